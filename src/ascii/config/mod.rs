@@ -1,0 +1,1 @@
+//! The commands of the I-7540D’s configuration port.

@@ -1,0 +1,3 @@
+//! The ASCII line protocol.
+
+pub mod config;

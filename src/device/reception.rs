@@ -1,0 +1,17 @@
+//! The fate of a frame from the bus.
+
+/// What a device did with a frame from the bus. A bus cannot be made to wait, so a device takes
+/// or drops each frame at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Reception {
+    /// It was taken.
+    Accepted,
+    /// The acceptance filter or the mode's settings exclude it.
+    Filtered,
+    /// There was no room. It is lost, and the device has done what the hardware does.
+    Overflow,
+    /// The device is rebooting or bus-off, or has nobody to pass it to.
+    Offline,
+}

@@ -1,0 +1,5 @@
+//! Acceptance filters.
+
+mod code_mask;
+
+pub use code_mask::CodeMask;

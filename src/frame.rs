@@ -1,0 +1,214 @@
+//! A classic CAN frame.
+
+mod text;
+
+use embedded_can::Id;
+
+use crate::id::{IdFormat, PackedId};
+pub use text::ParseFrameError;
+
+/// A classic CAN frame: data or remote, with a standard or an extended identifier.
+///
+/// `Display`, `FromStr` and serde use the syntax of `cansend`. A remote frame keeps its DLC and
+/// has no data. An extended identifier stays extended however small it is.
+///
+/// ```
+/// use icpdas_can::Frame;
+///
+/// let frame = Frame::standard(0x123, &[0x11, 0x22])?;
+/// assert_eq!(frame.to_string(), "123#1122");
+///
+/// let request: Frame = "12345678#R6".parse()?;
+/// assert!(request.is_remote() && request.is_extended());
+/// assert_eq!((request.dlc(), request.data()), (6, &[][..]));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Frame {
+    /// Zero past the data, so that the derived equality holds.
+    data: [u8; 8],
+    id: PackedId,
+    dlc: u8,
+    remote: bool,
+}
+
+/// Why an identifier and data make no [`Frame`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum FrameError {
+    /// The identifier has more bits than its format.
+    #[error("ID {id:X} is too large: {format} IDs end at {:X}", format.max_id())]
+    #[non_exhaustive]
+    IdTooLarge {
+        /// The value given.
+        id: u32,
+        /// The format that it was to have.
+        format: IdFormat,
+    },
+    /// More than 8 data bytes, or a DLC above 8.
+    #[error("a length of {len} is too large: a classic CAN frame has 0 to 8 data bytes")]
+    #[non_exhaustive]
+    TooLong {
+        /// The length given.
+        len: usize,
+    },
+}
+
+impl Frame {
+    /// A data frame.
+    ///
+    /// # Errors
+    ///
+    /// If there are more than 8 bytes.
+    pub fn new(id: impl Into<Id>, data: &[u8]) -> Result<Self, FrameError> {
+        Self::with_data(PackedId::pack(id.into()), data)
+    }
+
+    /// A remote frame that asks for `dlc` bytes.
+    ///
+    /// # Errors
+    ///
+    /// If `dlc` is above 8.
+    pub fn new_remote(id: impl Into<Id>, dlc: usize) -> Result<Self, FrameError> {
+        if dlc > 8 {
+            return Err(FrameError::TooLong { len: dlc });
+        }
+        Ok(Self::from_parts(PackedId::pack(id.into()), true, dlc as u8, [0; 8]))
+    }
+
+    /// A data frame with an 11-bit identifier.
+    ///
+    /// # Errors
+    ///
+    /// If `id` is above `0x7FF`, or there are more than 8 bytes.
+    pub const fn standard(id: u16, data: &[u8]) -> Result<Self, FrameError> {
+        Self::with_raw_id(IdFormat::Standard, id as u32, data)
+    }
+
+    /// A data frame with a 29-bit identifier.
+    ///
+    /// # Errors
+    ///
+    /// If `id` is above `0x1FFF_FFFF`, or there are more than 8 bytes.
+    pub const fn extended(id: u32, data: &[u8]) -> Result<Self, FrameError> {
+        Self::with_raw_id(IdFormat::Extended, id, data)
+    }
+
+    const fn with_raw_id(format: IdFormat, id: u32, data: &[u8]) -> Result<Self, FrameError> {
+        match PackedId::new(format, id) {
+            Some(id) => Self::with_data(id, data),
+            None => Err(FrameError::IdTooLarge { id, format }),
+        }
+    }
+
+    pub(crate) const fn with_data(id: PackedId, data: &[u8]) -> Result<Self, FrameError> {
+        if data.len() > 8 {
+            return Err(FrameError::TooLong { len: data.len() });
+        }
+        let (mut word, mut rest) = (0u64, data);
+        while let [before @ .., last] = rest {
+            (word, rest) = (word << 8 | *last as u64, before);
+        }
+        Ok(Self::from_parts(id, false, data.len() as u8, word.to_le_bytes()))
+    }
+
+    /// The caller has checked that `dlc` is at most 8 and that `data` is zero past the payload.
+    #[inline]
+    pub(crate) const fn from_parts(id: PackedId, remote: bool, dlc: u8, data: [u8; 8]) -> Self {
+        Self { data, id, dlc, remote }
+    }
+
+    /// The identifier.
+    #[must_use]
+    #[inline]
+    pub const fn id(&self) -> Id {
+        self.id.unpack()
+    }
+
+    /// The value of the identifier, whatever its format.
+    #[must_use]
+    #[inline]
+    pub const fn raw_id(&self) -> u32 {
+        self.id.raw()
+    }
+
+    /// The width of the identifier.
+    #[must_use]
+    #[inline]
+    pub const fn id_format(&self) -> IdFormat {
+        self.id.format()
+    }
+
+    /// Whether the identifier has 29 bits.
+    #[must_use]
+    #[inline]
+    pub const fn is_extended(&self) -> bool {
+        matches!(self.id.format(), IdFormat::Extended)
+    }
+
+    /// Whether this is a remote frame.
+    #[must_use]
+    #[inline]
+    pub const fn is_remote(&self) -> bool {
+        self.remote
+    }
+
+    /// The data length code, 0 to 8.
+    #[must_use]
+    #[inline]
+    pub const fn dlc(&self) -> usize {
+        self.dlc as usize
+    }
+
+    /// The data; empty for a remote frame.
+    #[must_use]
+    #[inline]
+    pub const fn data(&self) -> &[u8] {
+        match self.data.split_at_checked(if self.remote { 0 } else { self.dlc() }) {
+            Some((data, _)) => data,
+            None => &self.data,
+        }
+    }
+
+    #[inline]
+    pub(crate) const fn packed_id(&self) -> PackedId {
+        self.id
+    }
+
+    /// The data, filled up with zeros.
+    #[inline]
+    pub(crate) const fn padded_data(&self) -> [u8; 8] {
+        self.data
+    }
+}
+
+impl embedded_can::Frame for Frame {
+    fn new(id: impl Into<Id>, data: &[u8]) -> Option<Self> {
+        Self::new(id, data).ok()
+    }
+
+    fn new_remote(id: impl Into<Id>, dlc: usize) -> Option<Self> {
+        Self::new_remote(id, dlc).ok()
+    }
+
+    fn is_extended(&self) -> bool {
+        self.is_extended()
+    }
+
+    fn is_remote_frame(&self) -> bool {
+        self.remote
+    }
+
+    fn id(&self) -> Id {
+        self.id()
+    }
+
+    fn dlc(&self) -> usize {
+        self.dlc()
+    }
+
+    fn data(&self) -> &[u8] {
+        self.data()
+    }
+}

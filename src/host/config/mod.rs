@@ -1,0 +1,1 @@
+//! A session on the configuration port.

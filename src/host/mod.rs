@@ -1,0 +1,7 @@
+//! The host's end of a link.
+
+mod config;
+mod modbus;
+
+pub use config::*;
+pub use modbus::*;

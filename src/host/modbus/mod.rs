@@ -1,0 +1,1 @@
+//! A Modbus master for the I-7530A-MR.

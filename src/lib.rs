@@ -1,0 +1,52 @@
+#![doc = include_str!("../README.md")]
+#![no_std]
+#![cfg_attr(docsrs, feature(doc_cfg))]
+#![deny(
+    clippy::expect_used,
+    clippy::float_arithmetic,
+    clippy::indexing_slicing,
+    clippy::panic,
+    clippy::string_slice,
+    clippy::unreachable,
+    clippy::unwrap_used
+)]
+
+#[cfg(any(feature = "std", test))]
+extern crate std;
+
+pub mod ascii;
+pub mod bittiming;
+pub mod capacity;
+pub mod device;
+pub mod filter;
+pub mod host;
+pub mod io;
+pub mod modbus;
+pub mod pair;
+
+mod bitrate;
+mod device_error;
+mod frame;
+mod id;
+mod model;
+mod status;
+mod support;
+mod time;
+mod uart;
+
+pub use embedded_can::{ExtendedId, Id, StandardId};
+
+pub use bitrate::{Bitrate, BitrateSetting, ParseBitrateError};
+pub use device_error::DeviceError;
+pub use frame::{Frame, FrameError, ParseFrameError};
+pub use id::IdFormat;
+pub use model::{
+    Feature, FilterKind, Firmware, Link, Model, ParseFirmwareError, ParseModelError, Unsupported,
+};
+pub use status::{
+    ErrorState, FifoFlags, I7530AMrFlags, I7530Flags, I7540DErrorFlags, Sja1000Flags, Status,
+    StatusFlags,
+};
+pub use support::buffer::BufferTooSmall;
+pub use time::{Instant, Timestamp, TimestampUnwrapper};
+pub use uart::{DataBits, Parity, ParseUartError, StopBits, UartSettings};

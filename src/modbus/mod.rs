@@ -1,0 +1,1 @@
+//! The I-7530A-MR’s Modbus modes.

@@ -1,0 +1,238 @@
+//! The converters, and what each can do.
+
+mod codes;
+mod feature;
+mod firmware;
+mod table;
+mod unsupported;
+
+use core::{fmt, str::FromStr, time::Duration};
+
+use crate::support::text::Listed;
+use crate::{Bitrate, IdFormat, UartSettings};
+pub(crate) use codes::UartCodes;
+pub use feature::Feature;
+pub use firmware::{Firmware, ParseFirmwareError};
+pub(crate) use table::StatusLayout;
+pub use unsupported::Unsupported;
+
+/// An ICP DAS converter. The same bytes mean different things on different models.
+///
+/// `FromStr` takes the name in any letter case, with or without hyphens.
+///
+/// ```
+/// use icpdas_can::{Bitrate, Feature, Firmware, Model};
+///
+/// let model: Model = "i7530ft".parse()?;
+/// assert_eq!(model.to_string(), "I-7530-FT");
+/// assert_eq!(model.bitrates().last(), Some(&Bitrate::K125));
+/// assert_eq!(model.supports_since(Feature::SetCan), Some(Firmware::new(3, 0)));
+/// # Ok::<(), icpdas_can::ParseModelError>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Model {
+    /// I-7530: RS-232.
+    I7530,
+    /// I-7530T: RS-232.
+    I7530T,
+    /// I-7530-FT: RS-232, for fault-tolerant CAN up to 125k.
+    I7530Ft,
+    /// I-7530A: RS-232, RS-422 and RS-485.
+    I7530A,
+    /// I-7565: USB, as a serial port.
+    I7565,
+    /// tM-7530: RS-232.
+    Tm7530,
+    /// tM-7530A: RS-232, RS-422 and RS-485.
+    Tm7530A,
+    /// tM-7565: USB, as a serial port.
+    Tm7565,
+    /// I-7530A-MR: RS-232, RS-422 and RS-485, with Modbus RTU.
+    I7530AMr,
+    /// I-7540D: Ethernet.
+    I7540D,
+}
+
+/// How a converter is connected to its host.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Link {
+    /// RS-232, RS-422 or RS-485.
+    Serial,
+    /// USB, which the host sees as a serial port.
+    UsbSerial,
+    /// TCP, with frames on one port and configuration on another.
+    Ethernet,
+}
+
+/// Which kind of acceptance [`filter`](crate::filter) a converter has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum FilterKind {
+    /// A code and a mask in which 1 means "must match".
+    CodeMask,
+    /// The SJA1000's code and mask, in which 0 means "must match".
+    Sja1000,
+    /// A list of IDs and ranges.
+    IdList,
+}
+
+impl Model {
+    /// Every model. Later versions may list more.
+    pub const ALL: &'static [Self] = &[
+        Self::I7530,
+        Self::I7530T,
+        Self::I7530Ft,
+        Self::I7530A,
+        Self::I7565,
+        Self::Tm7530,
+        Self::Tm7530A,
+        Self::Tm7565,
+        Self::I7530AMr,
+        Self::I7540D,
+    ];
+
+    /// The name as the vendor prints it.
+    #[must_use]
+    pub const fn name(self) -> &'static str {
+        self.row().name
+    }
+
+    /// How the model is connected.
+    #[must_use]
+    pub const fn link(self) -> Link {
+        self.row().link
+    }
+
+    /// The kind of its acceptance filter.
+    #[must_use]
+    pub const fn filter_kind(self) -> FilterKind {
+        self.family().filter
+    }
+
+    /// The frames that its receive FIFO holds in normal mode, where that is documented.
+    #[must_use]
+    pub const fn fifo_frames(self) -> Option<usize> {
+        stated(self.family().fifo_frames)
+    }
+
+    /// The longest message that it holds in pair mode, in bytes; `None` if it has no such mode.
+    #[must_use]
+    pub const fn pair_buffer_bytes(self) -> Option<usize> {
+        stated(self.family().pair_buffer_bytes)
+    }
+
+    /// The writes that its EEPROM is rated for.
+    #[must_use]
+    pub const fn eeprom_cycles(self) -> u32 {
+        self.family().eeprom_cycles
+    }
+
+    /// The unit of its [`Timestamp`](crate::Timestamp)s, where that is documented.
+    #[must_use]
+    pub const fn tick(self) -> Option<Duration> {
+        match stated(self.family().tick_micros) {
+            Some(micros) => Some(Duration::from_micros(micros as u64)),
+            None => None,
+        }
+    }
+
+    /// The newest firmware that the manuals mention, which is taken where the caller names none.
+    ///
+    /// They mention none for the tM models, which have all their features from 1.00.
+    #[must_use]
+    pub const fn newest_firmware(self) -> Firmware {
+        self.family().newest_firmware
+    }
+
+    /// The factory settings of its UART. For the I-7540D's COM ports they are assumed.
+    #[must_use]
+    pub const fn factory_uart(self) -> UartSettings {
+        UartSettings::at(self.row().factory_baud)
+    }
+
+    /// Its factory bit rate.
+    #[must_use]
+    pub const fn factory_bitrate(self) -> Bitrate {
+        self.family().factory_bitrate
+    }
+
+    /// Its factory "CAN specification".
+    #[must_use]
+    pub const fn factory_id_format(self) -> IdFormat {
+        self.family().factory_id_format
+    }
+
+    /// The first firmware with `feature`; `None` if no firmware of this model has it.
+    #[must_use]
+    pub const fn supports_since(self, feature: Feature) -> Option<Firmware> {
+        let mut rest = self.family().features;
+        while let [(listed, since), later @ ..] = rest {
+            if *listed as u8 == feature as u8 {
+                return Some(*since);
+            }
+            rest = later;
+        }
+        None
+    }
+
+    /// Whether the model has `feature` with its newest firmware.
+    #[must_use]
+    pub const fn supports(self, feature: Feature) -> bool {
+        self.supports_since(feature).is_some()
+    }
+
+    /// Checks that the model has `feature` with `firmware`.
+    ///
+    /// # Errors
+    ///
+    /// If it has not, naming the model and the firmware that it would take.
+    pub const fn require(self, feature: Feature, firmware: Firmware) -> Result<(), Unsupported> {
+        match self.supports_since(feature) {
+            None => Err(Unsupported::Feature { model: self, feature }),
+            Some(since) if firmware.is_before(since) => {
+                Err(Unsupported::Firmware { model: self, feature, firmware, since })
+            }
+            Some(_) => Ok(()),
+        }
+    }
+}
+
+/// The table has 0 for a figure that no manual states.
+const fn stated(figure: u16) -> Option<usize> {
+    if figure == 0 { None } else { Some(figure as usize) }
+}
+
+impl fmt::Display for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
+
+/// Text that names no [`Model`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[error("unknown model; expected one of {}", Listed(Model::ALL.iter()))]
+#[non_exhaustive]
+pub struct ParseModelError;
+
+impl FromStr for Model {
+    type Err = ParseModelError;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        fn letters(name: &str) -> impl Iterator<Item = char> {
+            // Manuals and word processors turn hyphens into dashes.
+            let is_hyphen = |c: &char| matches!(c, '-' | '_' | ' ' | '\u{2010}'..='\u{2014}');
+            name.trim().chars().filter(move |c| !is_hyphen(c)).map(|c| c.to_ascii_uppercase())
+        }
+        let named = Self::ALL.iter().find(|model| letters(model.name()).eq(letters(text)));
+        named.copied().ok_or(ParseModelError)
+    }
+}
+
+#[cfg(feature = "serde")]
+crate::support::serde::serde_as_text!(Model, "a model name such as \"I-7530\"");

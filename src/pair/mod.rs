@@ -1,0 +1,1 @@
+//! Pair connection and UART switch.
