@@ -73,6 +73,11 @@ impl<const N: usize> Buffer<N> {
         }
     }
 
+    /// Keeps at most the first `len` bytes.
+    pub(crate) fn truncate(&mut self, len: usize) {
+        self.len = len.min(self.len.into()) as u16;
+    }
+
     pub(crate) const fn clear(&mut self) {
         self.len = 0;
     }

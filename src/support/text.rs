@@ -21,3 +21,7 @@ impl<I: Iterator<Item: fmt::Display> + Clone> fmt::Display for Listed<I> {
         Ok(())
     }
 }
+
+pub(crate) const fn on_off(switch: bool) -> &'static str {
+    if switch { "on" } else { "off" }
+}

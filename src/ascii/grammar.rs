@@ -1,0 +1,260 @@
+//! The grammar of lines: what the tuned parser falls back to, and is held equal to.
+
+use nom::combinator::cond;
+use nom::sequence::{preceded, terminated};
+use nom::{IResult, Parser};
+
+use super::line::checksum;
+use super::{CanSettings, Codec, Command, Field, Message, ParseErrorKind, PortSettings};
+use crate::filter::CodeMask;
+use crate::id::PackedId;
+use crate::model::UartCodes;
+use crate::support::hex;
+use crate::{
+    Bitrate, BitrateSetting, DeviceError, Feature, Frame, IdFormat, Model, Status, Timestamp,
+};
+
+/// What is wrong, and where.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Fault {
+    pub kind: ParseErrorKind,
+    /// How many bytes of the input were left.
+    pub left: usize,
+}
+
+impl nom::error::ParseError<&[u8]> for Fault {
+    fn from_error_kind(input: &[u8], _: nom::error::ErrorKind) -> Self {
+        Self { kind: ParseErrorKind::UnknownLine, left: input.len() }
+    }
+
+    fn append(_: &[u8], _: nom::error::ErrorKind, first: Self) -> Self {
+        first
+    }
+}
+
+pub(super) type Parsed<'a, T> = IResult<&'a [u8], T, Fault>;
+
+fn fail(at: &[u8], kind: ParseErrorKind) -> nom::Err<Fault> {
+    nom::Err::Error(Fault { kind, left: at.len() })
+}
+
+/// A line from a device, without its CR.
+pub(super) fn message(codec: Codec, line: &[u8]) -> Result<Message, Fault> {
+    let model = codec.model();
+    match line {
+        [header @ (b't' | b'T' | b'e' | b'E'), ..] => fields(line, 1, codec.checksum(), |input| {
+            (frame(*header), cond(codec.timestamps(), timestamp))
+                .map(|(frame, timestamp)| Message::Frame { frame, timestamp })
+                .parse_complete(input)
+        }),
+        [b'!', ..] => fields(line, 1, codec.checksum(), |input| match input.len() {
+            // Converters have been observed to send other, shorter lines that start so.
+            ..8 => Err(fail(input, ParseErrorKind::UnknownLine)),
+            _ => status(model).map(Message::Status).parse_complete(input),
+        }),
+        [b'?', digits @ ..] => fields(line, 1, codec.checksum() && digits.len() > 1, |input| {
+            hex(Field::ErrorCode, 1)
+                .map(|code| Message::Error(DeviceError::from_code(model, code as u8)))
+                .parse_complete(input)
+        }),
+        _ => Err(Fault { kind: ParseErrorKind::UnknownLine, left: line.len() }),
+    }
+}
+
+/// A line from a host, without its CR.
+pub(super) fn command(codec: Codec, line: &[u8]) -> Result<Command, Fault> {
+    let at_start = |kind| Fault { kind, left: line.len() };
+    let (feature, header_len) = match line {
+        [header @ (b't' | b'T' | b'e' | b'E'), ..] => {
+            let frame = |input| frame(*header).map(Command::Frame).parse_complete(input);
+            return fields(line, 1, codec.checksum(), frame);
+        }
+        [b'S', ..] => (Feature::ReadStatus, 1),
+        [b'C', ..] => (Feature::ClearOverflow, 1),
+        [b'P', b'0', ..] => (Feature::SaveSerial, 2),
+        [b'P', b'1', ..] => (Feature::SaveBitrate, 2),
+        [b'P', b'2', ..] if codec.model().supports(Feature::SaveUserBitrate) => {
+            (Feature::SaveUserBitrate, 2)
+        }
+        [b'P', b'2', ..] => (Feature::SetSerial, 2),
+        [b'P', b'3', ..] => (Feature::SetCan, 2),
+        [b'R', b'A', ..] => (Feature::Reboot, 2),
+        _ => return Err(at_start(ParseErrorKind::UnknownLine)),
+    };
+    codec.require(feature).map_err(|lack| at_start(ParseErrorKind::UnsupportedCommand(lack)))?;
+    fields(line, header_len, codec.checksum(), |input| match feature {
+        Feature::ReadStatus => Ok((input, Command::ReadStatus)),
+        Feature::ClearOverflow => Ok((input, Command::ClearOverflow)),
+        Feature::SaveSerial => port_settings(codec).map(Command::SaveSerial).parse_complete(input),
+        Feature::SetSerial => port_settings(codec).map(Command::SetSerial).parse_complete(input),
+        Feature::SaveBitrate => {
+            bitrate(codec.model()).map(Command::SaveBitrate).parse_complete(input)
+        }
+        Feature::SaveUserBitrate => coded(Field::Bitrate, 5, Bitrate::new)
+            .map(Command::SaveUserBitrate)
+            .parse_complete(input),
+        Feature::SetCan => can_settings(codec.model()).map(Command::SetCan).parse_complete(input),
+        _ => Ok((input, Command::Reboot)),
+    })
+}
+
+/// Checks the checksum, then has `parser` read all that stands between it and the header.
+fn fields<'a, T>(
+    line: &'a [u8],
+    header_len: usize,
+    has_checksum: bool,
+    parser: impl FnMut(&'a [u8]) -> Parsed<'a, T>,
+) -> Result<T, Fault> {
+    let body = if has_checksum { checked_body(line, header_len).map_err(fault)? } else { line };
+    let checksum_len = line.len() - body.len();
+    match terminated(parser, end).parse_complete(body.get(header_len..).unwrap_or_default()) {
+        Ok((_, value)) => Ok(value),
+        Err(error) => Err(fault(error)).map_err(|f| Fault { left: f.left + checksum_len, ..f }),
+    }
+}
+
+fn checked_body(line: &[u8], header_len: usize) -> Result<&[u8], nom::Err<Fault>> {
+    let (body, digits) = line
+        .split_last_chunk::<2>()
+        .filter(|(body, _)| body.len() >= header_len)
+        .ok_or(fail(&[], ParseErrorKind::Truncated { field: Field::Checksum }))?;
+    let (expected, found) = (checksum(body), hex(Field::Checksum, 2)(digits)?.1 as u8);
+    if found != expected {
+        return Err(fail(digits, ParseErrorKind::BadChecksum { expected, found }));
+    }
+    Ok(body)
+}
+
+#[allow(clippy::needless_pass_by_value, reason = "it is passed to `map_err`")]
+pub(super) fn fault(error: nom::Err<Fault>) -> Fault {
+    match error {
+        nom::Err::Error(fault) | nom::Err::Failure(fault) => fault,
+        // Only whole lines are parsed, so no parser asks for more.
+        nom::Err::Incomplete(_) => Fault { kind: ParseErrorKind::Unterminated, left: 0 },
+    }
+}
+
+/// `IIIL` or `IIIIIIIIL`, and the data.
+fn frame(header: u8) -> impl Fn(&[u8]) -> Parsed<'_, Frame> {
+    let format =
+        if matches!(header, b'e' | b'E') { IdFormat::Extended } else { IdFormat::Standard };
+    let remote = header.is_ascii_uppercase();
+    move |input| {
+        let (at_dlc, id) = hex(Field::Id, format.hex_digits())(input)?;
+        let id = PackedId::new(format, id).ok_or(fail(input, ParseErrorKind::IdTooLarge { id }))?;
+        let (mut rest, dlc) = hex(Field::Dlc, 1).map(|dlc| dlc as u8).parse_complete(at_dlc)?;
+        let mut data = [0; 8];
+        let slots =
+            data.get_mut(..dlc.into()).ok_or(fail(at_dlc, ParseErrorKind::DlcTooLarge { dlc }))?;
+        for slot in slots.iter_mut().filter(|_| !remote) {
+            (rest, *slot) = hex(Field::Data, 2).map(|byte| byte as u8).parse_complete(rest)?;
+        }
+        Ok((rest, Frame::from_parts(id, remote, dlc, data)))
+    }
+}
+
+fn timestamp(input: &[u8]) -> Parsed<'_, Timestamp> {
+    preceded(optional_space, hex(Field::Timestamp, 8))
+        .map(Timestamp::from_ticks)
+        .parse_complete(input)
+}
+
+/// `CFFTTRRO`, after the `!`.
+pub(super) fn status(model: Model) -> impl Fn(&[u8]) -> Parsed<'_, Status> {
+    move |input| {
+        let (rest, digits) = hex(Field::Status, 8)(input)?;
+        let [bitrate, controller, tx_errors, rx_errors] = (digits >> 4).to_be_bytes();
+        let status = Status::from_bitrate_code(model, bitrate)
+            .with_registers(controller, digits as u8)
+            .with_error_counters(tx_errors, rx_errors);
+        Ok((rest, status))
+    }
+}
+
+/// `BBDSPCE`
+fn port_settings(codec: Codec) -> impl Fn(&[u8]) -> Parsed<'_, PortSettings> {
+    let uart = move |number: u32| {
+        let digit = |place: u32| (number >> (4 * place)) as u8 & 0xF;
+        let (data_bits, stop_bits, parity) = (digit(2), digit(1), digit(0));
+        let listed = UartCodes { baud: (number >> 12) as u8, data_bits, stop_bits, parity };
+        codec.model().uart_from_codes(codec.firmware(), listed)
+    };
+    let most_replies = if codec.model().supports(Feature::TimestampSwitch) { 3 } else { 1 };
+    let up_to = |max| move |digit| (digit <= max).then_some(digit);
+    move |input| {
+        (
+            coded(Field::Uart, 5, uart),
+            coded(Field::ChecksumSetting, 1, up_to(1)),
+            coded(Field::ReplySetting, 1, up_to(most_replies)),
+        )
+            .map(|(uart, checksum, replies)| PortSettings {
+                uart,
+                checksum: checksum == 1,
+                error_replies: replies & 1 != 0,
+                timestamps: replies & 2 != 0,
+            })
+            .parse_complete(input)
+    }
+}
+
+/// `SBCCCCCCCCMMMMMMMM`
+fn can_settings(model: Model) -> impl Fn(&[u8]) -> Parsed<'_, CanSettings> {
+    let fixed_rate = move |code| model.bitrates().get(code as usize).copied();
+    move |input| {
+        (
+            coded(Field::IdFormat, 1, |code| IdFormat::from_code(code as u8)),
+            coded(Field::Bitrate, 1, fixed_rate),
+            hex(Field::Filter, 8),
+            hex(Field::Filter, 8),
+        )
+            .map(|(id_format, bitrate, code, mask)| CanSettings {
+                id_format,
+                bitrate,
+                filter: CodeMask::new(code, mask),
+            })
+            .parse_complete(input)
+    }
+}
+
+fn bitrate(model: Model) -> impl Fn(&[u8]) -> Parsed<'_, BitrateSetting> {
+    coded(Field::Bitrate, 1, move |code| model.settable_bitrate(code as u8).ok())
+}
+
+/// Hex digits that stand for a value of a table.
+fn coded<T>(
+    field: Field,
+    digits: u32,
+    meaning: impl Fn(u32) -> Option<T>,
+) -> impl Fn(&[u8]) -> Parsed<'_, T> {
+    move |input| {
+        let (rest, code) = hex(field, digits)(input)?;
+        Ok((rest, meaning(code).ok_or(fail(input, ParseErrorKind::BadCode { field, code }))?))
+    }
+}
+
+/// Exactly so many hex digits, at most eight.
+pub(super) fn hex(field: Field, digits: u32) -> impl Fn(&[u8]) -> Parsed<'_, u32> {
+    move |mut input| {
+        let mut number = 0;
+        for _ in 0..digits {
+            let (&found, rest) =
+                input.split_first().ok_or(fail(input, ParseErrorKind::Truncated { field }))?;
+            let digit =
+                hex::value(found).ok_or(fail(input, ParseErrorKind::BadDigit { field, found }))?;
+            (number, input) = (number * 16 + u32::from(digit), rest);
+        }
+        Ok((input, number))
+    }
+}
+
+#[allow(clippy::unnecessary_wraps, reason = "it has a parser's signature")]
+fn optional_space(input: &[u8]) -> Parsed<'_, ()> {
+    Ok((input.strip_prefix(b" ").unwrap_or(input), ()))
+}
+
+fn end(input: &[u8]) -> Parsed<'_, ()> {
+    match input.len() {
+        0 => Ok((input, ())),
+        len => Err(fail(input, ParseErrorKind::Surplus { len: len as u8 })),
+    }
+}
