@@ -2,6 +2,72 @@
 
 use core::fmt;
 
+use super::solver::{self, Controller, Preference};
+use super::{BitTiming, Solution, Target, Unreachable};
+
+/// Twice the clock of mode 0, which so counts as a further division by two.
+const CLOCK_HZ: u32 = 20_000_000;
+
+/// The controller of the I-7530 series and the I-7565 from firmware 3.00, but not of the tM models.
+///
+/// It is described in Appendix C of their user manual, which gives 8 to 25 quanta a bit. Assumed,
+/// from Atmel's controllers with the same registers: 2 ≤ PHS2 ≤ PHS1. The manual keeps clock mode 0
+/// for rates below 12k, but mode 1 ends at 12.5k, so the solver takes mode 0 wherever it fits better.
+///
+/// ```
+/// use icpdas_can::bittiming::{I7530, Target};
+///
+/// let target = Target::new("40k".parse()?).with_sample_point_per_mille(600)?;
+/// assert_eq!(I7530.solve(target)?.registers().to_string(), "1 30 04 7E");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct I7530;
+
+impl I7530 {
+    /// The [best](super#which-solution-is-best) registers for a [`Bitrate`](crate::Bitrate) or a
+    /// [`Target`].
+    ///
+    /// # Errors
+    ///
+    /// If no rate is near enough, with the nearest.
+    pub fn solve(self, target: impl Into<Target>) -> Result<Solution<I7530Registers>, Unreachable> {
+        solver::best(self, target.into(), Preference::SamplePoint)
+    }
+
+    /// All valid registers that are near enough to the target's rate, best first.
+    pub fn solutions(
+        self,
+        target: impl Into<Target>,
+    ) -> impl Iterator<Item = Solution<I7530Registers>> {
+        solver::ranked(self, target.into())
+    }
+}
+
+impl Controller for I7530 {
+    type Registers = I7530Registers;
+
+    fn clocks(self) -> impl Iterator<Item = (u32, u8)> {
+        [ClockMode::X2, ClockMode::X1].into_iter().map(|mode| (CLOCK_HZ, mode.divider()))
+    }
+
+    fn settings(bit: BitTiming) -> impl Iterator<Item = (I7530Registers, BitTiming)> {
+        let mode = if bit.cycles_per_step == 1 { ClockMode::X2 } else { ClockMode::X1 };
+        let field = |value: u8, shift: u8| value.wrapping_sub(1) << shift;
+        (bit.tseg2..=8).filter_map(move |phase1| {
+            let propagation = bit.tseg1.checked_sub(phase1).filter(|prs| (1..=8).contains(prs))?;
+            let registers = I7530Registers::new(
+                mode,
+                field(bit.prescaler, 1),
+                field(bit.sjw, 5) | field(propagation, 1),
+                field(bit.tseg2, 4) | field(phase1, 1) | u8::from(bit.triple_sampling),
+            );
+            bit.is_usual().then_some((registers, registers.timing()))
+        })
+    }
+}
+
 /// The clock of an I-7530's controller. It is stored as the number that the vendor's tool takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -27,6 +93,13 @@ impl ClockMode {
     #[must_use]
     pub const fn number(self) -> u8 {
         self as u8
+    }
+
+    const fn divider(self) -> u8 {
+        match self {
+            Self::X1 => 2,
+            Self::X2 => 1,
+        }
     }
 }
 
@@ -98,6 +171,22 @@ impl I7530Registers {
     #[must_use]
     pub const fn bt3(self) -> u8 {
         self.bt3
+    }
+
+    /// What they mean.
+    #[must_use]
+    pub const fn timing(self) -> BitTiming {
+        let propagation = (self.bt2 >> 1 & 7) + 1;
+        BitTiming {
+            clock_hz: CLOCK_HZ,
+            cycles_per_step: self.clock_mode.divider(),
+            prescaler: (self.bt1 >> 1 & 0x3F) + 1,
+            propagation,
+            tseg1: propagation + (self.bt3 >> 1 & 7) + 1,
+            tseg2: (self.bt3 >> 4 & 7) + 1,
+            sjw: (self.bt2 >> 5 & 3) + 1,
+            triple_sampling: self.bt3 & 1 == 1,
+        }
     }
 }
 

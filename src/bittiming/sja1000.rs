@@ -1,15 +1,142 @@
 //! The SJA1000, which is the I-7540D's controller.
 
-use core::fmt;
+use core::{fmt, num::NonZeroU32};
+
+use super::solver::{self, Controller, Preference};
+use super::{BitTiming, Solution, Target, Unreachable};
+use crate::Bitrate;
+
+/// An SJA1000 with its crystal.
+///
+/// Linux and python-can call half the crystal's frequency the clock: 8 MHz for the I-7540D.
+///
+/// ```
+/// use icpdas_can::Bitrate;
+/// use icpdas_can::bittiming::Sja1000;
+///
+/// assert_eq!(Sja1000::I7540D.solve(Bitrate::K125)?.registers().to_string(), "03 1C");
+///
+/// let faster = Sja1000::new(24_000_000).unwrap();
+/// assert_eq!(faster.solve(Bitrate::K125)?.registers().to_string(), "05 1C");
+/// # Ok::<(), icpdas_can::bittiming::Unreachable>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Sja1000 {
+    crystal_hz: NonZeroU32,
+}
+
+impl Sja1000 {
+    /// The I-7540D's, at 16 MHz.
+    pub const I7540D: Self = Self { crystal_hz: NonZeroU32::new(16_000_000).unwrap() };
+
+    /// One with a crystal of `crystal_hz`; `None` if that is zero.
+    #[must_use]
+    pub const fn new(crystal_hz: u32) -> Option<Self> {
+        match NonZeroU32::new(crystal_hz) {
+            Some(crystal_hz) => Some(Self { crystal_hz }),
+            None => None,
+        }
+    }
+
+    /// The frequency of its crystal.
+    #[must_use]
+    pub const fn crystal_hz(self) -> u32 {
+        self.crystal_hz.get()
+    }
+
+    /// What `registers` mean with this crystal.
+    #[must_use]
+    pub const fn timing(self, registers: Sja1000Registers) -> BitTiming {
+        let Sja1000Registers { btr0, btr1 } = registers;
+        BitTiming {
+            clock_hz: self.crystal_hz(),
+            cycles_per_step: 2,
+            prescaler: (btr0 & 0x3F) + 1,
+            propagation: 0,
+            tseg1: (btr1 & 0xF) + 1,
+            tseg2: (btr1 >> 4 & 7) + 1,
+            sjw: (btr0 >> 6) + 1,
+            triple_sampling: btr1 >> 7 == 1,
+        }
+    }
+
+    /// The [best](super#which-solution-is-best) registers for a [`Bitrate`] or a [`Target`].
+    ///
+    /// # Errors
+    ///
+    /// If no rate is near enough, with the nearest.
+    pub fn solve(
+        self,
+        target: impl Into<Target>,
+    ) -> Result<Solution<Sja1000Registers>, Unreachable> {
+        solver::best(self, target.into(), Preference::SamplePoint)
+    }
+
+    /// All valid registers that are near enough to the target's rate, best first.
+    pub fn solutions(
+        self,
+        target: impl Into<Target>,
+    ) -> impl Iterator<Item = Solution<Sja1000Registers>> {
+        solver::ranked(self, target.into())
+    }
+
+    /// The registers for an SJA1000 on the same bus as an I-7530A-MR with a user-defined `bitrate`.
+    ///
+    /// Of the timings with the least rate error, this follows the rule in chapter 9 of that model's
+    /// manual: one sample, the least SJW, the least TSEG2 and then the most TSEG1. As in the
+    /// manual's own table, TSEG2 is at least 2.
+    ///
+    /// ```
+    /// use icpdas_can::{Bitrate, bittiming::Sja1000};
+    ///
+    /// let peer = Sja1000::I7540D.solve_for_i7530a_mr_peer(Bitrate::K83_3)?;
+    /// assert_eq!(peer.registers().to_string(), "05 1C");
+    /// # Ok::<(), icpdas_can::bittiming::Unreachable>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If no rate is within 1 %, with the nearest.
+    pub fn solve_for_i7530a_mr_peer(
+        self,
+        bitrate: Bitrate,
+    ) -> Result<Solution<Sja1000Registers>, Unreachable> {
+        solver::best(self, bitrate.into(), Preference::ShortTseg2)
+    }
+}
+
+/// The I-7540D's.
+impl Default for Sja1000 {
+    fn default() -> Self {
+        Self::I7540D
+    }
+}
+
+impl Controller for Sja1000 {
+    type Registers = Sja1000Registers;
+
+    fn clocks(self) -> impl Iterator<Item = (u32, u8)> {
+        [(self.crystal_hz(), 2)].into_iter()
+    }
+
+    fn settings(bit: BitTiming) -> impl Iterator<Item = (Sja1000Registers, BitTiming)> {
+        let less_one = |field: u8| field.wrapping_sub(1);
+        let btr0 = less_one(bit.sjw) << 6 | less_one(bit.prescaler);
+        let btr1 =
+            u8::from(bit.triple_sampling) << 7 | less_one(bit.tseg2) << 4 | less_one(bit.tseg1);
+        [(Sja1000Registers::new(btr0, btr1), bit)].into_iter()
+    }
+}
 
 /// The bus timing registers of an SJA1000. `Display` gives them in hex, as in `03 1C`.
 ///
-/// | register | bit 7 | 6 | 5 | 4 | 3 to 0 |
-/// |---|---|---|---|---|---|
-/// | BTR0 | SJW | SJW | BRP | BRP | BRP |
-/// | BTR1 | three samples | TSEG2 | TSEG2 | TSEG2 | TSEG1 |
+/// | register | fields, each stored less one |
+/// |---|---|
+/// | BTR0 | SJW in bits 7 and 6, BRP in bits 5 to 0 |
+/// | BTR1 | TSEG2 in bits 6 to 4, TSEG1 in bits 3 to 0; bit 7 asks for three samples |
 ///
-/// Each number is stored less one. The default is the I-7540D's factory setting, `00 00`.
+/// The default is the I-7540D's factory setting, `00 00`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -36,6 +163,12 @@ impl Sja1000Registers {
     #[must_use]
     pub const fn btr1(self) -> u8 {
         self.btr1
+    }
+
+    /// What they mean on an I-7540D. For another crystal there is [`Sja1000::timing`].
+    #[must_use]
+    pub const fn timing(self) -> BitTiming {
+        Sja1000::I7540D.timing(self)
     }
 }
 

@@ -49,21 +49,15 @@ impl CodeMask {
 
 impl Sja1000Filter {
     /// The I-7530's filter for the same identifiers of `format`, without conditions on RTR or data.
-    ///
-    /// # Errors
-    ///
-    /// None at present: every such filter passes some identifier.
-    pub fn to_code_mask(self, format: IdFormat) -> Result<Fit<CodeMask>, FitError> {
-        passing(self, format).map(to_masked)
+    #[must_use]
+    pub fn to_code_mask(self, format: IdFormat) -> Fit<CodeMask> {
+        to_masked(self.passing(format))
     }
 
     /// The SocketCAN filter for the same frames of `format`, without conditions on data.
-    ///
-    /// # Errors
-    ///
-    /// None at present: every such filter passes some identifier.
-    pub fn to_socketcan(self, format: IdFormat) -> Result<Fit<SocketCanFilter>, FitError> {
-        passing(self, format).map(to_masked)
+    #[must_use]
+    pub fn to_socketcan(self, format: IdFormat) -> Fit<SocketCanFilter> {
+        to_masked(self.passing(format))
     }
 
     /// The tightest list of `N` entries that passes the same identifiers of `format`.
@@ -72,7 +66,7 @@ impl Sja1000Filter {
     ///
     /// If `N` is 0.
     pub fn to_id_list<const N: usize>(self, format: IdFormat) -> Result<Fit<IdList<N>>, FitError> {
-        to_list(passing(self, format)?)
+        to_list(self.passing(format))
     }
 }
 

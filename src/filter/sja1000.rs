@@ -145,6 +145,18 @@ impl Sja1000Filter {
         let compared = (u32::MAX << id_shift(format)) + rtr_bit(format) + data_bits;
         (seen ^ self.code) & compared & !self.mask == 0
     }
+
+    /// What passes in `format`, which is never nothing.
+    pub(super) fn passing(self, format: IdFormat) -> Pattern {
+        let (shift, rtr, fixed) = (id_shift(format), rtr_bit(format), !self.mask);
+        let remote = (fixed & rtr != 0).then_some(self.code & rtr != 0);
+        let sees_data = format == IdFormat::Standard && remote != Some(true);
+        Pattern {
+            remote,
+            compares_data: sees_data && fixed & DATA_BITS != 0,
+            ..Pattern::new(format, self.code >> shift, fixed >> shift)
+        }
+    }
 }
 
 impl Default for Sja1000Filter {
@@ -165,14 +177,7 @@ impl Masked for Sja1000Filter {
     }
 
     fn pattern(self, format: IdFormat) -> Option<Pattern> {
-        let (shift, rtr, fixed) = (id_shift(format), rtr_bit(format), !self.mask);
-        let remote = (fixed & rtr != 0).then_some(self.code & rtr != 0);
-        let sees_data = format == IdFormat::Standard && remote != Some(true);
-        Some(Pattern {
-            remote,
-            compares_data: sees_data && fixed & DATA_BITS != 0,
-            ..Pattern::new(format, self.code >> shift, fixed >> shift)
-        })
+        Some(self.passing(format))
     }
 }
 
