@@ -1,0 +1,27 @@
+//! Modbus RTU framing.
+
+mod crc;
+mod decoder;
+mod error;
+mod framer;
+mod grammar;
+mod message;
+mod reply;
+mod request;
+mod timing;
+
+pub use decoder::{Replies, ReplyDecoder, RequestDecoder, Requests};
+pub use error::{ParseError, PduError, ReplyError};
+pub(super) use grammar::check_range;
+pub use message::Encoded;
+pub use reply::Reply;
+pub use request::Request;
+pub use timing::frame_gap;
+pub(crate) use timing::{character_micros, frame_gap_micros};
+
+/// A unit, a function and a CRC.
+const MIN_FRAME: usize = 4;
+const MAX_FRAME: usize = 256;
+const CRC_LEN: usize = 2;
+/// Set in the function code of an exception reply.
+pub(super) const EXCEPTION_BIT: u8 = 0x80;
