@@ -52,6 +52,9 @@ impl<const TX: usize> Core<TX> {
 
     /// Assumed: only a restart of the controller ends bus-off.
     fn clear_errors(&mut self) {
+        if !self.to_bus.is_empty() {
+            self.events.report(EthernetEvent::FramesDropped(self.to_bus.len() as u32));
+        }
         self.to_bus.clear();
         (self.tx_errors, self.rx_errors, self.faults) = (0, 0, I7540DErrorFlags::empty());
         if self.error_state != ErrorState::BusOff {
@@ -157,7 +160,7 @@ impl<const TX: usize> Core<TX> {
             // Assumed: it does all that `99C` does.
             Request::RestartCan => {
                 self.restart_can();
-                self.events.restart_can = true;
+                self.events.configure_can = true;
                 return Some(Effect::ClearFifo);
             }
             Request::ReadStatus => Ok(Reply::Status(self.status())),
@@ -196,11 +199,18 @@ impl<const TX: usize> Core<TX> {
         &mut self,
         settings: Result<EthernetSettings, EthernetSettingsError>,
     ) -> Result<Reply, config::ParseError> {
-        self.settings = settings.map_err(|error| match error {
+        let settings = settings.map_err(|error| match error {
             EthernetSettingsError::Unsupported(error) => config::ParseError::from(error),
             EthernetSettingsError::PairAddress(error) => error.into(),
         })?;
-        self.events.persist = true;
+        let timing = |settings: &EthernetSettings| (settings.can().bitrate(), settings.timing());
+        if timing(&settings) != timing(&self.settings) {
+            // Assumed: new timing restarts the controller, and leaves the FIFOs alone.
+            (self.error_state, self.tx_errors, self.rx_errors) = (ErrorState::Active, 0, 0);
+            self.events.configure_can = true;
+        }
+        self.settings = settings;
+        self.events.save = true;
         Ok(Reply::Ok)
     }
 }

@@ -31,7 +31,7 @@ use crate::{ErrorState, Frame, I7540DErrorFlags, Instant, Status, Timestamp};
 /// use icpdas_can::{Instant, Model};
 ///
 /// let now = Instant::ZERO;
-/// let mut device = EthernetDevice::new(EthernetSettings::new(Model::I7540D)?, now);
+/// let mut device = EthernetDevice::new(EthernetSettings::new(Model::I7540D)?);
 /// let data = device.connect(now, EthernetPort::Data)?;
 /// let config = device.connect(now, EthernetPort::Config)?;
 /// let mut out = [0; 64];
@@ -64,26 +64,26 @@ pub struct EthernetDevice<const SOCKETS: usize = 24, const RX: usize = 1000, con
 }
 
 impl EthernetDevice {
-    /// A device of the default sizes that has started at `now`.
+    /// A device of the default sizes that has just started with `settings`.
     #[must_use]
-    pub const fn new(settings: EthernetSettings, now: Instant) -> Self {
-        Self::with_sizes(settings, now)
+    pub const fn new(settings: EthernetSettings) -> Self {
+        Self::with_sizes(settings)
     }
 }
 
 impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCKETS, RX, TX> {
     /// The same as [`new`](EthernetDevice::new) with other sizes, which must not be zero.
     #[must_use]
-    pub const fn with_sizes(settings: EthernetSettings, now: Instant) -> Self {
+    pub const fn with_sizes(settings: EthernetSettings) -> Self {
         const { assert!(SOCKETS > 0 && RX > 0 && TX > 0, "no size may be zero") };
         Self {
             core: Core::new(settings),
             clients: [const { None }; SOCKETS],
             from_bus: Fifo::new(),
             pair_link: settings.pair_link(),
-            started: now,
+            started: Instant::ZERO,
             is_rebooting: false,
-            last_heard: now,
+            last_heard: Instant::ZERO,
             connections_made: 0,
         }
     }
@@ -107,7 +107,7 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
     }
 
     /// Sets the state of the CAN controller. In bus-off no frame is received, and those to be sent
-    /// wait; `99CRA` and a reboot end it.
+    /// wait. Whatever restarts the controller makes it error active again.
     pub const fn set_error_state(&mut self, state: ErrorState) {
         self.core.error_state = state;
     }
@@ -137,7 +137,7 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
         self.connections_made = self.connections_made.wrapping_add(1);
         let connection = EthernetConnection(self.connections_made);
         *slot = Some(Client::new(connection, role));
-        self.last_heard = now;
+        self.last_heard = self.last_heard.max(now);
         Ok(connection)
     }
 
@@ -162,7 +162,7 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
             let Some(client) = find(&mut self.clients, from) else {
                 return self.core.ignore(from, input);
             };
-            self.last_heard = now;
+            self.last_heard = self.last_heard.max(now);
             let effect = self.core.read(client, input);
             if input.is_empty() && client.link() == Some(Link::PairUdp) {
                 // The next datagram may be another module's.
@@ -170,7 +170,8 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
             }
             // A client that is made to wait is not silent.
             let is_waited_for = input.is_empty() && client.has_partial();
-            client.partial_until = is_waited_for.then(|| now + self.core.settings.line_timeout());
+            client.partial_until =
+                is_waited_for.then(|| now.plus_micros(self.core.settings.line_timeout_us));
             match effect {
                 Some(Effect::ClearFifo) => {
                     self.clients.iter_mut().flatten().for_each(|client| client.backlog = 0);
@@ -208,7 +209,7 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
             }
         }
         if reception == Reception::Accepted {
-            // Assumed: the microsecond clock starts at zero with the module.
+            // Assumed: the microsecond clock starts at zero with each reboot.
             let ticks = now.as_micros().saturating_sub(self.started.as_micros()) as u32;
             self.from_bus.push(*frame, Timestamp::from_ticks(ticks));
         }
@@ -236,7 +237,7 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
         }
         if self.is_rebooting && self.started <= now {
             self.is_rebooting = false;
-            self.core.events.ready = true;
+            (self.core.events.configure_can, self.core.events.ready) = (true, true);
         }
     }
 
@@ -256,7 +257,7 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
 
     /// The next event. A device whose events are never polled works all the same.
     pub fn poll_event(&mut self) -> Option<EthernetEvent> {
-        let event = self.core.events.pop(self.pair_link);
+        let event = self.core.events.pop(&self.core.settings, self.pair_link);
         event.or_else(|| self.clients.iter_mut().flatten().find_map(Client::take_loss))
     }
 
@@ -289,15 +290,16 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
     /// Assumed: the time runs while a client is connected, and starts anew with each connection
     /// and each byte that comes in on any.
     fn idle_deadline(&self) -> Option<Instant> {
-        let limit = self.core.settings.idle_reset()?;
-        self.clients().any(Client::is_inbound).then(|| self.last_heard + limit)
+        let limit = self.core.settings.idle_reset_us;
+        (limit > 0 && self.clients().any(Client::is_inbound))
+            .then(|| self.last_heard.plus_micros(limit))
     }
 
     fn reboot(&mut self, now: Instant, cause: EthernetRebootCause) {
         self.close(|_| true);
         self.core.restart_can();
         self.pair_link = self.core.settings.pair_link();
-        self.started = now + self.core.settings.reboot_time();
+        self.started = now.plus_micros(self.core.settings.reboot_time_us);
         self.is_rebooting = true;
         (self.core.events.reboot, self.core.events.ready) = (Some(cause), false);
     }

@@ -2,8 +2,10 @@
 
 use core::{fmt, mem};
 
-use super::{EthernetConnection, EthernetPairLink};
+use super::{EthernetConnection, EthernetPairLink, EthernetSettings};
+use crate::BitrateSetting;
 use crate::ascii::{self, config};
+use crate::bittiming::Sja1000Registers;
 use crate::support::queue::Queue;
 
 /// Why an [`EthernetDevice`](super::EthernetDevice) reboots.
@@ -28,12 +30,19 @@ pub enum EthernetRebootCause {
 pub enum EthernetEvent {
     /// The EEPROM was written: store [`settings`](super::EthernetDevice::settings). Those of the
     /// CAN and serial ports are assumed to apply at once.
-    Persist,
-    /// `99CRA`: restart the CAN controller.
-    RestartCan,
+    Save,
     /// Both FIFOs are emptied and every connection is dropped. Close each socket whose handle is
     /// no longer [connected](super::EthernetDevice::is_connected).
     Reboot(EthernetRebootCause),
+    /// Restart the CAN controller like this: at each start, for `99CRA`, and when either value has
+    /// changed. It should pass every frame on, since the device does the filtering.
+    #[non_exhaustive]
+    ConfigureCan {
+        /// The bit rate.
+        bitrate: BitrateSetting,
+        /// What the bit rate is, if it is user-defined.
+        timing: Sja1000Registers,
+    },
     /// The device has started, for the first time or after a reboot, and takes connections.
     #[non_exhaustive]
     Ready {
@@ -48,6 +57,8 @@ pub enum EthernetEvent {
         /// How many, since the last such event for it.
         frames: u32,
     },
+    /// So many frames for the bus were dropped by `99C`, `99CRA` or a reboot.
+    FramesDropped(u32),
     /// A line on the data port or the pair link was no frame.
     #[non_exhaustive]
     BadLine {
@@ -73,15 +84,18 @@ pub enum EthernetEvent {
         /// How many.
         bytes: usize,
     },
-    /// So many events were not polled in time. None of them asked for action.
-    EventsLost(u32),
+    /// So many reports found their queue full. None of them asked for action.
+    Missed(u32),
 }
 
 impl fmt::Display for EthernetEvent {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::Persist => f.write_str("settings saved"),
-            Self::RestartCan => f.write_str("CAN controller restarted"),
+            Self::Save => f.write_str("save the settings"),
+            Self::ConfigureCan { bitrate: BitrateSetting::UserDefined, timing } => {
+                write!(f, "set the CAN controller to timing {timing}")
+            }
+            Self::ConfigureCan { bitrate, .. } => write!(f, "set the CAN controller to {bitrate}"),
             Self::Reboot(EthernetRebootCause::Command) => f.write_str("rebooting on command"),
             Self::Reboot(EthernetRebootCause::Idle) => {
                 f.write_str("rebooting, because the clients have been silent for too long")
@@ -91,6 +105,7 @@ impl fmt::Display for EthernetEvent {
             Self::FramesLost { connection, frames } => {
                 write!(f, "{connection} reads too slowly; frames lost: {frames}")
             }
+            Self::FramesDropped(count) => write!(f, "frames dropped, not sent: {count}"),
             Self::BadLine { connection, error } => write!(f, "{connection}: bad line: {error}"),
             Self::BadRequest { connection, error } => {
                 write!(f, "{connection}: bad request: {error}")
@@ -98,7 +113,7 @@ impl fmt::Display for EthernetEvent {
             Self::Ignored { connection, bytes } => {
                 write!(f, "{connection} is closed, or is not the pair link; bytes ignored: {bytes}")
             }
-            Self::EventsLost(count) => write!(f, "events lost: {count}"),
+            Self::Missed(count) => write!(f, "reports missed: {count}"),
         }
     }
 }
@@ -106,8 +121,8 @@ impl fmt::Display for EthernetEvent {
 /// The events that wait to be polled. Those that ask for action are flags, which cannot overflow.
 #[derive(Clone, Debug)]
 pub(super) struct Events {
-    pub persist: bool,
-    pub restart_can: bool,
+    pub save: bool,
+    pub configure_can: bool,
     pub reboot: Option<EthernetRebootCause>,
     pub ready: bool,
     reports: Queue<EthernetEvent, 16>,
@@ -117,8 +132,8 @@ pub(super) struct Events {
 impl Events {
     pub(super) const fn at_power_on() -> Self {
         Self {
-            persist: false,
-            restart_can: false,
+            save: false,
+            configure_can: true,
             reboot: None,
             ready: true,
             reports: Queue::new(),
@@ -132,17 +147,22 @@ impl Events {
         }
     }
 
-    pub(super) fn pop(&mut self, pair_link: Option<EthernetPairLink>) -> Option<EthernetEvent> {
-        if mem::take(&mut self.persist) {
-            Some(EthernetEvent::Persist)
-        } else if mem::take(&mut self.restart_can) {
-            Some(EthernetEvent::RestartCan)
+    pub(super) fn pop(
+        &mut self,
+        settings: &EthernetSettings,
+        pair_link: Option<EthernetPairLink>,
+    ) -> Option<EthernetEvent> {
+        if mem::take(&mut self.save) {
+            Some(EthernetEvent::Save)
         } else if let Some(cause) = self.reboot.take() {
             Some(EthernetEvent::Reboot(cause))
+        } else if mem::take(&mut self.configure_can) {
+            let (bitrate, timing) = (settings.can().bitrate(), settings.timing());
+            Some(EthernetEvent::ConfigureCan { bitrate, timing })
         } else if mem::take(&mut self.ready) {
             Some(EthernetEvent::Ready { pair_link })
         } else if self.reports.is_empty() && self.lost > 0 {
-            Some(EthernetEvent::EventsLost(mem::take(&mut self.lost)))
+            Some(EthernetEvent::Missed(mem::take(&mut self.lost)))
         } else {
             self.reports.pop()
         }

@@ -8,14 +8,15 @@ use crate::ascii::config::{
     PairSettings, PairTransport, WebId, WebPassword,
 };
 use crate::bittiming::Sja1000Registers;
+use crate::time::micros;
 use crate::{Feature, Firmware, Model, UartSettings, Unsupported, ascii};
 
 /// Assumed: how long a line or request may pause before it is refused.
-const LINE_TIMEOUT_MS: u32 = 500;
+const LINE_TIMEOUT_US: u64 = 1_000_000;
 /// Documented as "about 300 seconds".
-const IDLE_RESET_MS: u32 = 300_000;
+const IDLE_RESET_US: u64 = 300_000_000;
 /// Assumed, and short for the sake of tests. Expect hardware to take longer.
-const REBOOT_TIME_MS: u32 = 100;
+const REBOOT_TIME_US: u64 = 100_000;
 
 /// Why a setting does not go with the others of an [`EthernetSettings`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
@@ -42,7 +43,7 @@ pub enum EthernetSettingsError {
 ///     model = "I-7540D"
 ///     firmware = "1.06"
 ///     id_format = "extended"
-///     bitrate = "1M"             # or "user-defined", which takes the timing
+///     bitrate = "1M" # or "user-defined", which takes the timing
 ///     timing = { btr0 = 0x00, btr1 = 0x00 }
 ///     filter = { code = 0x00000000, mask = 0xFFFFFFFF }
 ///     error_replies = false
@@ -52,12 +53,12 @@ pub enum EthernetSettingsError {
 ///     web_id = "7540D"
 ///     web_password = "icpdas7540D"
 ///     pair_enabled = false
-///     pair_transport = "tcp"     # or "udp"
-///     pair_role = "server"       # or "client"
+///     pair_transport = "tcp" # or "udp"
+///     pair_role = "server" # or "client"
 ///     pair_address = "192.168.255.2"
-///     line_timeout_ms = 500
-///     idle_reset_ms = 300_000    # 0 for never
-///     reboot_time_ms = 100
+///     line_timeout_us = 1_000_000
+///     idle_reset_us = 300_000_000 # 0 for never
+///     reboot_time_us = 100_000
 /// "#).unwrap();
 /// assert_eq!(settings, EthernetSettings::default());
 /// # }
@@ -77,9 +78,9 @@ pub struct EthernetSettings {
     web_password: WebPassword,
     pair: PairSettings,
     pair_address: PairAddress,
-    pub(super) line_timeout_ms: u32,
-    pub(super) idle_reset_ms: u32,
-    pub(super) reboot_time_ms: u32,
+    pub(super) line_timeout_us: u64,
+    pub(super) idle_reset_us: u64,
+    pub(super) reboot_time_us: u64,
 }
 
 impl EthernetSettings {
@@ -106,9 +107,9 @@ impl EthernetSettings {
             web_password: WebPassword::FACTORY,
             pair: PairSettings::OFF,
             pair_address: PairAddress::FACTORY,
-            line_timeout_ms: LINE_TIMEOUT_MS,
-            idle_reset_ms: IDLE_RESET_MS,
-            reboot_time_ms: REBOOT_TIME_MS,
+            line_timeout_us: LINE_TIMEOUT_US,
+            idle_reset_us: IDLE_RESET_US,
+            reboot_time_us: REBOOT_TIME_US,
         }
     }
 
@@ -189,24 +190,22 @@ impl EthernetSettings {
     }
 
     /// The same with another pause after which a partial line or request is refused.
-    ///
-    /// All three times are rounded up to milliseconds, and end at 49 days.
     #[must_use]
-    pub fn with_line_timeout(self, timeout: Duration) -> Self {
-        Self { line_timeout_ms: millis(timeout), ..self }
+    pub const fn with_line_timeout(self, timeout: Duration) -> Self {
+        Self { line_timeout_us: micros(timeout), ..self }
     }
 
     /// The same with another silence of its clients after which the module resets. With `None`
     /// or zero it never does.
     #[must_use]
     pub fn with_idle_reset(self, silence: Option<Duration>) -> Self {
-        Self { idle_reset_ms: silence.map_or(0, millis), ..self }
+        Self { idle_reset_us: silence.map_or(0, micros), ..self }
     }
 
     /// The same with another time for which a reboot leaves the module deaf.
     #[must_use]
-    pub fn with_reboot_time(self, time: Duration) -> Self {
-        Self { reboot_time_ms: millis(time), ..self }
+    pub const fn with_reboot_time(self, time: Duration) -> Self {
+        Self { reboot_time_us: micros(time), ..self }
     }
 
     /// The model.
@@ -269,19 +268,19 @@ impl EthernetSettings {
     /// The pause after which a partial line or request is refused.
     #[must_use]
     pub const fn line_timeout(&self) -> Duration {
-        duration(self.line_timeout_ms)
+        Duration::from_micros(self.line_timeout_us)
     }
 
     /// The silence of its clients after which the module resets, if it ever does.
     #[must_use]
     pub const fn idle_reset(&self) -> Option<Duration> {
-        if self.idle_reset_ms == 0 { None } else { Some(duration(self.idle_reset_ms)) }
+        if self.idle_reset_us == 0 { None } else { Some(Duration::from_micros(self.idle_reset_us)) }
     }
 
     /// The time for which a reboot leaves the module deaf.
     #[must_use]
     pub const fn reboot_time(&self) -> Duration {
-        duration(self.reboot_time_ms)
+        Duration::from_micros(self.reboot_time_us)
     }
 
     pub(super) const fn config_codec(&self) -> config::Codec {
@@ -318,14 +317,4 @@ impl Default for EthernetSettings {
     fn default() -> Self {
         Self::factory(config::Codec::default())
     }
-}
-
-fn millis(duration: Duration) -> u32 {
-    let seconds = u32::try_from(duration.as_secs()).unwrap_or(u32::MAX);
-    seconds.saturating_mul(1000).saturating_add(duration.subsec_nanos().div_ceil(1_000_000))
-}
-
-/// Unlike `Duration::from_millis`, this divides no 64-bit number.
-const fn duration(millis: u32) -> Duration {
-    Duration::new((millis / 1000) as u64, millis % 1000 * 1_000_000)
 }

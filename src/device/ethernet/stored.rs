@@ -27,9 +27,9 @@ pub(super) struct Settings {
     pair_transport: PairTransport,
     pair_role: PairRole,
     pair_address: PairAddress,
-    line_timeout_ms: u32,
-    idle_reset_ms: u32,
-    reboot_time_ms: u32,
+    line_timeout_us: u64,
+    idle_reset_us: u64,
+    reboot_time_us: u64,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -69,9 +69,9 @@ impl From<EthernetSettings> for Settings {
             pair_transport: pair.transport(),
             pair_role: pair.role(),
             pair_address: settings.pair_address(),
-            line_timeout_ms: settings.line_timeout_ms,
-            idle_reset_ms: settings.idle_reset_ms,
-            reboot_time_ms: settings.reboot_time_ms,
+            line_timeout_us: settings.line_timeout_us,
+            idle_reset_us: settings.idle_reset_us,
+            reboot_time_us: settings.reboot_time_us,
         }
     }
 }
@@ -97,9 +97,9 @@ impl TryFrom<Settings> for EthernetSettings {
         settings = settings.with_com(ComPort::Com2, stored.com2).map_err(at("com2"))?;
         settings = settings.with_pair(pair).map_err(at("pair_enabled"))?;
         settings = settings.with_pair_address(stored.pair_address).map_err(at("pair_address"))?;
-        settings.line_timeout_ms = stored.line_timeout_ms;
-        settings.idle_reset_ms = stored.idle_reset_ms;
-        settings.reboot_time_ms = stored.reboot_time_ms;
+        settings.line_timeout_us = stored.line_timeout_us;
+        settings.idle_reset_us = stored.idle_reset_us;
+        settings.reboot_time_us = stored.reboot_time_us;
         Ok(settings
             .with_timing(stored.timing)
             .with_web_id(stored.web_id)
