@@ -16,7 +16,7 @@ use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
 use clap::Parser;
-use common::{Outcome, usage};
+use common::{Outcome, note, usage};
 use icpdas_can::ascii::{self, config};
 use icpdas_can::filter::{CodeMask, Fit, IdList, IdRange, IdRangeError, Sja1000Filter};
 use icpdas_can::{BitrateSetting, FilterKind, IdFormat, Model};
@@ -116,6 +116,9 @@ fn sja1000(args: &Args, wanted: &[IdRange]) -> Report {
 }
 
 fn id_list(args: &Args, wanted: &[IdRange]) -> Report {
+    if args.bitrate.is_some() || args.checksum {
+        note!("--bitrate and --checksum change nothing here: the list is not set by a command.");
+    }
     let limit = args.max_entries.map_or(usize::MAX, NonZeroUsize::get);
     let fit = IdList::<1024>::fit_within(limit, args.format(), wanted)?;
     let mut report = account(&fit, args.format(), None);

@@ -169,7 +169,8 @@ impl<const N: usize> IdList<N> {
             IdRange::between(IdFormat::Standard, 0, u32::MAX),
             IdRange::between(IdFormat::Extended, 0, u32::MAX),
         ];
-        if self.len == 0 { ALL } else { self.entries() }.iter().copied()
+        let ranges = if self.len == 0 { ALL } else { self.entries() };
+        ranges.iter().copied()
     }
 }
 

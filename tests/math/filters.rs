@@ -27,7 +27,7 @@ fn appendix_d_of_the_converter_manual() {
     };
     assert_eq!(passing(CodeMask::new(0x555, 0)).len(), 0x800);
     assert_eq!(passing(CodeMask::new(0x123, 0x7FF)), [0x123]);
-    assert_eq!(passing(CodeMask::new(0x10A, 0x7C0)), Vec::from_iter(0x100..=0x13F));
+    assert_eq!(passing(CodeMask::new(0x10A, 0x7C0)), (0x100..=0x13F).collect::<Vec<_>>());
     assert_eq!(CodeMask::only(id("123")), CodeMask::new(0x123, 0x7FF));
 }
 

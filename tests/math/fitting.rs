@@ -119,7 +119,7 @@ fn a_list_takes_both_formats_and_never_joins_them() {
 
 #[test]
 fn the_default_list_has_64_entries() {
-    let fit = IdList::fit(Standard, &Vec::from_iter((0..65).map(|n: u32| 2 * n))).unwrap();
+    let fit = IdList::fit(Standard, &(0..65).map(|n: u32| 2 * n).collect::<Vec<_>>()).unwrap();
     assert_eq!((fit.filter().entries().len(), fit.extra_ids()), (64, 1));
 }
 

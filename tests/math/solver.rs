@@ -52,6 +52,16 @@ fn agrees_with_can_utils() {
 }
 
 #[test]
+fn can_utils_allows_short_bits_and_we_do_on_request() {
+    for (bits_per_second, usual, can_utils) in
+        [(200_000, "01 2F", "04 05"), (40_000, "09 2F", "18 05")]
+    {
+        let target = Target::new(rate(bits_per_second));
+        assert_eq!([target, target.with_short_bits(true)].map(sja1000), [usual, can_utils]);
+    }
+}
+
+#[test]
 fn clock_mode_0_is_taken_only_where_it_fits_better() {
     let best =
         |bits_per_second| I7530.solve(rate(bits_per_second)).unwrap().registers().to_string();
