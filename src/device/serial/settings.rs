@@ -1,0 +1,346 @@
+//! All that a serial converter keeps in its EEPROM.
+
+use core::time::Duration;
+
+use super::common::Common;
+use super::machine::Kind;
+use super::{AnyMode, SerialMode, SerialSettingsError};
+use crate::filter::{CodeMask, IdList};
+use crate::time::micros;
+use crate::{
+    Bitrate, BitrateSetting, FilterKind, Firmware, IdFormat, Link, Model, UartSettings, Unsupported,
+};
+
+/// The saved settings of a [`SerialDevice`](super::SerialDevice), which are always ones that its
+/// model and firmware can have.
+///
+/// ```
+/// use icpdas_can::device::SerialSettings;
+/// use icpdas_can::pair::PairSettings;
+/// use icpdas_can::{Bitrate, Model};
+///
+/// let settings = SerialSettings::new(Model::I7530Ft)?.with_mode(PairSettings::default())?;
+/// assert_eq!(
+///     settings.with_bitrate(Bitrate::K250).unwrap_err().to_string(),
+///     "bitrate: the I-7530-FT does not support bit rate 250k; it supports 10k, 20k, 50k, 100k, 125k",
+/// );
+/// # Ok::<(), icpdas_can::device::SerialSettingsError>(())
+/// ```
+///
+/// # Serde form
+///
+/// It is the same for every `M`. Only `model` is needed; these are the other keys with their
+/// factory values.
+///
+/// ```toml
+/// model = "I-7530A-MR"
+/// firmware = "2.10"
+/// mode = "normal"         # listen-only, pair, uart-switch, modbus-slave, modbus-master
+/// uart = "115200 8N1"
+/// checksum = false
+/// error_replies = false
+/// timestamps = false
+/// id_format = "standard"
+/// bitrate = "125k"        # or "user-defined"
+/// user_bitrate = "125k"
+/// filter_list = []        # I-7530A-MR, such as ["123", "200-2FF"]
+/// filter = { code = 0, mask = 0 }    # the other models
+/// line_timeout_us = 1_000_000
+/// modbus_gap_us = 20_000
+/// reboot_time_us = 100_000
+/// ```
+///
+/// The settings of the mode are in a table named `pair`, `uart_switch`, `modbus_slave` or
+/// `modbus_master`. If `mode` is left out, that table picks it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct SerialSettings<M = AnyMode> {
+    pub(super) common: Common,
+    pub(super) filter_list: IdList,
+    pub(super) mode: M,
+}
+
+impl SerialSettings {
+    /// The factory settings of `model`, with its newest firmware, in normal mode.
+    ///
+    /// # Errors
+    ///
+    /// If it is not a serial model.
+    pub fn new(model: Model) -> Result<Self, SerialSettingsError> {
+        Self::in_mode(model, AnyMode::Normal)
+    }
+}
+
+impl<M: SerialMode> SerialSettings<M> {
+    /// The factory settings of `model` in `mode`. Unlike `new(model)?.with_mode(mode)`, this never
+    /// has the tables of an [`AnyMode`] on the stack.
+    ///
+    /// # Errors
+    ///
+    /// If it is not a serial model, or lacks the mode or one of its settings.
+    pub fn in_mode(model: Model, mode: M) -> Result<Self, SerialSettingsError> {
+        Self::assemble(Common::factory(model), &IdList::ACCEPT_ALL, mode)
+    }
+
+    /// The same in another mode, and so perhaps of another type.
+    ///
+    /// Pair and UART switch settings bring their ID format with them. Pair mode slows an I-7565
+    /// from its factory speed to 115200 baud.
+    ///
+    /// # Errors
+    ///
+    /// If the model or its firmware lacks the mode or one of its settings.
+    pub fn with_mode<N: SerialMode>(
+        self,
+        mode: N,
+    ) -> Result<SerialSettings<N>, SerialSettingsError> {
+        SerialSettings::assemble(self.common, &self.filter_list, mode)
+    }
+
+    fn assemble(mut common: Common, list: &IdList, mode: M) -> Result<Self, SerialSettingsError> {
+        common.adapt_to(&mode);
+        Self { common, filter_list: *list, mode }.checked()
+    }
+
+    pub(super) fn checked(mut self) -> Result<Self, SerialSettingsError> {
+        let at = |key| move |cause| SerialSettingsError::Unsupported { key, cause };
+        let Common { model, firmware, port, id_format: given, .. } = self.common;
+        if model.link() == Link::Ethernet {
+            return Err(SerialSettingsError::NotSerial { model });
+        }
+        self.mode.check(&self.common).map_err(at("mode"))?;
+        model.uart_codes(firmware, port.uart()).map_err(at("uart"))?;
+        if self.mode.kind() == Kind::Pair {
+            model.check_pair_uart(port.uart()).map_err(at("uart"))?;
+        }
+        self.common.check_bitrate().map_err(at("bitrate"))?;
+        if let Ok(code) = model.reported_bitrate_code(self.common.bitrate) {
+            // "83.3k" is 83,333 bit/s.
+            self.common.bitrate = model.bitrate_from_code(code);
+        }
+        for (key, kind, is_set) in [
+            ("filter", FilterKind::CodeMask, self.common.filter != CodeMask::ACCEPT_ALL),
+            ("filter_list", FilterKind::IdList, !self.filter_list.entries().is_empty()),
+        ] {
+            if is_set && kind != model.filter_kind() {
+                return Err(at(key)(Unsupported::Filter { model, kind }));
+            }
+        }
+        match self.mode.id_format() {
+            Some(of_mode) if of_mode != given => {
+                Err(SerialSettingsError::IdFormat { given, of_mode })
+            }
+            _ => Ok(self),
+        }
+    }
+
+    /// The same with another firmware.
+    ///
+    /// # Errors
+    ///
+    /// If that firmware lacks one of the other settings.
+    pub fn with_firmware(mut self, firmware: Firmware) -> Result<Self, SerialSettingsError> {
+        self.common.firmware = firmware;
+        self.checked()
+    }
+
+    /// The same with another speed and character format.
+    ///
+    /// # Errors
+    ///
+    /// If the model lacks them in this mode.
+    pub fn with_uart(mut self, uart: UartSettings) -> Result<Self, SerialSettingsError> {
+        self.common.port = self.common.port.with_uart(uart);
+        self.checked()
+    }
+
+    /// The same with checksums on lines, or without.
+    #[must_use]
+    pub const fn with_checksum(mut self, checksum: bool) -> Self {
+        self.common.port = self.common.port.with_checksum(checksum);
+        self
+    }
+
+    /// The same with `?n` replies on or off.
+    #[must_use]
+    pub const fn with_error_replies(mut self, error_replies: bool) -> Self {
+        self.common.port = self.common.port.with_error_replies(error_replies);
+        self
+    }
+
+    /// The same with timestamps on lines, or without. They are assumed to count microseconds since
+    /// the latest reboot, and before the first since [`Instant::ZERO`](crate::Instant::ZERO).
+    #[must_use]
+    pub const fn with_timestamps(mut self, timestamps: bool) -> Self {
+        self.common.port = self.common.port.with_timestamps(timestamps);
+        self
+    }
+
+    /// The same with another "CAN specification".
+    ///
+    /// # Errors
+    ///
+    /// If the mode's settings have the other one.
+    pub fn with_id_format(mut self, id_format: IdFormat) -> Result<Self, SerialSettingsError> {
+        self.common.id_format = id_format;
+        self.checked()
+    }
+
+    /// The same with another of the model's fixed bit rates, or with the user-defined one.
+    ///
+    /// # Errors
+    ///
+    /// If the model has no code for it.
+    pub fn with_bitrate(
+        mut self,
+        bitrate: impl Into<BitrateSetting>,
+    ) -> Result<Self, SerialSettingsError> {
+        self.common.bitrate = bitrate.into();
+        self.checked()
+    }
+
+    /// The same with another rate for [`BitrateSetting::UserDefined`] to stand for. On the I-7530
+    /// family, that is the rate of its [timing registers](crate::bittiming::I7530Registers).
+    #[must_use]
+    pub const fn with_user_bitrate(mut self, rate: Bitrate) -> Self {
+        self.common.user_bitrate = rate;
+        self
+    }
+
+    /// The same with another acceptance code and mask.
+    ///
+    /// # Errors
+    ///
+    /// If the model has a filter list instead.
+    pub fn with_filter(mut self, filter: CodeMask) -> Result<Self, SerialSettingsError> {
+        self.common.filter = filter;
+        self.checked()
+    }
+
+    /// The same with another list of the IDs that pass.
+    ///
+    /// # Errors
+    ///
+    /// If the model has a code and mask instead.
+    pub fn with_filter_list(mut self, list: &IdList) -> Result<Self, SerialSettingsError> {
+        self.filter_list = *list;
+        self.checked()
+    }
+
+    /// The same with another silence after which a line without its CR is refused with `?5`. The
+    /// default of a second is assumed.
+    #[must_use]
+    pub const fn with_line_timeout(mut self, timeout: Duration) -> Self {
+        self.common.line_timeout_us = micros(timeout);
+        self
+    }
+
+    /// The same with another silence that ends a damaged or unknown Modbus message. It is never
+    /// taken as less than the 3.5 characters of the Modbus standard.
+    ///
+    /// The default of 20 ms bears with USB adapters, which deliver bytes in batches. No valid
+    /// message waits for it. Firmware with a UART of its own can set zero.
+    #[must_use]
+    pub const fn with_modbus_gap(mut self, gap: Duration) -> Self {
+        self.common.modbus_gap_us = micros(gap);
+        self
+    }
+
+    /// The same with another time for which the device hears nothing when it reboots. The default
+    /// of 100 ms is assumed.
+    #[must_use]
+    pub const fn with_reboot_time(mut self, time: Duration) -> Self {
+        self.common.reboot_time_us = micros(time);
+        self
+    }
+
+    /// The model.
+    #[must_use]
+    pub const fn model(&self) -> Model {
+        self.common.model
+    }
+
+    /// The firmware.
+    #[must_use]
+    pub const fn firmware(&self) -> Firmware {
+        self.common.firmware
+    }
+
+    /// The mode and its settings.
+    #[must_use]
+    pub const fn mode(&self) -> &M {
+        &self.mode
+    }
+
+    /// The speed and character format.
+    #[must_use]
+    pub const fn uart(&self) -> UartSettings {
+        self.common.port.uart()
+    }
+
+    /// Whether lines carry a checksum.
+    #[must_use]
+    pub const fn checksum(&self) -> bool {
+        self.common.port.checksum()
+    }
+
+    /// Whether a refused line is answered with `?n`.
+    #[must_use]
+    pub const fn error_replies(&self) -> bool {
+        self.common.port.error_replies()
+    }
+
+    /// Whether the lines of received frames carry a timestamp.
+    #[must_use]
+    pub const fn timestamps(&self) -> bool {
+        self.common.port.timestamps()
+    }
+
+    /// The "CAN specification".
+    #[must_use]
+    pub const fn id_format(&self) -> IdFormat {
+        self.common.id_format
+    }
+
+    /// The bit rate.
+    #[must_use]
+    pub const fn bitrate(&self) -> BitrateSetting {
+        self.common.bitrate
+    }
+
+    /// The rate that [`BitrateSetting::UserDefined`] stands for.
+    #[must_use]
+    pub const fn user_bitrate(&self) -> Bitrate {
+        self.common.user_bitrate
+    }
+
+    /// The acceptance code and mask, which pass everything on a model with a filter list.
+    #[must_use]
+    pub const fn filter(&self) -> CodeMask {
+        self.common.filter
+    }
+
+    /// The filter list, which is empty on a model with a code and mask.
+    #[must_use]
+    pub const fn filter_list(&self) -> &IdList {
+        &self.filter_list
+    }
+
+    /// The silence after which a line without its CR is refused.
+    #[must_use]
+    pub const fn line_timeout(&self) -> Duration {
+        Duration::from_micros(self.common.line_timeout_us)
+    }
+
+    /// The silence that ends a damaged or unknown Modbus message.
+    #[must_use]
+    pub const fn modbus_gap(&self) -> Duration {
+        Duration::from_micros(self.common.modbus_gap_us)
+    }
+
+    /// For how long the device hears nothing when it reboots.
+    #[must_use]
+    pub const fn reboot_time(&self) -> Duration {
+        Duration::from_micros(self.common.reboot_time_us)
+    }
+}

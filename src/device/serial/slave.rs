@@ -1,0 +1,252 @@
+//! Modbus slave mode.
+
+use super::board::{Board, Reboot};
+use super::common::Common;
+use super::machine::{Fifo, Kind, Machine, Mode, enqueue};
+use super::{SerialEvent, SerialMode, SlaveSettings};
+use crate::device::Reception;
+use crate::modbus::{
+    Block, Command, Exception, Field, Function, ParseError, Record, RegisterError, RegisterMap,
+    Reply, Request, RequestDecoder, StatusBlock, TransmitRecord, Trigger,
+};
+use crate::{Feature, FifoFlags, Frame, Instant, Unsupported};
+
+impl SerialMode for SlaveSettings {}
+
+impl Mode for SlaveSettings {
+    type Machine<const FIFO: usize> = Slave<FIFO>;
+
+    fn check(&self, common: &Common) -> Result<(), Unsupported> {
+        common.require(Feature::ModbusSlave)?;
+        if self.specific_ids().len() > map(common).slot_count() {
+            common.require(Feature::HundredSpecificIds)?;
+        }
+        Ok(())
+    }
+
+    fn kind(&self) -> Kind {
+        Kind::ModbusSlave
+    }
+}
+
+const fn map(common: &Common) -> RegisterMap {
+    RegisterMap::new().with_firmware(common.firmware)
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Slave<const FIFO: usize> {
+    decoder: RequestDecoder,
+    /// When the silence since the latest byte ends what the decoder holds.
+    gap_ends: Option<Instant>,
+    /// Whether a reply has interrupted the decoder, which may hold more requests.
+    is_interrupted: bool,
+    fifo: Fifo<FIFO>,
+    slots: [Option<Record>; RegisterMap::MAX_SLOTS],
+    transmit: Transmit,
+}
+
+/// The holding registers that send a frame.
+#[derive(Clone, Debug, Default)]
+struct Transmit {
+    registers: [u16; TransmitRecord::LEN],
+    trigger: Trigger,
+    /// Whether function 06 sent the latest frame.
+    was_triggered: bool,
+}
+
+impl<const FIFO: usize> Machine<SlaveSettings> for Slave<FIFO> {
+    fn new(_: &SlaveSettings, _: &Board) -> Self {
+        Self {
+            decoder: RequestDecoder::new(),
+            gap_ends: None,
+            is_interrupted: false,
+            fifo: Fifo::new(),
+            slots: [None; RegisterMap::MAX_SLOTS],
+            transmit: Transmit::default(),
+        }
+    }
+
+    fn reset(&mut self, _: &SlaveSettings, _: &Board) {
+        self.decoder.reset();
+        (self.gap_ends, self.is_interrupted) = (None, false);
+        self.fifo.clear();
+        self.slots.fill(None);
+        self.transmit = Transmit::default();
+    }
+
+    fn handle_bytes(&mut self, mode: &SlaveSettings, board: &mut Board, bytes: &mut &[u8]) {
+        let offered = bytes.len();
+        self.serve(mode, board, bytes);
+        if bytes.len() < offered {
+            self.gap_ends = (!self.decoder.is_idle()).then(|| board.modbus_gap_ends());
+        }
+    }
+
+    fn handle_frame(
+        &mut self,
+        mode: &SlaveSettings,
+        board: &mut Board,
+        frame: &Frame,
+    ) -> Reception {
+        match mode.slot_of(frame).and_then(|slot| self.slots.get_mut(slot)) {
+            Some(slot) => {
+                *slot = Some(Record::new(*frame, board.timestamp()));
+                Reception::Accepted
+            }
+            None => enqueue(&mut self.fifo, RegisterMap::FIFO_RECORDS, board, frame),
+        }
+    }
+
+    fn handle_timeout(&mut self, mode: &SlaveSettings, board: &mut Board) {
+        if board.has_passed(self.gap_ends) {
+            // What the decoder held back comes out as it is fed.
+            _ = self.decoder.finish();
+            (self.gap_ends, self.is_interrupted) = (None, true);
+        }
+        if self.is_interrupted {
+            self.serve(mode, board, &mut &[][..]);
+        }
+    }
+
+    fn deadline(&self, _: &SlaveSettings, board: &Board) -> Option<Instant> {
+        if self.is_interrupted && !board.has_bytes() { Some(board.now) } else { self.gap_ends }
+    }
+}
+
+impl<const FIFO: usize> Slave<FIFO> {
+    /// Answers requests until a reply waits for the UART.
+    fn serve(&mut self, mode: &SlaveSettings, board: &mut Board, bytes: &mut &[u8]) {
+        let unit = mode.unit().get();
+        while !board.has_bytes() {
+            let reply = match self.decoder.feed(bytes).next() {
+                None => return self.is_interrupted = false,
+                Some(Ok(request)) if request.unit() == unit => {
+                    let reply = self.answer(board, &request);
+                    reply.unwrap_or_else(|exception| Some(Reply::refuse(&request, exception)))
+                }
+                // The traffic of other units on a shared line.
+                Some(Ok(_)) => None,
+                Some(Err(ParseError::Invalid { unit: other, .. })) if other != unit => None,
+                Some(Err(error)) => {
+                    board.events.report(SerialEvent::BadModbus(error));
+                    map(&board.active).refusal(&error)
+                }
+            };
+            if let Some(reply) = reply {
+                board.write(&reply.encode());
+            }
+        }
+        self.is_interrupted = !self.decoder.is_idle();
+    }
+
+    fn answer(&mut self, board: &mut Board, request: &Request) -> Result<Option<Reply>, Exception> {
+        let function = request.function();
+        let block = map(&board.active).classify(function, request.address(), request.quantity())?;
+        if function.is_read() {
+            return self.read(board, request, block);
+        }
+        let values = request.registers();
+        match (function, block.field(), &*values) {
+            (_, Field::Command, values) => {
+                obey(board, Command::from_registers(values).map_err(RegisterError::exception)?);
+            }
+            (_, Field::Trigger, &[value]) => self.transmit.trigger(board, value)?,
+            (Function::WriteSingleRegister, _, values) => {
+                self.transmit.store(block.offset(), values);
+            }
+            (.., values) => {
+                send(board, values)?;
+                self.transmit.store(0, values);
+                self.transmit.was_triggered = false;
+            }
+        }
+        Ok(Reply::confirm(request))
+    }
+
+    fn read(
+        &mut self,
+        board: &Board,
+        request: &Request,
+        block: Block,
+    ) -> Result<Option<Reply>, Exception> {
+        let mut values = [0; RegisterMap::MAX_RECORDS_PER_READ * Record::LEN];
+        let places = values.iter_mut();
+        match block.field() {
+            Field::Fifo if self.fifo.is_empty() => return Err(Exception::ILLEGAL_DATA_VALUE),
+            Field::Fifo | Field::Slots => {
+                let mut places = places;
+                for index in block.records() {
+                    let record = if block.field() == Field::Fifo {
+                        self.fifo.pop().map(|(frame, time)| Record::new(frame, time))
+                    } else {
+                        self.slots.get(index).copied().flatten()
+                    };
+                    let registers = record.as_ref().map_or(Record::VACANT, Record::to_registers);
+                    fill(&mut places, &registers);
+                }
+            }
+            Field::Status => {
+                let status = StatusBlock::new(board.status())
+                    .or(Err(Exception::ILLEGAL_FUNCTION))?
+                    .with_unread(self.fifo.len() as u16)
+                    .with_user_bitrate(board.active.user_bitrate)
+                    .with_firmware(board.active.firmware);
+                fill(places, status.to_registers().get(block.offset()..).unwrap_or_default());
+            }
+            // The manual forbids this read, and the exception is assumed.
+            _ if self.transmit.was_triggered => return Err(Exception::ILLEGAL_DATA_ADDRESS),
+            _ => fill(places, &self.transmit.registers),
+        }
+        Ok(values
+            .get(..block.quantity().into())
+            .and_then(|all| Reply::with_registers(request, all)))
+    }
+}
+
+/// Takes no more of `places` than there are `values`.
+fn fill<'a>(places: impl Iterator<Item = &'a mut u16>, values: &[u16]) {
+    for (&value, place) in values.iter().zip(places) {
+        *place = value;
+    }
+}
+
+impl Transmit {
+    fn store(&mut self, offset: usize, values: &[u16]) {
+        fill(self.registers.iter_mut().skip(offset), values);
+    }
+
+    /// Assumed: a write that is refused changes nothing, so that it can be repeated as it is.
+    fn trigger(&mut self, board: &mut Board, value: u16) -> Result<(), Exception> {
+        let mut trigger = self.trigger;
+        if trigger.write(value) {
+            send(board, &self.registers)?;
+            (self.trigger, self.was_triggered) = (trigger, true);
+        }
+        Ok(())
+    }
+}
+
+/// The output register holds one frame until the bus has taken it.
+fn send(board: &mut Board, registers: &[u16]) -> Result<(), Exception> {
+    let record = TransmitRecord::from_registers(registers).map_err(RegisterError::exception)?;
+    if board.has_frames() {
+        return Err(Exception::BUSY);
+    }
+    board.transmit(record.frame());
+    Ok(())
+}
+
+fn obey(board: &mut Board, command: Command) {
+    board.reboot = Some(match command {
+        // Assumed: this also clears the overflow flags, as the model has no `C`.
+        Command::ResetCan => {
+            board.drop_frames();
+            board.overflows = FifoFlags::empty();
+            return board.restart_can();
+        }
+        Command::Reboot => Reboot::Command,
+        Command::SaveUart(uart) => Reboot::SavePort(board.active.port.with_uart(uart)),
+        Command::SaveBitrate(bitrate) => Reboot::SaveBitrate(bitrate),
+        Command::SaveUserBitrate(rate) => Reboot::SaveUserBitrate(rate),
+    });
+}
