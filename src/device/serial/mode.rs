@@ -97,6 +97,7 @@ impl Mode for AnyMode {
 }
 
 #[derive(Clone, Debug)]
+#[allow(clippy::large_enum_variant, reason = "there is no heap to put a FIFO on")]
 pub(crate) enum AnyMachine<const FIFO: usize> {
     Lines(Lines<FIFO>),
     Transparent(Transparent<FIFO>),
