@@ -136,7 +136,7 @@ impl<T: LineItem> Decoder<T> {
     /// If the caller stops early, what is left stays in `input`.
     #[inline]
     pub fn feed<'a, 'bytes>(&'a mut self, input: &'a mut &'bytes [u8]) -> Feed<'a, 'bytes, T> {
-        Feed { decoder: self, input }
+        Feed { plain: self.awaits_plain_line(), decoder: self, input }
     }
 
     /// Whether a line has begun and not ended.
@@ -163,18 +163,25 @@ impl<T: LineItem> Decoder<T> {
     }
 
     #[inline]
+    fn format(&self) -> tuned::Format {
+        let timestamp = T::SENDER == Sender::Device && self.codec.timestamps();
+        tuned::Format { checksum: self.codec.checksum(), timestamp }
+    }
+
+    #[inline]
+    fn awaits_plain_line(&self) -> bool {
+        self.format() == tuned::Format::PLAIN && !self.mid_stream && !self.has_partial_line()
+    }
+
+    #[inline(never)]
     fn next(&mut self, input: &mut &[u8]) -> Option<Result<T, ParseError>> {
-        if !(self.mid_stream | self.too_long | input.is_empty()) {
-            let timestamp = T::SENDER == Sender::Device && self.codec.timestamps();
-            let format = tuned::Format { checksum: self.codec.checksum(), timestamp };
-            if let Some((frame, timestamp)) = tuned::read_frame(format, &mut self.pending, input) {
+        if !self.mid_stream && !self.too_long && !input.is_empty() {
+            if let Some((frame, timestamp)) =
+                tuned::read_frame(self.format(), &mut self.pending, input)
+            {
                 return Some(Ok(T::from_frame(frame, timestamp)));
             }
         }
-        self.next_by_grammar(input)
-    }
-
-    fn next_by_grammar(&mut self, input: &mut &[u8]) -> Option<Result<T, ParseError>> {
         while let Some((&byte, rest)) = input.split_first() {
             *input = rest;
             if byte != CR && (byte != b'\n' || self.strict) {
@@ -236,14 +243,26 @@ pub(super) fn parse_trimmed<T: LineItem>(codec: Codec, line: &[u8]) -> Result<T,
 pub struct Feed<'a, 'bytes, T: LineItem = Message> {
     decoder: &'a mut Decoder<T>,
     input: &'a mut &'bytes [u8],
+    /// The decoder's `awaits_plain_line`, which then need not be asked for each line.
+    plain: bool,
 }
 
 impl<T: LineItem> Iterator for Feed<'_, '_, T> {
     type Item = Result<T, ParseError>;
 
-    #[inline]
+    #[inline(always)]
+    #[allow(clippy::inline_always, reason = "a frame must reach the caller in registers")]
     fn next(&mut self) -> Option<Self::Item> {
-        self.decoder.next(self.input)
+        if self.plain {
+            if let Some(frame) = tuned::read_plain(self.input) {
+                return Some(Ok(T::from_frame(frame, None)));
+            }
+        }
+        // A copy, so that the caller's slice need not live in memory.
+        let mut input = *self.input;
+        let item = self.decoder.next(&mut input);
+        (*self.input, self.plain) = (input, self.decoder.awaits_plain_line());
+        item
     }
 }
 

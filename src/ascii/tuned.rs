@@ -3,10 +3,11 @@
 //! It takes a line's length from its DLC instead of searching for the CR, and has no branch that
 //! depends on the kind or length of a frame. It declines anything unusual, and the grammar
 //! decides; tests hold the two equal. Targets narrower than 64 bits save its flash.
+#![allow(clippy::inline_always, reason = "a frame must reach the caller in registers")]
 
 mod digits;
 
-use super::line::{CR, Text};
+use super::line::{CR, LONGEST, Text};
 use crate::id::PackedId;
 use crate::{Frame, IdFormat, Timestamp};
 
@@ -15,16 +16,34 @@ const ENABLED: bool = cfg!(target_pointer_width = "64");
 /// Holds the longest line and its CR, and every wide read within one.
 const WINDOW: usize = 40;
 
+/// The longest line that has nothing after its data, and its CR.
+const PLAIN_WINDOW: usize = 27;
+
 /// What follows the data.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) struct Format {
     pub checksum: bool,
     pub timestamp: bool,
 }
 
-/// Takes the frame line that `pending` and then `input` start with, or changes neither.
+impl Format {
+    pub(super) const PLAIN: Self = Self { checksum: false, timestamp: false };
+}
+
+/// The frame line that `input` starts with, if it has neither timestamp nor checksum and `input`
+/// goes on for long enough to be read in place.
 #[inline(always)]
-#[allow(clippy::inline_always, reason = "the frame must reach the caller in registers")]
+pub(super) fn read_plain(input: &mut &[u8]) -> Option<Frame> {
+    let line = input.first_chunk::<PLAIN_WINDOW>().filter(|_| ENABLED)?;
+    let (frame, end) = body(line)?;
+    *input = input.get(end..)?.strip_prefix(&[CR])?;
+    Some(frame)
+}
+
+/// Takes the frame line that `pending` and then `input` start with.
+///
+/// Failing that, it moves all of `input` to `pending` if that is plainly a line's beginning.
+#[inline(always)]
 pub(super) fn read_frame(
     format: Format,
     pending: &mut Text,
@@ -33,54 +52,94 @@ pub(super) fn read_frame(
     if !ENABLED {
         return None;
     }
-    let joined;
-    let (line, held) = match input.first_chunk() {
-        Some(window) if pending.is_empty() => (window, 0),
-        _ => {
-            joined = join(pending, input)?;
-            (&joined, pending.len())
-        }
+    let (held, mut joined) = (pending.len(), [0; 2 * WINDOW]);
+    let line = match input.first_chunk() {
+        Some(line) if held == 0 => line,
+        _ => join(&mut joined, pending, input)?,
     };
-
-    let [header, _, _, _, standard_dlc, _, _, _, _, extended_dlc, ..] = *line;
-    let (extended, remote) = (header & 0x10 == 0, header & 0x20 == 0);
-    let (letter, dlc, data_at, id_format) = if extended {
-        (b'e', extended_dlc, 10, IdFormat::Extended)
-    } else {
-        (b't', standard_dlc, 5, IdFormat::Standard)
-    };
-    let dlc = dlc.wrapping_sub(b'0');
-    if header | 0x20 != letter || dlc > 8 {
-        return None;
+    if let Some((frame, timestamp, end)) = whole_line(format, line) {
+        *input = input.get((end + 1).checked_sub(held)?..)?;
+        pending.clear();
+        return Some((frame, timestamp));
     }
-    let data_len = usize::from(dlc) * usize::from(!remote);
-    let mut end = data_at + 2 * data_len;
-    let (data, bad_data) = digits::read(*line.get(data_at..)?.first_chunk()?);
-    let (id, bad_id) = digits::read(*line.get(1..)?.first_chunk()?);
-    let id_digits = id_format.hex_digits();
-    let mut bad = first(bad_data, 2 * data_len as u32) | first(bad_id, id_digits);
+    let len = held + input.len();
+    let printable = line.iter().fold(0, |count, byte| count + u8::from(byte.is_ascii_graphic()));
+    if len <= LONGEST && len == printable.into() {
+        (*pending, *input) = (Text::from_array(*line.first_chunk()?, len), &[]);
+    }
+    None
+}
 
+/// Zeros follow the bytes, so a line that is not all there has no CR.
+#[inline]
+fn join<'a>(
+    to: &'a mut [u8; 2 * WINDOW],
+    pending: &Text,
+    input: &[u8],
+) -> Option<&'a [u8; WINDOW]> {
+    *to.first_chunk_mut()? = *pending.array();
+    let rest = to.get_mut(pending.len()..)?.first_chunk_mut::<WINDOW>()?;
+    if let Some(enough) = input.first_chunk() {
+        *rest = *enough;
+    } else {
+        *rest = [0; WINDOW];
+        rest.get_mut(..input.len())?.copy_from_slice(input);
+    }
+    to.first_chunk()
+}
+
+/// The frame, its timestamp, and where the CR stands.
+#[inline(always)]
+fn whole_line(format: Format, line: &[u8; WINDOW]) -> Option<(Frame, Option<Timestamp>, usize)> {
+    let (frame, mut end) = body(line.first_chunk()?)?;
     let mut timestamp = None;
     if format.timestamp {
         end += usize::from(*line.get(end)? == b' ');
-        let (ticks, bad_ticks) = digits::read(half(*line.get(end..)?.first_chunk()?));
-        timestamp = Some(Timestamp::from_ticks((ticks as u32).swap_bytes()));
-        (bad, end) = (bad | first(bad_ticks, 8), end + 8);
+        let text = u64::from_le_bytes(*line.get(end..)?.first_chunk()?);
+        let (ticks, bad) = digits::read(u128::from(text).to_le_bytes());
+        let ticks = Some((ticks as u32).swap_bytes()).filter(|_| bad as u8 == 0)?;
+        (timestamp, end) = (Some(Timestamp::from_ticks(ticks)), end + 8);
     }
     if format.checksum {
-        bad |= u32::from(*line.get(end..)?.first_chunk()? != checksum_digits(line, end)?);
+        line.get(end..)?.strip_prefix(&checksum_digits(line, end)?)?;
         end += 2;
     }
-    if bad != 0 || *line.get(end)? != CR {
+    (*line.get(end)? == CR).then_some((frame, timestamp, end))
+}
+
+/// The frame, and where its data ends.
+#[inline(always)]
+fn body(line: &[u8; PLAIN_WINDOW]) -> Option<(Frame, usize)> {
+    /// For each data length, a mask of its bytes and one of its digits' flags.
+    const DATA: [(u64, u32); 9] = {
+        let (mut masks, mut rest, mut before) = ([(0, 0); 9], 0, (0, 0));
+        while let Some((_, [next, ..])) = masks.split_at_mut_checked(rest) {
+            (*next, before, rest) =
+                (before, (before.0 << 8 | 0xFF, before.1 << 2 | 0b11), rest + 1);
+        }
+        masks
+    };
+
+    // `t`, `T`, `e` and `E` differ in these two bits. The next line cannot start before this
+    // one's length is known, so the DLC is shifted out of a word rather than loaded by its place.
+    let header = usize::from(line[0]);
+    let (standard, data_frame) = (header >> 4 & 1, header >> 5 & 1);
+    let dlc = (u64::from_le_bytes(*line.get(2..)?.first_chunk()?) >> (56 - 40 * standard)) as u8;
+    let dlc = dlc.wrapping_sub(b'0');
+    if header | 0x20 != usize::from(b'e') + 15 * standard || dlc > 8 {
         return None;
     }
-
-    let id = PackedId::new(id_format, (id as u32).swap_bytes() >> (32 - 4 * id_digits))?;
-    // Two shifts, since one of 64 bits is none.
-    let data = data & !(u64::MAX << (4 * data_len) << (4 * data_len));
-    *input = input.get((end + 1).checked_sub(held)?..)?;
-    pending.clear();
-    Some((Frame::from_parts(id, remote, dlc, data.to_le_bytes()), timestamp))
+    let (data_at, data_len) = (10 - 5 * standard, usize::from(dlc) & data_frame.wrapping_neg());
+    let (data_mask, data_flags) = *DATA.get(data_len)?;
+    let (data, bad_data) = digits::read(*line.get(data_at..)?.first_chunk()?);
+    let (id, bad_id) = digits::read(*line.get(1..)?.first_chunk()?);
+    let format = if standard == 1 { IdFormat::Standard } else { IdFormat::Extended };
+    if bad_data & data_flags != 0 || (bad_id as u8) << (5 * standard) != 0 {
+        return None;
+    }
+    let id = PackedId::new(format, (id as u32).swap_bytes() >> (20 * standard))?;
+    let frame = Frame::from_parts(id, data_frame == 0, dlc, (data & data_mask).to_le_bytes());
+    Some((frame, data_at + 2 * data_len))
 }
 
 /// Writes the line for `frame` if `out` has room for any line, and touches no byte after it.
@@ -117,16 +176,6 @@ fn write_before<const N: usize>(line: &mut [u8; WINDOW], end: usize, digits: &[u
     Some(())
 }
 
-/// Zeros follow the bytes, so a line that is not all there has no CR.
-fn join(pending: &[u8], input: &[u8]) -> Option<[u8; WINDOW]> {
-    let mut window = [0; WINDOW];
-    let (start, rest) = window.split_at_mut_checked(pending.len())?;
-    start.copy_from_slice(pending);
-    let len = rest.len().min(input.len());
-    rest.get_mut(..len)?.copy_from_slice(input.get(..len)?);
-    Some(window)
-}
-
 /// The checksum of the first `len` bytes. A mask over the whole window needs no loop exit.
 #[inline]
 fn checksum_digits(line: &[u8; WINDOW], len: usize) -> Option<[u8; 2]> {
@@ -134,15 +183,4 @@ fn checksum_digits(line: &[u8; WINDOW], len: usize) -> Option<[u8; 2]> {
     let keep: &[u8; WINDOW] = KEEP.as_flattened().get(WINDOW.checked_sub(len)?..)?.first_chunk()?;
     let sum = line.iter().zip(keep).fold(0u8, |sum, (byte, keep)| sum.wrapping_add(byte & keep));
     digits::write(sum.into()).first_chunk().copied()
-}
-
-/// The flags of the first `count` digits.
-#[inline]
-const fn first(flags: u32, count: u32) -> u32 {
-    flags & !(u32::MAX << count)
-}
-
-#[inline]
-fn half(digits: [u8; 8]) -> [u8; 16] {
-    u128::from(u64::from_le_bytes(digits)).to_le_bytes()
 }

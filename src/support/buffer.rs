@@ -49,6 +49,11 @@ impl<const N: usize> Buffer<N> {
         buffer
     }
 
+    /// The bytes, and whatever was left after them.
+    pub(crate) const fn array(&self) -> &[u8; N] {
+        &self.bytes
+    }
+
     pub(crate) const fn room(&self) -> usize {
         N.saturating_sub(self.len as usize)
     }
