@@ -1,0 +1,94 @@
+//! Rates, UART settings and time.
+
+use std::time::Duration;
+
+use icpdas_can::{
+    Bitrate, BitrateSetting, Instant, ParseBitrateError, ParseUartError, Timestamp,
+    TimestampUnwrapper, UartSettings,
+};
+use proptest::prelude::*;
+
+use crate::common::seeded;
+
+#[test]
+fn bit_rates_as_people_type_them() {
+    for (typed, rate, shown) in [
+        ("125000", 125_000, "125k"),
+        (" 125 kbit/s", 125_000, "125k"),
+        ("125Kbps", 125_000, "125k"),
+        ("83.3k", 83_300, "83.3k"),
+        ("83.030k", 83_030, "83.03k"),
+        ("83.003k", 83_003, "83.003k"),
+        ("0.5M", 500_000, "500k"),
+        ("1000k", 1_000_000, "1M"),
+        ("1m", 1_000_000, "1M"),
+        ("999.0", 999, "999"),
+        ("1000", 1000, "1k"),
+    ] {
+        let bitrate: Bitrate = typed.parse().unwrap();
+        assert_eq!((bitrate.bits_per_second(), bitrate.to_string().as_str()), (rate, shown));
+    }
+    for (texts, error) in [
+        (
+            &["", "k", "-1", "1.2.3k", "125x", "125kk", "1e6", "83,333"][..],
+            ParseBitrateError::Syntax,
+        ),
+        (&["83.333", "83.3333k"], ParseBitrateError::Fraction),
+        (&["0", "1000001", "1.1M", "5000M", "99999999999"], ParseBitrateError::Range),
+    ] {
+        for text in texts {
+            assert_eq!(text.parse::<Bitrate>(), Err(error), "{text}");
+        }
+    }
+    for (text, setting) in
+        [("user-defined", BitrateSetting::UserDefined), ("code B", BitrateSetting::Unknown(11))]
+    {
+        assert_eq!((text.parse(), setting.to_string().as_str()), (Ok(setting), text));
+    }
+}
+
+#[test]
+fn uart_settings_as_people_type_them() {
+    for (typed, shown, bits) in [
+        ("115200", "115200 8N1", 10),
+        ("9600,7,e,2", "9600 7E2", 11),
+        ("300-5-O-1", "300 5O1", 8),
+        (" 110  6n2 ", "110 6N2", 9),
+    ] {
+        let uart: UartSettings = typed.parse().unwrap();
+        assert_eq!((uart.to_string().as_str(), uart.bits_per_character()), (shown, bits));
+    }
+    for text in ["", "0", "fast", "+9600"] {
+        assert_eq!(text.parse::<UartSettings>(), Err(ParseUartError::Baud));
+    }
+    for text in ["9600 9N1", "9600 8X1", "9600 8N", "9600 8N1.5"] {
+        assert_eq!(text.parse::<UartSettings>(), Err(ParseUartError::Format));
+    }
+}
+
+#[test]
+fn instants_saturate() {
+    let mut now = Instant::from(Duration::new(2, 3_999));
+    now += Duration::from_millis(1);
+    assert_eq!(now, Instant::from_micros(2_001_003));
+    assert_eq!(now - Instant::from_millis(2_000), Duration::from_micros(1_003));
+    assert_eq!((now + Duration::MAX).as_micros(), u64::MAX);
+}
+
+proptest! {
+    #![proptest_config(seeded(500))]
+
+    #[test]
+    fn a_bit_rate_survives_its_text(rate in 1..=1_000_000u32) {
+        prop_assert_eq!(Bitrate::new(rate).unwrap().to_string().parse::<Bitrate>()?.bits_per_second(), rate);
+    }
+
+    #[test]
+    fn unwrapping_recovers_a_64_bit_clock(gaps in prop::collection::vec(any::<u32>(), 1..20)) {
+        let (mut unwrapper, mut clock) = (TimestampUnwrapper::new(), 0u64);
+        for gap in gaps {
+            clock += u64::from(gap);
+            prop_assert_eq!(unwrapper.ticks(Timestamp::from_ticks(clock as u32)), clock);
+        }
+    }
+}
