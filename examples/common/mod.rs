@@ -14,6 +14,7 @@ macro_rules! note {
         let _ = writeln!(std::io::stderr(), $($argument)*);
     }};
 }
+#[allow(unused_imports, reason = "some examples have nothing to say on stderr")]
 pub(crate) use note;
 
 /// Exit 2 for a [`clap::Error`], 1 for other errors, and a quiet 0 for a closed stdout.

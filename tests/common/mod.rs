@@ -63,7 +63,9 @@ pub fn run_example(name: &str, args: &[&str], input: &[u8]) -> std::process::Out
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())
         .spawn()
-        .unwrap_or_else(|error| panic!("{}: {error}; run `cargo build --examples`", path.display()));
+        .unwrap_or_else(|error| {
+            panic!("{}: {error}; run `cargo build --examples`", path.display())
+        });
     let mut stdin = child.stdin.take().unwrap();
     std::thread::scope(|scope| {
         // An example that refuses its arguments reads nothing, so a failed write is no fault.

@@ -1,0 +1,25 @@
+//! The flags that say how a converter writes its lines.
+
+use icpdas_can::{Model, ascii::Codec};
+
+use crate::common::usage;
+
+#[derive(clap::Args, Clone, Copy, Debug)]
+pub struct LineFlags {
+    /// The converter, in any letter case, with or without hyphens
+    #[arg(long, default_value_t = Model::I7530)]
+    pub model: Model,
+    /// Lines end in a checksum
+    #[arg(long)]
+    pub checksum: bool,
+    /// Frames from the converter carry a timestamp
+    #[arg(long)]
+    pub timestamps: bool,
+}
+
+impl LineFlags {
+    pub fn codec(self) -> Result<Codec, clap::Error> {
+        let codec = Codec::new(self.model).with_timestamps(self.timestamps);
+        codec.with_checksum(self.checksum).map_err(usage)
+    }
+}
