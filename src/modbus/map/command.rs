@@ -1,5 +1,7 @@
 //! The configuration commands.
 
+use core::fmt;
+
 use super::error::exactly;
 use super::{Field, RegisterError};
 use crate::modbus::registers::{join, split};
@@ -122,6 +124,18 @@ impl Command {
     /// If the I-7530A-MR has no code for a setting.
     pub fn request(&self, unit: UnitId) -> Result<Request, Unsupported> {
         Ok(Request::with_registers(unit.get(), Field::Command.address(), &self.to_registers()?))
+    }
+}
+
+impl fmt::Display for Command {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Reboot => f.write_str("reboot"),
+            Self::ResetCan => f.write_str("reset the CAN controller"),
+            Self::SaveUart(uart) => write!(f, "save UART settings {uart}"),
+            Self::SaveBitrate(setting) => write!(f, "save bit rate {setting}"),
+            Self::SaveUserBitrate(rate) => write!(f, "save user-defined bit rate {rate}"),
+        }
     }
 }
 

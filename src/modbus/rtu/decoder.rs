@@ -9,7 +9,8 @@ use super::{ParseError, Reply, Request};
 /// It works as [`ReplyDecoder`] does. A request with an unknown function or a bad field has no
 /// length that could be trusted, so it is reported at the silence or the good frame that follows
 /// it. [`ParseError::refusal`] then has the exception to send. On a shared line the requests to
-/// other units come out too, and their replies as errors that name those units.
+/// other units come out too, and their replies as errors that name those units. A request that
+/// follows damage with no silence between may be mere data from inside the damaged frame.
 ///
 /// ```
 /// use icpdas_can::modbus::{Exception, RequestDecoder};

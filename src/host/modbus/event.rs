@@ -1,0 +1,191 @@
+//! What a Modbus session reports.
+
+use core::fmt;
+
+use crate::modbus::{
+    Block, BlockError, Command, Exception, ParseError, Record, RegisterError, ReplyError,
+    StatusBlock,
+};
+use crate::{Frame, UartSettings, Unsupported};
+
+/// Something that a [`ModbusSession`](super::ModbusSession) asks of the converter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum ModbusOperation {
+    /// Reading the FIFO.
+    Receive,
+    /// Sending a frame.
+    Send(Frame),
+    /// Reading the status.
+    Status,
+    /// Reading the specific slots that [`Block::records`] names.
+    Slots(Block),
+    /// Giving a configuration command.
+    Command(Command),
+}
+
+impl fmt::Display for ModbusOperation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Receive => f.write_str("reading the FIFO"),
+            Self::Send(frame) => write!(f, "sending {frame}"),
+            Self::Status => f.write_str("reading the status"),
+            Self::Slots(block) => write!(f, "reading slots {:?}", block.records()),
+            Self::Command(command) => write!(f, "the command to {command}"),
+        }
+    }
+}
+
+/// What a [`ModbusSession`](super::ModbusSession) reports besides frames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum ModbusEvent {
+    /// The status that was asked for.
+    Status(StatusBlock),
+    /// One of the slots that were asked for.
+    #[non_exhaustive]
+    Slot {
+        /// Which, counted from 0.
+        index: usize,
+        /// The newest frame with its ID, if there has been one.
+        record: Option<Record>,
+    },
+    /// The converter has taken a command. If it [reboots](Command::reboots), the session waits and
+    /// reports [`LinkUp`](Self::LinkUp) when it is back.
+    Confirmed(Command),
+    /// The converter is changing to these settings. Change the port now.
+    ChangeUart(UartSettings),
+    /// An operation has failed, and is not tried again.
+    #[non_exhaustive]
+    Failed {
+        /// Which.
+        operation: ModbusOperation,
+        /// Why.
+        error: ModbusError,
+    },
+    /// A FIFO read got no good reply, and the converter may have removed frames for it. Should the
+    /// reply still come, its frames are delivered in their place in the order.
+    #[non_exhaustive]
+    FramesPossiblyLost {
+        /// How many records were asked for.
+        at_most: usize,
+        /// What came instead.
+        cause: ModbusError,
+    },
+    /// Bytes that made no frame were skipped. At most one is reported for each request.
+    Noise(ParseError),
+    /// A good reply answers nothing that is being asked, most likely because it is late. At most
+    /// one is reported for each request.
+    #[non_exhaustive]
+    Unmatched {
+        /// Its unit.
+        unit: u8,
+        /// Its function code, without the exception bit.
+        function: u8,
+    },
+    /// Three probes in a row went unanswered. The session goes on probing, and fails all else.
+    ///
+    /// Reset the link, by flushing or reopening the port: a reply that is held up for longer than
+    /// a dozen timeouts can no longer be told from a fresh one.
+    LinkDown,
+    /// The converter answers again, after [`LinkDown`](Self::LinkDown) or a reboot command.
+    LinkUp,
+    /// Events were dropped because 16 were waiting. Polling after every call prevents that.
+    #[non_exhaustive]
+    Missed {
+        /// How many.
+        count: u32,
+    },
+}
+
+impl fmt::Display for ModbusEvent {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Status(block) => write!(f, "{}, {} unread", block.status(), block.unread()),
+            Self::Slot { index, record: Some(record) } => {
+                write!(f, "slot {index}: {}", record.frame())
+            }
+            Self::Slot { index, record: None } => write!(f, "slot {index}: empty"),
+            Self::Confirmed(command) => write!(f, "the converter will {command}"),
+            Self::ChangeUart(uart) => write!(f, "change the port to {uart}"),
+            Self::Failed { operation, error } => write!(f, "{operation} failed: {error}"),
+            Self::FramesPossiblyLost { at_most, cause } => {
+                write!(f, "up to {at_most} received frames may be lost: {cause}")
+            }
+            Self::Noise(error) => write!(f, "noise on the line: {error}"),
+            Self::Unmatched { unit, function } => {
+                write!(f, "a late or stray reply of unit {unit}, function {function:02}")
+            }
+            Self::LinkDown => f.write_str(
+                "the converter does not answer; check its unit, its UART settings and that it is \
+                 in Modbus slave mode, and reset the link",
+            ),
+            Self::LinkUp => f.write_str("the converter answers again"),
+            Self::Missed { count } => write!(f, "{count} events were not collected in time"),
+        }
+    }
+}
+
+/// Why a [`ModbusOperation`] failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum ModbusError {
+    /// Nothing came.
+    #[error("no reply came in time")]
+    Timeout,
+    /// Only damaged bytes came.
+    #[error("the reply was damaged: {0}")]
+    Damaged(ParseError),
+    /// Only the reply to something else came.
+    #[error("the wrong reply came: {0}")]
+    Mismatch(ReplyError),
+    /// The converter answered with an exception.
+    #[error("the converter answered with {0}")]
+    Refused(Exception),
+    /// The converter could not get its last frame onto the bus.
+    #[error(
+        "the converter was busy {attempts} times; check the bit rate and that another node is on the bus"
+    )]
+    #[non_exhaustive]
+    Busy {
+        /// How often the frame was offered.
+        attempts: u16,
+    },
+    /// The reply was intact, but a record or the status in it was not valid.
+    #[error(transparent)]
+    Registers(RegisterError),
+    /// The request was never made.
+    #[error("the link is down")]
+    LinkDown,
+}
+
+impl ModbusError {
+    /// Whether the converter may have acted all the same, so that to repeat a frame or a command
+    /// could do it twice.
+    #[must_use]
+    pub const fn may_have_acted(&self) -> bool {
+        !matches!(self, Self::Refused(_) | Self::Busy { .. } | Self::LinkDown)
+    }
+}
+
+/// Why a [`ModbusSession`](super::ModbusSession) does not take an operation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum ModbusRequestError {
+    /// Its queue is full. Try again when an operation has ended.
+    #[error("the session's queue is full")]
+    Full,
+    /// The converter would refuse to read those slots.
+    #[error(transparent)]
+    Slots(#[from] BlockError),
+    /// The converter has no code for a setting.
+    #[error(transparent)]
+    Unsupported(#[from] Unsupported),
+    /// With these settings the converter could no longer be reached.
+    #[error("Modbus RTU needs 8 data bits, so {0} would cut the link")]
+    DataBits(UartSettings),
+}
