@@ -148,6 +148,16 @@ impl UartSettings {
         let parity = !matches!(self.parity, Parity::None);
         1 + self.data_bits.count() + parity as u8 + self.stop_bits.count()
     }
+
+    /// The time of one character on the wire, rounded up.
+    pub(crate) fn character_micros(self) -> u32 {
+        self.half_characters_micros(2)
+    }
+
+    /// The time of a few half characters, rounded up.
+    pub(crate) fn half_characters_micros(self, count: u32) -> u32 {
+        (count * u32::from(self.bits_per_character()) * 500_000 - 1) / self.baud + 1
+    }
 }
 
 impl fmt::Display for UartSettings {

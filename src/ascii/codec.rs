@@ -172,7 +172,7 @@ impl Codec {
     /// The codec for the lines that follow `command`: `P0` and `P2` change the format.
     ///
     /// A reboot brings back the saved format, which a codec does not know;
-    /// [`host::Session`](crate::host::Session) keeps track of both.
+    /// [`LineSession`](crate::host::LineSession) keeps track of both.
     #[must_use]
     pub const fn after(mut self, command: &Command) -> Self {
         if let Command::SaveSerial(settings) | Command::SetSerial(settings) = command {

@@ -45,6 +45,18 @@ impl<T, const N: usize> Queue<T, N> {
         Some(item)
     }
 
+    /// Appends as many of `items` as fit. The caller has asked for the [`room`](Self::room).
+    pub(crate) fn extend(&mut self, items: impl IntoIterator<Item = T>) {
+        for item in items {
+            let _ = self.push(item);
+        }
+    }
+
+    /// Moves the oldest items to `out`, and returns how many.
+    pub(crate) fn pop_into(&mut self, out: &mut [T]) -> usize {
+        out.iter_mut().map_while(|slot| self.pop().map(|item| *slot = item)).count()
+    }
+
     pub(crate) fn clear(&mut self) {
         while self.pop().is_some() {}
     }

@@ -1,0 +1,74 @@
+//! What a line session tells its caller.
+
+use crate::ascii::{Command, Message, ParseError};
+use crate::{DeviceError, Frame, Status, Timestamp, UartSettings, Unsupported};
+
+/// What has happened on a [`LineSession`](super::LineSession).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum LineEvent {
+    /// A frame from the bus.
+    Frame {
+        /// The frame.
+        frame: Frame,
+        /// When the converter received it, if timestamps are on.
+        timestamp: Option<Timestamp>,
+    },
+    /// The answer to [`Command::ReadStatus`].
+    Status(Status),
+    /// A request has failed.
+    Failed(LineError),
+    /// A reply that belongs to no request for certain: a status that came late or unasked, or a
+    /// `?n` that several lines could have caused.
+    Unmatched(Message),
+    /// A line that could not be read. It may have been a frame.
+    BadLine(ParseError),
+    /// The converter now uses these UART settings: give them to your own port.
+    ChangeUart(UartSettings),
+    /// The converter is rebooting, and misses the frames on its bus meanwhile.
+    Rebooting,
+    /// A reboot or a change of serial settings is over, and requests are taken again.
+    Ready,
+}
+
+/// How a request on a [`LineSession`](super::LineSession) has failed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum LineError {
+    /// The converter answered `?n`, and no other recent line can have caused that.
+    #[error("the converter refused \"{command}\": {error}")]
+    #[non_exhaustive]
+    Refused {
+        /// What was sent.
+        command: Command,
+        /// What it answered.
+        error: DeviceError,
+    },
+    /// No status came in time. The session now [needs a reset](super::LineSession::needs_reset).
+    #[error(
+        "no status came from the converter; check the cable, the baud rate, the checksum \
+         setting, and that it is in normal mode"
+    )]
+    Timeout,
+}
+
+/// Why a [`LineSession`](super::LineSession) does not take a request. Nothing was queued.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum LineRequestError {
+    /// The model or its firmware cannot do it.
+    #[error(transparent)]
+    Unsupported(#[from] Unsupported),
+    /// The queue has no room for the line. Poll its bytes, then try again.
+    #[error("the queue of bytes for the converter is full")]
+    Full,
+    /// It must wait for a status, a reboot or a change of settings that is under way.
+    #[error("the session is waiting for a status, a reboot or a change of settings")]
+    Busy,
+    /// An earlier status may still come, and could not be told from the answer to this request.
+    #[error("an earlier status request was not answered; reset the link and the session")]
+    NeedsReset,
+}

@@ -1,0 +1,71 @@
+//! A `std::io` port or socket under the driver.
+
+use std::io;
+
+use super::Driver;
+use crate::ascii::Codec;
+
+/// A `std::io` port or socket as an `embedded-io` one: see [`Driver::from_std`].
+///
+/// `std::io` cannot ask whether a port is ready. So this one always says that it is, and turns
+/// `WouldBlock` into `TimedOut`, which the driver's `nb` methods take as "not yet".
+#[derive(Clone, Debug)]
+pub struct StdPort<P>(pub P);
+
+impl<P: io::Read + io::Write> Driver<StdPort<P>> {
+    /// A driver on a serial port or a socket. Its calls block as long as the port's do; for the
+    /// `nb` trait, make the port non-blocking or give it a short timeout.
+    ///
+    /// ```no_run
+    /// use icpdas_can::{Model, ascii::Codec, io::Driver};
+    ///
+    /// let socket = std::net::TcpStream::connect("127.0.0.1:10003")?;
+    /// let mut can = Driver::from_std(socket, Codec::new(Model::I7540D));
+    /// can.write_frame(&"123#DEADBEEF".parse()?)?;
+    /// println!("{}", can.read_frame()?);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn from_std(port: P, codec: Codec) -> Self {
+        Self::new(StdPort(port), codec)
+    }
+}
+
+/// A socket's timeout is `WouldBlock` on Unix and `TimedOut` on Windows.
+fn uniform(error: io::Error) -> io::Error {
+    if error.kind() == io::ErrorKind::WouldBlock { io::ErrorKind::TimedOut.into() } else { error }
+}
+
+impl<P> embedded_io::ErrorType for StdPort<P> {
+    type Error = io::Error;
+}
+
+impl<P: io::Read> embedded_io::Read for StdPort<P> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        self.0.read(out).map_err(uniform)
+    }
+}
+
+impl<P: io::Write> embedded_io::Write for StdPort<P> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match self.0.write(bytes).map_err(uniform)? {
+            0 if !bytes.is_empty() => Err(io::ErrorKind::WriteZero.into()),
+            len => Ok(len),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush().map_err(uniform)
+    }
+}
+
+impl<P: io::Read> embedded_io::ReadReady for StdPort<P> {
+    fn read_ready(&mut self) -> io::Result<bool> {
+        Ok(true)
+    }
+}
+
+impl<P: io::Write> embedded_io::WriteReady for StdPort<P> {
+    fn write_ready(&mut self) -> io::Result<bool> {
+        Ok(true)
+    }
+}
