@@ -233,7 +233,7 @@ impl<const N: usize> LineSession<N> {
             let Some(item) = self.decoder.feed(input).next() else { return };
             match item.or_else(|error| self.parse_in_coming_format(error)) {
                 Ok(Message::Frame { frame, timestamp }) => {
-                    self.tell(LineEvent::Frame { frame, timestamp })
+                    self.tell(LineEvent::Frame { frame, timestamp });
                 }
                 Ok(Message::Status(status)) => self.handle_status(status),
                 Ok(Message::Error(error)) => self.handle_refusal(now, error),

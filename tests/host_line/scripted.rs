@@ -1,0 +1,216 @@
+//! The session against bytes written out by hand.
+
+use std::time::Duration;
+
+use icpdas_can::ascii::{Codec, Command, Message, ParseErrorKind, PortSettings};
+use icpdas_can::host::{LineError, LineEvent, LineRequestError, LineSession};
+use icpdas_can::{Bitrate, DeviceError, Instant, Model};
+
+use crate::common::frame;
+
+struct Script {
+    session: LineSession,
+    now: Instant,
+}
+
+impl Script {
+    fn new(model: Model) -> Self {
+        let session = LineSession::new(Codec::new(model), Instant::ZERO);
+        let mut script = Self { session, now: Instant::ZERO };
+        assert_eq!(script.wait(), []);
+        script
+    }
+
+    /// What goes on the wire for `command`.
+    fn request(&mut self, command: impl Into<Command>) -> Result<String, LineRequestError> {
+        self.session.request(self.now, &command.into())?;
+        let mut out = [0; 64];
+        let len = self.session.poll_bytes(&mut out);
+        Ok(String::from_utf8(out[..len].to_vec()).unwrap())
+    }
+
+    fn hear(&mut self, text: &str) -> Vec<LineEvent> {
+        let (mut input, mut events) = (text.as_bytes(), vec![]);
+        while !input.is_empty() {
+            self.session.handle_bytes(self.now, &mut input);
+            events.extend(self.events());
+        }
+        events
+    }
+
+    /// Goes on to the next deadline, and checks that nothing happens before it.
+    fn wait(&mut self) -> Vec<LineEvent> {
+        if let Some(deadline) = self.session.deadline() {
+            self.session.handle_timeout(Instant::from_micros(deadline.as_micros() - 1));
+            assert_eq!((self.events(), self.session.deadline()), (vec![], Some(deadline)));
+            self.now = deadline;
+            self.session.handle_timeout(deadline);
+        }
+        self.events()
+    }
+
+    fn events(&mut self) -> Vec<LineEvent> {
+        std::iter::from_fn(|| self.session.poll_event()).collect()
+    }
+}
+
+fn received(text: &str) -> LineEvent {
+    LineEvent::Frame { frame: frame(text), timestamp: None }
+}
+
+fn refused(events: &[LineEvent]) -> Option<Command> {
+    match events {
+        [LineEvent::Failed(LineError::Refused { command, .. }), ..] => Some(*command),
+        _ => None,
+    }
+}
+
+const UNMATCHED: [LineEvent; 1] = [LineEvent::Unmatched(Message::Error(DeviceError::BadLength))];
+
+#[test]
+fn frames_flow_while_a_status_waits() {
+    let mut script = Script::new(Model::I7530);
+    assert_eq!(script.request(Command::ReadStatus).unwrap(), "S\r");
+    assert_eq!(script.request(frame("123#")).unwrap(), "t1230\r");
+    assert_eq!(script.request(Command::ReadStatus), Err(LineRequestError::Busy));
+    assert_eq!(script.request(Command::Reboot), Err(LineRequestError::Busy));
+    assert_eq!(script.hear(&"t4560\r".repeat(50)), [received("456#"); 50]);
+    assert!(
+        matches!(script.hear("!50000000\r")[..], [LineEvent::Status(s)] if s.bitrate() == Bitrate::K250.into())
+    );
+    assert!(matches!(script.hear("!50000000\r")[..], [LineEvent::Unmatched(Message::Status(_))]));
+    assert_eq!(script.session.deadline(), None);
+}
+
+#[test]
+fn an_error_is_matched_only_to_a_sole_candidate() {
+    let mut script = Script::new(Model::I7530);
+    assert_eq!(script.hear("?2\r"), UNMATCHED);
+    script.request(frame("001#")).unwrap();
+    assert_eq!(refused(&script.hear("?2\r")), Some(frame("001#").into()));
+    assert_eq!(script.hear("?2\r"), UNMATCHED);
+
+    script.request(frame("002#")).unwrap();
+    script.request(Command::ReadStatus).unwrap();
+    script.request(frame("003#")).unwrap();
+    assert_eq!(script.hear("?2\r"), UNMATCHED);
+    assert!(matches!(script.hear("!50000000\r")[..], [LineEvent::Status(_)]));
+    assert_eq!(refused(&script.hear("?2\r")), Some(frame("003#").into()));
+
+    script.request(frame("004#")).unwrap();
+    script.now += Duration::from_secs(2);
+    script.request(Command::ReadStatus).unwrap();
+    assert_eq!(refused(&script.hear("?3\r")), Some(Command::ReadStatus));
+    assert_eq!((script.session.deadline(), script.session.needs_reset()), (None, false));
+}
+
+#[test]
+fn a_late_status_answers_no_later_request() {
+    let time_out = |script: &mut Script| {
+        script.request(Command::ReadStatus).unwrap();
+        assert_eq!(script.wait(), [LineEvent::Failed(LineError::Timeout)]);
+        assert_eq!(script.request(Command::ReadStatus), Err(LineRequestError::NeedsReset));
+        assert!(script.session.needs_reset() && script.request(frame("123#")).is_ok());
+    };
+    let mut script = Script::new(Model::I7530);
+    time_out(&mut script);
+    assert!(matches!(script.hear("!50000000\r")[..], [LineEvent::Unmatched(_)]));
+    time_out(&mut script);
+    script.request(Command::Reboot).unwrap();
+    assert_eq!([script.wait(), script.wait()], [[LineEvent::Rebooting], [LineEvent::Ready]]);
+    time_out(&mut script);
+    script.session.reset(script.now);
+    assert!(script.request(Command::ReadStatus).is_ok());
+}
+
+#[test]
+fn waits_allow_for_a_slow_uart() {
+    let deadline = |baud: &str| {
+        let mut session = LineSession::new(Codec::new(Model::I7530), Instant::ZERO)
+            .with_uart(baud.parse().unwrap())
+            .with_timeout(Duration::from_millis(10));
+        session.handle_bytes(Instant::ZERO, &mut &b"\r"[..]);
+        session.send(Instant::ZERO, &frame("123#")).unwrap();
+        session.request(Instant::ZERO, &Command::ReadStatus).unwrap();
+        session.deadline().unwrap().as_micros()
+    };
+    // 8 characters out and two lines of 37 back, at 10 bits each.
+    assert_eq!(deadline("1000"), 10_000 + 82 * 10_000);
+    assert_eq!(deadline("100000"), 10_000 + 82 * 100);
+}
+
+#[test]
+fn p2_lasts_until_a_reboot_and_p0_beyond() {
+    let (factory, slow) = ("115200".parse().unwrap(), "9600".parse().unwrap());
+    let port = PortSettings::new(Model::I7530).with_checksum(true).with_uart(slow);
+    let mut script = Script::new(Model::I7530);
+
+    assert_eq!(script.request(Command::SetSerial(port)).unwrap(), "P20730010\r");
+    assert_eq!(script.request(frame("123#")), Err(LineRequestError::Busy));
+    assert_eq!(script.hear("t00121122\rt00121122FD\r"), [received("001#1122"); 2]);
+    assert!(matches!(script.hear("t00121122FE\r")[..], [LineEvent::BadLine(_)]));
+    assert_eq!(script.wait(), [LineEvent::ChangeUart(slow), LineEvent::Ready]);
+    assert!(matches!(script.hear("t00121122\r")[..], [LineEvent::BadLine(_)]));
+
+    assert_eq!(script.request(Command::Reboot).unwrap(), "RA93\r");
+    assert_eq!(script.wait(), [LineEvent::ChangeUart(factory), LineEvent::Rebooting]);
+    assert_eq!(script.request(frame("123#")), Err(LineRequestError::Busy));
+    assert_eq!(script.wait(), [LineEvent::Ready]);
+
+    assert_eq!(script.request(Command::SaveSerial(port)).unwrap(), "P00730010\r");
+    assert_eq!(script.wait(), [LineEvent::ChangeUart(slow), LineEvent::Rebooting]);
+    assert_eq!(script.wait(), [LineEvent::Ready]);
+    assert_eq!(script.request(Command::Reboot).unwrap(), "RA93\r");
+    assert_eq!(script.wait(), [LineEvent::Rebooting]);
+    assert!(script.session.codec().checksum() && script.session.uart() == slow);
+}
+
+#[test]
+fn a_refused_change_is_not_followed() {
+    let command = Command::SetSerial(PortSettings::new(Model::I7530).with_checksum(true));
+    let mut script = Script::new(Model::I7530);
+    script.request(command).unwrap();
+    let events = script.hear("?1\r");
+    assert_eq!((refused(&events), events[1]), (Some(command), LineEvent::Ready));
+    assert_eq!(script.request(Command::Reboot).unwrap(), "RA\r");
+}
+
+#[test]
+fn a_change_waits_for_its_line_to_be_polled() {
+    let mut script = Script::new(Model::I7530);
+    script.session.request(script.now, &Command::Reboot).unwrap();
+    assert_eq!(script.wait(), []);
+    assert_eq!(script.session.poll_bytes(&mut [0; 8]), 3);
+    assert_eq!(script.wait(), [LineEvent::Rebooting]);
+}
+
+#[test]
+fn a_tail_is_never_a_frame() {
+    let kind = |events: Vec<LineEvent>| match events[..] {
+        [LineEvent::BadLine(error)] => Some(error.kind()),
+        _ => None,
+    };
+    let opened = |model| Script {
+        session: LineSession::new(Codec::new(model), Instant::ZERO),
+        now: Instant::ZERO,
+    };
+    assert_eq!(kind(opened(Model::I7530).hear("E122334455\r")), Some(ParseErrorKind::Partial));
+    assert_eq!(opened(Model::I7540D).hear("E122334455\r"), [received("12233445#R5")]);
+
+    let mut script = Script::new(Model::I7530);
+    assert_eq!(script.hear("E122334455\rt1235"), [received("12233445#R5")]);
+    assert_eq!(kind(script.wait()), Some(ParseErrorKind::Unterminated));
+    assert_eq!(kind(script.hear("E122334455\r")), Some(ParseErrorKind::Partial));
+}
+
+#[test]
+fn a_full_queue_takes_no_part_of_a_line() {
+    let mut session = LineSession::<37>::with_capacity(Codec::new(Model::I7540D), Instant::ZERO);
+    let sent = std::iter::repeat_with(|| session.send(Instant::ZERO, &frame("123#")));
+    assert_eq!(sent.take(7).last(), Some(Err(LineRequestError::Full)));
+    assert_eq!(session.poll_bytes(&mut [0; 64]), 36);
+    assert!(matches!(
+        session.request(Instant::ZERO, &Command::ReadStatus),
+        Err(LineRequestError::Unsupported(_))
+    ));
+}

@@ -1,0 +1,9 @@
+//! The adapters.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+#[cfg(feature = "std")]
+mod driver;
+#[cfg(feature = "tokio-util")]
+mod framed;
