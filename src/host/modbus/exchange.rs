@@ -34,6 +34,12 @@ impl Line {
         self.burst = (began, now.plus_micros(frame_gap_micros(self.uart).into()));
     }
 
+    /// When a frame gap will have followed bytes that the decoder has not yet made anything of.
+    pub(super) fn stalls_at(&self) -> Option<Instant> {
+        let (_, quiet) = self.burst;
+        (!self.decoder.is_idle()).then_some(quiet)
+    }
+
     /// After a frame gap. A line that never falls silent is used all the same, so that requests
     /// fail instead of waiting for ever.
     pub(super) fn free_at(&self) -> Instant {
@@ -51,6 +57,7 @@ impl Line {
         let bytes = Buffer::truncating(&request.encode());
         Exchange {
             deadline: self.patience(now, bytes.len() + request.reply_len()),
+            look_ahead_at: None,
             request: *request,
             bytes,
             taken: 0,
@@ -63,6 +70,8 @@ impl Line {
 #[derive(Clone, Debug)]
 pub(super) struct Exchange {
     pub deadline: Instant,
+    /// When to ask [`is_held_up_in`](Self::is_held_up_in).
+    pub look_ahead_at: Option<Instant>,
     request: Request,
     bytes: Buffer<LONGEST_REQUEST>,
     taken: usize,
@@ -90,6 +99,20 @@ impl Exchange {
             self.after_damage = true;
             self.instead = ModbusError::Damaged(error);
         }
+    }
+
+    /// Whether the answer has come, behind noise that looks like the start of a longer frame.
+    ///
+    /// It is tried on a copy, since the silence may only be a serial driver pausing within a frame.
+    pub(super) fn is_held_up_in(&self, decoder: &ReplyDecoder) -> bool {
+        let mut exchange = self.clone();
+        decoder.clone().finish().any(|item| match item {
+            Ok(reply) => exchange.is_answered_by(&reply),
+            Err(error) => {
+                exchange.note_damage(error);
+                false
+            }
+        })
     }
 
     /// Whether `reply` is the answer, be it an exception.

@@ -8,7 +8,7 @@ use super::schedule::Task;
 use super::{ModbusEvent, ModbusOperation, ModbusRequestError};
 use crate::modbus::{Block, BlockError, Command, Record, RegisterMap, UnitId};
 use crate::support::queue::Queue;
-use crate::time::micros;
+use crate::time::{earliest, micros};
 use crate::{DataBits, Firmware, Frame, Instant, Model, UartSettings};
 
 /// One reply of 13 slots, and what can come with it.
@@ -262,6 +262,9 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         while let Some(item) = { self.line.decoder.feed(bytes).next() } {
             self.take(now, &item);
         }
+        if let Some((_, exchange)) = &mut self.waiting {
+            exchange.look_ahead_at = self.line.stalls_at();
+        }
         self.start(now);
     }
 
@@ -269,17 +272,22 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     #[must_use]
     pub fn deadline(&self) -> Option<Instant> {
         match &self.waiting {
-            Some((_, exchange)) => Some(exchange.deadline),
+            Some((_, exchange)) => earliest(Some(exchange.deadline), exchange.look_ahead_at),
             None => self.next_start(),
         }
     }
 
     /// Does what is due. Hand over the bytes that have arrived first.
     pub fn handle_timeout(&mut self, now: Instant) {
-        if self.waiting.as_ref().is_some_and(|(_, exchange)| exchange.deadline <= now) {
-            // A shorter silence proves nothing, since serial drivers pause within frames.
-            self.flush_line(now);
-            self.give_up(now);
+        if let Some((_, exchange)) = &mut self.waiting {
+            if exchange.deadline <= now {
+                self.flush_line(now);
+                self.give_up(now);
+            } else if exchange.look_ahead_at.take_if(|at| *at <= now).is_some()
+                && exchange.is_held_up_in(&self.line.decoder)
+            {
+                self.flush_line(now);
+            }
         }
         self.start(now);
     }

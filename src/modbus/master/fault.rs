@@ -43,6 +43,7 @@ pub enum MasterFault {
         /// The slave.
         unit: u8,
         /// The function code, without the exception bit.
+        #[cfg_attr(feature = "serde", serde(deserialize_with = "super::stored::function_code"))]
         function: u8,
         /// Its answer.
         exception: Exception,
@@ -52,6 +53,7 @@ pub enum MasterFault {
     #[non_exhaustive]
     Unknown {
         /// That byte.
+        #[cfg_attr(feature = "serde", serde(deserialize_with = "super::stored::unlisted_fault"))]
         code: u8,
     },
 }

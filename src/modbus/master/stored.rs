@@ -9,6 +9,7 @@ use super::list::{Entry, List};
 use super::table::{DEFAULT_TIMEOUT_MS, INTERVAL_KEY, TIMEOUT_KEY};
 use super::{EntryError, ReadCommand, ResponseFrame, TableError, WriteCommand};
 use crate::id::PackedId;
+use crate::modbus::rtu::EXCEPTION_BIT;
 use crate::modbus::{Function, UnitId};
 
 trait Stored: Entry + Serialize {
@@ -164,4 +165,22 @@ pub(super) fn timeout<'de, D: Deserializer<'de>>(from: D) -> Result<NonZeroU32, 
 
 pub(super) fn interval<'de, D: Deserializer<'de>>(from: D) -> Result<Option<NonZeroU32>, D::Error> {
     Option::deserialize(from)?.map(|millis| above_zero(millis, INTERVAL_KEY)).transpose()
+}
+
+fn byte_if<'de, D: Deserializer<'de>>(
+    from: D,
+    is_valid: fn(&u8) -> bool,
+    expected: &str,
+) -> Result<u8, D::Error> {
+    let byte = u8::deserialize(from)?;
+    let found = de::Unexpected::Unsigned(byte.into());
+    Some(byte).filter(is_valid).ok_or_else(|| de::Error::invalid_value(found, &expected))
+}
+
+pub(super) fn function_code<'de, D: Deserializer<'de>>(from: D) -> Result<u8, D::Error> {
+    byte_if(from, |&code| code < EXCEPTION_BIT, "a function code, 0 to 127")
+}
+
+pub(super) fn unlisted_fault<'de, D: Deserializer<'de>>(from: D) -> Result<u8, D::Error> {
+    byte_if(from, |code| !matches!(code, 1..=3), "a fault code other than the listed 1 to 3")
 }

@@ -30,7 +30,8 @@ pub struct RequestDecoder(Framer);
 /// It holds at most 256 bytes, and its results do not depend on how the stream is cut up. A good
 /// frame comes out with its last byte. After damage it searches for the next good frame, in time
 /// linear in the input, and all that it skips makes one error. That error comes with the next good
-/// frame, at a silence, or after 256 bytes, whichever is first.
+/// frame, at a silence, or after 256 bytes, whichever is first. A zero byte starts no reply, since
+/// broadcasts get none.
 ///
 /// Noise can look like the start of a long frame and hold up the good ones behind it, so call
 /// [`finish`](Self::finish) whenever the line falls silent. A search has only the 16-bit CRC to go

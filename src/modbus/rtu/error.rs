@@ -113,6 +113,9 @@ pub enum PduError {
     /// Function 05 has a value that is neither on nor off.
     #[error("a coil is set with FF00 or 0000, not {0:04X}")]
     CoilValue(u16),
+    /// A [`ReplyDecoder`](super::ReplyDecoder) met a reply of unit 0.
+    #[error("no slave may answer a broadcast")]
+    ReplyToBroadcast,
     /// The CRC comes before the address, quantity or byte count is complete.
     #[error("it ends in the middle of its fields")]
     Incomplete,

@@ -93,6 +93,10 @@ fn judge(direction: Direction, window: &[u8], searching: bool) -> Verdict<'_> {
     if searching && window.get(1).is_some_and(is_foreign) {
         return Verdict::NoFrame;
     }
+    // A stray zero is the commonest noise on RS-485, and would hold up a reply of unit 1.
+    if matches!((direction, window), (Direction::Reply, [0, ..])) {
+        return Verdict::NoFrame;
+    }
     match direction.extent(window) {
         Extent::Invalid(_) => Verdict::NoFrame,
         Extent::AtLeast(len) => Verdict::Undecided(len),

@@ -154,6 +154,8 @@ impl Direction {
             // The CRC must not be mistaken for a field.
             let reason = match self.extent(start.get(..len - CRC_LEN).unwrap_or(start)) {
                 Extent::Invalid(reason) => reason,
+                // The framer skips no other valid frame.
+                Extent::Exactly(expected) if expected == len => PduError::ReplyToBroadcast,
                 Extent::Exactly(expected) => PduError::Length { len, expected },
                 Extent::AtLeast(_) => PduError::Incomplete,
             };
