@@ -32,7 +32,7 @@ pub enum ParseError {
         found: Option<u8>,
     },
     /// The message stops before its end.
-    #[error("the message is cut short after {len} bytes")]
+    #[error("the message is cut short at offset {len}")]
     #[non_exhaustive]
     Truncated {
         /// How many bytes came.
@@ -49,7 +49,7 @@ pub enum ParseError {
         digits: u32,
     },
     /// Bytes came while no reply was due.
-    #[error("{len} bytes came that answer no request")]
+    #[error("expected silence, found bytes that answer no request: {len}")]
     #[non_exhaustive]
     Unsolicited {
         /// How many.

@@ -4,7 +4,6 @@
 use core::net::Ipv4Addr;
 
 use nom::branch::alt;
-use nom::bytes::streaming::take;
 use nom::combinator::{cut, value};
 use nom::error::ErrorKind;
 use nom::sequence::{preceded, terminated};
@@ -245,7 +244,7 @@ fn text(input: &[u8]) -> Parsed<'_, Text> {
     }
     // A line end must not wait for the rest of a text that was declared too long.
     let text = Text::new(input.get(..len).unwrap_or(input)).map_err(invalid)?;
-    value(text, take(len)).parse(input)
+    Ok((input.get(len..).ok_or(Err::Incomplete(Needed::Unknown))?, text))
 }
 
 /// `03ABC`

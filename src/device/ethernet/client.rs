@@ -10,12 +10,23 @@ use crate::ascii::{Codec, Command, Decoder, Line};
 use crate::support::queue::Queue;
 
 /// What a connection is for, and how its bytes are read.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(super) enum Role {
     Config(RequestDecoder),
     Lines(Decoder<Command>, Link),
     /// An ordinary client of the data port while a pair link is on.
     Ignored,
+}
+
+/// Shows no partial line, which may be a password that was sent to the wrong port.
+impl fmt::Debug for Role {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Config(decoder) => decoder.fmt(f),
+            Self::Lines(_, link) => link.fmt(f),
+            Self::Ignored => f.write_str("Ignored"),
+        }
+    }
 }
 
 /// What carries a connection's frame lines.

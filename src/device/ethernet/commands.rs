@@ -128,7 +128,15 @@ impl<const TX: usize> Core<TX> {
 
     /// Assumed: only the client that sent a bad line hears the error reply.
     fn refuse_line(&mut self, client: &mut Client, error: ascii::ParseError) {
-        self.events.report(EthernetEvent::BadLine { connection: client.connection, error });
+        let connection = client.connection;
+        self.events.report(if error.line().trim_ascii_start().starts_with(b"99") {
+            // A bad line is quoted, and this one may hold the password.
+            let expected = "a frame line (the 99 commands have a port of their own)";
+            let error = config::ParseError::Unexpected { offset: 0, expected, found: None };
+            EthernetEvent::BadRequest { connection, error }
+        } else {
+            EthernetEvent::BadLine { connection, error }
+        });
         if self.settings.can().error_replies() && client.link() == Some(Link::Client) {
             let reply = Message::Error(error.reply());
             if let Ok(line) = self.settings.line_codec().encode_message(&reply) {

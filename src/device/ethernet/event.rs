@@ -67,7 +67,7 @@ pub enum EthernetEvent {
         /// What was wrong.
         error: ascii::ParseError,
     },
-    /// A request was answered with `ERROR`.
+    /// A request was answered with `ERROR`, or came to the wrong port.
     #[non_exhaustive]
     BadRequest {
         /// Where it came from.
