@@ -4,6 +4,7 @@
 //! best time. A line `ratio NAME VALUE` says how many times faster we are than the best peer.
 
 mod lines;
+mod modbus;
 #[path = "../../common/mod.rs"]
 mod traffic;
 
@@ -54,6 +55,7 @@ fn main() {
     lines::decode("decode-cyclic", &cyclic, 64 * 1024);
     lines::decode("decode-64-byte-reads", &mixed, 64);
     lines::encode("encode-mixed", &mixed);
+    modbus::decode("modbus-decode", &mixed);
     lines::options(&mixed);
     lines::scaling();
 }
