@@ -20,11 +20,11 @@ fn calculators(criterion: &mut Criterion) {
     criterion
         .bench_function("fit-32-ids/sja1000", |b| b.iter(|| Sja1000Filter::fit(format, ids())));
     criterion.bench_function("fit-32-ids/list-of-8", |b| {
-        b.iter(|| IdList::<8>::fit_within(8, format, ids()))
+        b.iter(|| IdList::<8>::fit_within(8, format, ids()));
     });
 
     criterion.bench_function("capacity", |b| {
-        b.iter(|| Capacity::new(black_box(Model::I7530)).endurance(black_box(4000)))
+        b.iter(|| Capacity::new(black_box(Model::I7530)).endurance(black_box(4000)));
     });
 }
 

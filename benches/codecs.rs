@@ -29,7 +29,7 @@ fn lines(criterion: &mut Criterion) {
     for (name, codec) in [("plain", plain), ("checksum-timestamps", both)] {
         let mut bytes = common::lines(codec, &frames);
         group.bench_function(format!("decode-{name}"), |b| {
-            b.iter(|| drain(codec.decoder().feed(&mut &bytes[..])))
+            b.iter(|| drain(codec.decoder().feed(&mut &bytes[..])));
         });
         group.bench_function(format!("encode-{name}"), |b| {
             b.iter(|| {
@@ -41,7 +41,7 @@ fn lines(criterion: &mut Criterion) {
     }
     let garbage = common::garbage(FRAMES);
     group.bench_function("decode-garbage-bytes", |b| {
-        b.iter(|| drain(plain.decoder().feed(&mut &garbage[..])))
+        b.iter(|| drain(plain.decoder().feed(&mut &garbage[..])));
     });
 }
 
@@ -57,7 +57,7 @@ fn commands(criterion: &mut Criterion) {
     criterion
         .bench_function("99/parse-request", |b| b.iter(|| codec.parse_request(black_box(bytes))));
     criterion.bench_function("99/encode-request", |b| {
-        b.iter(|| codec.encode_request(black_box(&request)))
+        b.iter(|| codec.encode_request(black_box(&request)));
     });
     criterion.bench_function("99/parse-reply", |b| {
         b.iter(|| {
@@ -78,20 +78,20 @@ fn modbus(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("modbus");
     group.bench_function("encode-13-records", |b| b.iter(reply));
     group.bench_function("decode-13-records", |b| {
-        b.iter(|| drain(ReplyDecoder::new().feed(&mut &reply_bytes[..])))
+        b.iter(|| drain(ReplyDecoder::new().feed(&mut &reply_bytes[..])));
     });
     group.bench_function("frames-of-13-records", |b| {
-        b.iter(|| drain(Record::each_from_registers(black_box(&registers))))
+        b.iter(|| drain(Record::each_from_registers(black_box(&registers))));
     });
     group.bench_function("encode-write", |b| b.iter(write));
     group.bench_function("decode-write", |b| {
-        b.iter(|| drain(RequestDecoder::new().feed(&mut &write_bytes[..])))
+        b.iter(|| drain(RequestDecoder::new().feed(&mut &write_bytes[..])));
     });
     for len in [10_000, 100_000] {
         let garbage = common::garbage(len);
         group.throughput(Throughput::Bytes(len as u64));
         group.bench_function(format!("decode-garbage-{len}"), |b| {
-            b.iter(|| drain(ReplyDecoder::new().feed(&mut &garbage[..])))
+            b.iter(|| drain(ReplyDecoder::new().feed(&mut &garbage[..])));
         });
     }
 }
