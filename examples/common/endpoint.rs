@@ -1,0 +1,147 @@
+//! A TCP port or a pty that stands in for a serial port, and outlives its clients.
+//!
+//! A main loop calls [`Endpoint::refresh`], moves bytes with [`Link::receive`] and [`Link::send`],
+//! and calls [`wait`] when nothing has moved.
+#![allow(dead_code, unused_imports, reason = "each example uses its own part")]
+
+#[path = "link.rs"]
+mod link;
+
+use std::error::Error;
+use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream};
+
+pub use link::{IO_TIMEOUT, Link, Outlet, wait};
+
+use crate::common::{note, usage};
+
+#[derive(clap::Args, Clone, Copy, Debug)]
+pub struct EndpointFlags {
+    /// Serve on this IP:PORT, or PORT of 127.0.0.1; 0 picks a free port. A new client takes the
+    /// place of the one before
+    #[arg(long, value_name = "ADDR", value_parser = parse_address, conflicts_with = "pty")]
+    pub listen: Option<SocketAddr>,
+    /// Serve on a new pseudo-terminal, which programs open as a serial port
+    #[arg(long)]
+    pub pty: bool,
+}
+
+fn parse_address(text: &str) -> Result<SocketAddr, &'static str> {
+    let port = text.strip_prefix("localhost:").or(text.strip_prefix(':')).unwrap_or(text);
+    let local = port.parse().map(|port: u16| (Ipv4Addr::LOCALHOST, port).into());
+    local.or(text.parse()).or(Err("expected IP:PORT or PORT, such as 127.0.0.1:5000"))
+}
+
+impl EndpointFlags {
+    /// Opens the endpoint, and prints `listening NAME ADDRESS-OR-PATH`.
+    pub fn open(self, name: &str) -> Result<Endpoint, Box<dyn Error>> {
+        let mut endpoint = Endpoint::default();
+        match self.listen {
+            Some(address) => endpoint.listener.insert(Listener::bind(address)?).announce(name),
+            None if self.pty => {
+                let (link, path) = pty::open().map_err(|e| format!("cannot open a pty: {e}"))?;
+                note!("listening {name} {path}");
+                endpoint.client = Some(link);
+            }
+            None => return Err(usage("give --listen ADDR or --pty").into()),
+        }
+        Ok(endpoint)
+    }
+}
+
+/// A port with one client at a time. A pty, like a cable, always seems to have one.
+#[derive(Default)]
+pub struct Endpoint {
+    listener: Option<Listener>,
+    client: Option<Link>,
+    socket: Option<TcpStream>,
+    /// Waits until all that the client before it sent has been taken.
+    next: Option<TcpStream>,
+}
+
+impl Endpoint {
+    /// Lets clients go and come. Returns whether one did.
+    pub fn refresh(&mut self) -> bool {
+        let has_left = self.client.take_if(|client| client.is_finished()).is_some();
+        self.next = self.next.take().or_else(|| self.listener.as_ref()?.accept());
+        if self.client.is_none() {
+            self.socket = self.next.take();
+            self.client = self.socket.as_ref().and_then(|socket| Link::tcp(socket).ok());
+            return has_left || self.client.is_some();
+        }
+        if let Some(socket) = self.socket.take_if(|_| self.next.is_some()) {
+            let _ = socket.shutdown(Shutdown::Both);
+        }
+        false
+    }
+
+    /// Whether the client is being replaced, so that what is sent now would reach nobody.
+    pub fn is_changing(&self) -> bool {
+        self.next.is_some()
+    }
+
+    pub fn client(&mut self) -> Option<&mut Link> {
+        self.client.as_mut()
+    }
+}
+
+/// The main loop accepts, and no thread, so that a client which has connected before a frame was
+/// given is sure to hear it.
+pub struct Listener {
+    socket: TcpListener,
+    address: SocketAddr,
+}
+
+impl Listener {
+    pub fn bind(address: SocketAddr) -> Result<Self, String> {
+        let listener = TcpListener::bind(address).and_then(|socket| {
+            socket.set_nonblocking(true)?;
+            Ok(Self { address: socket.local_addr()?, socket })
+        });
+        listener.map_err(|cause| format!("cannot listen on {address}: {cause}"))
+    }
+
+    pub fn announce(&self, name: &str) {
+        note!("listening {name} {}", self.address);
+    }
+
+    pub fn accept(&self) -> Option<TcpStream> {
+        self.socket.accept().ok().map(|(stream, _)| stream)
+    }
+}
+
+#[cfg(unix)]
+mod pty {
+    use std::io::{self, Read};
+
+    use serialport::{SerialPort, TTYPort};
+
+    use super::{IO_TIMEOUT, Link};
+
+    /// A raw pty, and the path for its clients.
+    pub fn open() -> io::Result<(Link, String)> {
+        let (mut master, slave) = TTYPort::pair()?;
+        master.set_timeout(IO_TIMEOUT)?;
+        let path = slave.name().unwrap_or_default();
+        Ok((Link::new(Reader { master: master.try_clone_native()?, slave }, master), path))
+    }
+
+    /// Holds the clients' end open, or the pty would hang up whenever it has none.
+    struct Reader {
+        master: TTYPort,
+        slave: TTYPort,
+    }
+
+    impl Read for Reader {
+        fn read(&mut self, block: &mut [u8]) -> io::Result<usize> {
+            // A client that is killed leaves the pty exclusive. Closing a port undoes that.
+            self.master.read(block).inspect_err(|_| drop(self.slave.try_clone_native()))
+        }
+    }
+}
+
+#[cfg(not(unix))]
+mod pty {
+    pub fn open() -> Result<(super::Link, String), &'static str> {
+        Err("this system has none; use --listen")
+    }
+}

@@ -1,0 +1,177 @@
+//! Opens the socket that an I-7540D asks for when it is one end of a pair link.
+
+use std::io::{self, ErrorKind, Read, Write};
+use std::net::{IpAddr, SocketAddr, TcpStream, UdpSocket};
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use icpdas_can::ascii::config::PairAddress;
+use icpdas_can::device::EthernetPairLink;
+
+use crate::common::{note, usage};
+use crate::endpoint::{IO_TIMEOUT, Link};
+use crate::reports::Reports;
+
+const RETRY: Duration = Duration::from_millis(250);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
+
+#[derive(clap::Args, Clone, Debug, Default, PartialEq)]
+pub struct PairFlags {
+    /// Be this end of a pair link. With --mode pair alone, it is the TCP server
+    #[arg(long, value_enum, ignore_case = true, value_name = "END")]
+    pub pair_link: Option<End>,
+    /// The other end. Over UDP, repeat it for one to many, as loopback has no use for a broadcast
+    /// address. The factory's address is never dialled, unless it is given here
+    #[arg(long, value_name = "IP[:PORT]", value_parser = parse_peer)]
+    pub pair_to: Vec<(IpAddr, Option<u16>)>,
+    /// The TCP port to dial, or the UDP port of both ends [default: 10003, 57540]
+    #[arg(long, value_name = "N")]
+    pair_port: Option<u16>,
+}
+
+#[derive(clap::ValueEnum, Clone, Copy, Debug, PartialEq)]
+pub enum End {
+    TcpServer,
+    TcpClient,
+    Udp,
+}
+
+fn parse_peer(text: &str) -> Result<(IpAddr, Option<u16>), &'static str> {
+    let with_port = text.parse().map(|peer: SocketAddr| (peer.ip(), Some(peer.port())));
+    with_port.or(text.parse().map(|ip| (ip, None))).or(Err("expected IP or IP:PORT"))
+}
+
+#[derive(Clone)]
+enum Route {
+    Tcp(SocketAddr),
+    Udp { local: SocketAddr, peers: Vec<SocketAddr> },
+}
+
+pub struct Dialler {
+    host: IpAddr,
+    flags: PairFlags,
+    route: Option<Route>,
+    attempt: Option<JoinHandle<io::Result<TcpStream>>>,
+    next_attempt: Instant,
+}
+
+impl Dialler {
+    pub fn new(
+        host: IpAddr,
+        flags: &PairFlags,
+        wanted: Option<EthernetPairLink>,
+    ) -> Result<Self, clap::Error> {
+        if flags.pair_to.len() > 1 && matches!(wanted, Some(EthernetPairLink::TcpClient(_))) {
+            return Err(usage("a pair link over TCP has one other end, so give --pair-to once"));
+        }
+        let (flags, next_attempt) = (flags.clone(), Instant::now());
+        let mut dialler = Self { host, flags, route: None, attempt: None, next_attempt };
+        dialler.route = dialler.route_for(wanted).map_err(usage)?;
+        Ok(dialler)
+    }
+
+    /// Follows what the device asks for after a reboot.
+    pub fn aim(&mut self, wanted: Option<EthernetPairLink>) {
+        self.attempt = None;
+        self.route = self.route_for(wanted).inspect_err(|cause| note!("{cause}")).unwrap_or(None);
+    }
+
+    /// Only an address that somebody chose is dialled, and a client of an emulator on loopback
+    /// cannot point it at the network.
+    fn route_for(&self, wanted: Option<EthernetPairLink>) -> Result<Option<Route>, String> {
+        let Some(EthernetPairLink::TcpClient(saved) | EthernetPairLink::Udp(saved)) = wanted else {
+            return Ok(None);
+        };
+        let (ip, port) = (IpAddr::V4(*saved.ip()), self.flags.pair_port.unwrap_or(saved.port()));
+        let given = &self.flags.pair_to;
+        let refuse = |why| Err(format!("no pair link to {ip}, {why}: give --pair-to"));
+        let peers: Vec<SocketAddr> = if given.first().is_some_and(|&(first, _)| first == ip) {
+            given.iter().map(|&(ip, own)| (ip, own.unwrap_or(port)).into()).collect()
+        } else if ip == PairAddress::FACTORY.ip() {
+            return refuse("which is only the factory's address");
+        } else if self.host.is_loopback() && !ip.is_loopback() {
+            return refuse("since --host is a loopback address");
+        } else {
+            vec![(ip, port).into()]
+        };
+        Ok(Some(match wanted {
+            Some(EthernetPairLink::Udp(_)) => Route::Udp { local: (self.host, port).into(), peers },
+            _ => Route::Tcp(peers[0]),
+        }))
+    }
+
+    /// Goes on trying. Returns the link once it is open, and where it leads.
+    pub fn poll(&mut self, reports: &mut Reports) -> Option<(Link, String)> {
+        let (opened, place) =
+            match self.route.as_ref().filter(|_| self.next_attempt <= Instant::now())? {
+                &Route::Tcp(peer) => {
+                    let dial = move || TcpStream::connect_timeout(&peer, CONNECT_TIMEOUT);
+                    self.attempt.get_or_insert_with(|| thread::spawn(dial));
+                    let stream =
+                        self.attempt.take_if(|attempt| attempt.is_finished())?.join().ok()?;
+                    let link = stream.and_then(|stream| Link::tcp(&stream));
+                    (link.map(|link| (link, format!("TCP to {peer}"))), peer)
+                }
+                Route::Udp { local, peers } => (Datagrams::open(*local, peers), *local),
+            };
+        self.next_attempt = Instant::now() + RETRY;
+        opened.inspect_err(|cause| reports.say(&format!("no pair link at {place}: {cause}"))).ok()
+    }
+}
+
+/// A UDP socket as a stream in which each read is a datagram, and no write cuts a line.
+#[derive(Clone)]
+struct Datagrams {
+    socket: Arc<UdpSocket>,
+    local: SocketAddr,
+    peers: Vec<SocketAddr>,
+}
+
+impl Datagrams {
+    const MAX_LEN: usize = 512;
+    /// UDP cannot push back, so this keeps a burst near the speed of a real bus.
+    const PAUSE: Duration = Duration::from_millis(1);
+
+    fn open(local: SocketAddr, peers: &[SocketAddr]) -> io::Result<(Link, String)> {
+        let socket = UdpSocket::bind(local)?;
+        socket.set_broadcast(true)?;
+        socket.set_read_timeout(Some(IO_TIMEOUT))?;
+        let local = socket.local_addr()?;
+        let half = Self { socket: Arc::new(socket), local, peers: peers.to_vec() };
+        let peers: Vec<String> = peers.iter().map(ToString::to_string).collect();
+        Ok((Link::new(half.clone(), half), format!("UDP from {local} to {}", peers.join(", "))))
+    }
+
+    /// A broadcast comes back to its sender. Only the machine's own addresses can be bound.
+    fn is_own(&self, from: SocketAddr) -> bool {
+        let could_be = self.local.ip().is_unspecified() && from.port() == self.local.port();
+        from == self.local || (could_be && UdpSocket::bind((from.ip(), 0)).is_ok())
+    }
+}
+
+impl Read for Datagrams {
+    fn read(&mut self, block: &mut [u8]) -> io::Result<usize> {
+        match self.socket.recv_from(block)? {
+            (len @ 1.., from) if !self.is_own(from) => Ok(len),
+            _ => Err(ErrorKind::Interrupted.into()),
+        }
+    }
+}
+
+impl Write for Datagrams {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let most = &bytes[..bytes.len().min(Self::MAX_LEN)];
+        let len = most.iter().rposition(|&byte| byte == b'\r').map_or(most.len(), |end| end + 1);
+        for peer in &self.peers {
+            // One peer that cannot be reached must not silence the others.
+            let _ = self.socket.send_to(&most[..len], peer);
+        }
+        thread::sleep(Self::PAUSE);
+        Ok(len)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
