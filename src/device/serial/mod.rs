@@ -11,6 +11,7 @@ mod lines;
 mod machine;
 mod master;
 mod mode;
+mod request_line;
 mod settings;
 mod slave;
 mod slave_settings;

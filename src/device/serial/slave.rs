@@ -3,11 +3,12 @@
 use super::board::{Board, Reboot};
 use super::common::Common;
 use super::machine::{Fifo, Kind, Machine, Mode, enqueue};
+use super::request_line::RequestLine;
 use super::{SerialEvent, SerialMode, SlaveSettings};
 use crate::device::Reception;
 use crate::modbus::{
     Block, Command, Exception, Field, Function, ParseError, Record, RegisterError, RegisterMap,
-    Reply, Request, RequestDecoder, StatusBlock, TransmitRecord, Trigger,
+    Reply, Request, StatusBlock, TransmitRecord, Trigger,
 };
 use crate::{Feature, FifoFlags, Frame, Instant, Unsupported};
 
@@ -35,11 +36,7 @@ const fn map(common: &Common) -> RegisterMap {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Slave<const FIFO: usize> {
-    decoder: RequestDecoder,
-    /// When the silence since the latest byte ends what the decoder holds.
-    gap_ends: Option<Instant>,
-    /// Whether a reply has interrupted the decoder, which may hold more requests.
-    is_interrupted: bool,
+    line: RequestLine,
     fifo: Fifo<FIFO>,
     slots: [Option<Record>; RegisterMap::MAX_SLOTS],
     transmit: Transmit,
@@ -57,9 +54,7 @@ struct Transmit {
 impl<const FIFO: usize> Machine<SlaveSettings> for Slave<FIFO> {
     fn new(_: &SlaveSettings, _: &Board) -> Self {
         Self {
-            decoder: RequestDecoder::new(),
-            gap_ends: None,
-            is_interrupted: false,
+            line: RequestLine::default(),
             fifo: Fifo::new(),
             slots: [None; RegisterMap::MAX_SLOTS],
             transmit: Transmit::default(),
@@ -67,8 +62,7 @@ impl<const FIFO: usize> Machine<SlaveSettings> for Slave<FIFO> {
     }
 
     fn reset(&mut self, _: &SlaveSettings, _: &Board) {
-        self.decoder.reset();
-        (self.gap_ends, self.is_interrupted) = (None, false);
+        self.line = RequestLine::default();
         self.fifo.clear();
         self.slots.fill(None);
         self.transmit = Transmit::default();
@@ -78,7 +72,7 @@ impl<const FIFO: usize> Machine<SlaveSettings> for Slave<FIFO> {
         let offered = bytes.len();
         self.serve(mode, board, bytes);
         if bytes.len() < offered {
-            self.gap_ends = (!self.decoder.is_idle()).then(|| board.modbus_gap_ends());
+            self.line.expect_silence(board.modbus_gap_ends());
         }
     }
 
@@ -98,18 +92,17 @@ impl<const FIFO: usize> Machine<SlaveSettings> for Slave<FIFO> {
     }
 
     fn handle_timeout(&mut self, mode: &SlaveSettings, board: &mut Board) {
-        if board.has_passed(self.gap_ends) {
-            // What the decoder held back comes out as it is fed.
-            _ = self.decoder.finish();
-            (self.gap_ends, self.is_interrupted) = (None, true);
+        if board.has_passed(self.line.gap_ends()) {
+            self.line.fall_silent();
         }
-        if self.is_interrupted {
+        if self.line.has_backlog() {
             self.serve(mode, board, &mut &[][..]);
         }
     }
 
     fn deadline(&self, _: &SlaveSettings, board: &Board) -> Option<Instant> {
-        if self.is_interrupted && !board.has_bytes() { Some(board.now) } else { self.gap_ends }
+        let can_go_on = self.line.has_backlog() && !board.has_bytes();
+        can_go_on.then_some(board.now).or(self.line.gap_ends())
     }
 }
 
@@ -118,16 +111,16 @@ impl<const FIFO: usize> Slave<FIFO> {
     fn serve(&mut self, mode: &SlaveSettings, board: &mut Board, bytes: &mut &[u8]) {
         let unit = mode.unit().get();
         while !board.has_bytes() {
-            let reply = match self.decoder.feed(bytes).next() {
-                None => return self.is_interrupted = false,
-                Some(Ok(request)) if request.unit() == unit => {
+            let Some(item) = self.line.next(bytes) else { return };
+            let reply = match item {
+                Ok(request) if request.unit() == unit => {
                     let reply = self.answer(board, &request);
                     reply.unwrap_or_else(|exception| Some(Reply::refuse(&request, exception)))
                 }
                 // The traffic of other units on a shared line.
-                Some(Ok(_)) => None,
-                Some(Err(ParseError::Invalid { unit: other, .. })) if other != unit => None,
-                Some(Err(error)) => {
+                Ok(_) => None,
+                Err(ParseError::Invalid { unit: other, .. }) if other != unit => None,
+                Err(error) => {
                     board.events.report(SerialEvent::BadModbus(error));
                     map(&board.active).refusal(&error)
                 }
@@ -136,7 +129,6 @@ impl<const FIFO: usize> Slave<FIFO> {
                 board.write(&reply.encode());
             }
         }
-        self.is_interrupted = !self.decoder.is_idle();
     }
 
     fn answer(&mut self, board: &mut Board, request: &Request) -> Result<Option<Reply>, Exception> {

@@ -1,0 +1,302 @@
+//! The main loop of a converter, run against parts that exist only in memory.
+//!
+//! The module `converter` is what would run on the microcontroller: it uses `core`, the traits of
+//! `embedded-io` and `embedded-can`, and nothing else. The rest of this file stands in for a board.
+
+mod common;
+
+use std::collections::VecDeque;
+use std::convert::Infallible;
+use std::io::{self, Write as _};
+use std::process::ExitCode;
+
+use clap::Parser;
+use icpdas_can::device::{NormalMode, SerialEvent, SerialSettings};
+use icpdas_can::{Bitrate, Frame, Instant, Model, UartSettings};
+
+mod converter {
+    use core::ops::Range;
+
+    use embedded_can::nb::Can;
+    use embedded_io::{Read, ReadReady, Write, WriteReady};
+    use icpdas_can::device::{NormalMode, SerialDevice, SerialEvent, SerialSettings};
+    use icpdas_can::{Bitrate, Frame, Instant, UartSettings};
+
+    /// The ports of a board, and what their traits leave out.
+    pub trait Board: Read + ReadReady + Write + WriteReady + Can {
+        fn now(&self) -> Instant;
+        fn configure_uart(&mut self, uart: UartSettings);
+        /// Gives the frames in the controller a moment to leave, and restarts it.
+        fn configure_can(&mut self, bitrate: Bitrate, listen_only: bool);
+        fn save(&mut self, settings: &SerialSettings<NormalMode>);
+        fn log(&mut self, event: &SerialEvent);
+    }
+
+    /// Bytes that one side has handed over and the other has not yet taken.
+    #[derive(Default)]
+    struct Pending {
+        bytes: [u8; 32],
+        left: Range<usize>,
+    }
+
+    pub struct Converter {
+        /// Normal mode alone and a FIFO of 64 frames, so that the rest costs no flash and no RAM.
+        device: SerialDevice<NormalMode, 64>,
+        from_uart: Pending,
+        to_uart: Pending,
+        to_bus: Option<Frame>,
+    }
+
+    type UartError<B> = <B as embedded_io::ErrorType>::Error;
+
+    impl Converter {
+        pub fn new(settings: SerialSettings<NormalMode>) -> Self {
+            let device = SerialDevice::with_fifo(settings);
+            Self {
+                device,
+                from_uart: Pending::default(),
+                to_uart: Pending::default(),
+                to_bus: None,
+            }
+        }
+
+        /// One turn of the main loop. A loop that sleeps wakes on its ports' interrupts, and at
+        /// `SerialDevice::deadline`.
+        pub fn turn<B: Board>(&mut self, board: &mut B) -> Result<(), UartError<B>> {
+            // Events come first, so that a port is set up between the old output and the new.
+            self.handle_events(board)?;
+            self.write_uart(board)?;
+            self.write_bus(board);
+            self.read_uart(board)?;
+            self.read_bus(board);
+            self.device.handle_timeout(board.now());
+            Ok(())
+        }
+
+        fn handle_events<B: Board>(&mut self, board: &mut B) -> Result<(), UartError<B>> {
+            while let Some(event) = self.device.poll_event() {
+                match event {
+                    SerialEvent::Save => board.save(self.device.settings()),
+                    SerialEvent::ConfigureUart(uart) => {
+                        board.write_all(&self.to_uart.bytes[self.to_uart.left.clone()])?;
+                        self.to_uart.left = 0..0;
+                        board.flush()?;
+                        board.configure_uart(uart);
+                    }
+                    SerialEvent::ConfigureCan { bitrate, listen_only, .. } => {
+                        // A last try. If the old bit rate was wrong, this frame can never leave.
+                        self.offer_to_controller(board);
+                        if self.to_bus.take().is_some() {
+                            board.log(&SerialEvent::FramesDropped(1));
+                        }
+                        board.configure_can(bitrate, listen_only);
+                    }
+                    _ => {}
+                }
+                board.log(&event);
+            }
+            Ok(())
+        }
+
+        fn write_uart<B: Board>(&mut self, board: &mut B) -> Result<(), UartError<B>> {
+            let Pending { bytes, left } = &mut self.to_uart;
+            if left.start == left.end {
+                *left = 0..self.device.poll_bytes(bytes);
+            }
+            if left.start < left.end && board.write_ready()? {
+                left.start += board.write(&bytes[left.clone()])?;
+            }
+            Ok(())
+        }
+
+        fn read_uart<B: Board>(&mut self, board: &mut B) -> Result<(), UartError<B>> {
+            let Pending { bytes, left } = &mut self.from_uart;
+            if left.start == left.end && board.read_ready()? {
+                *left = 0..board.read(bytes)?;
+            }
+            let mut rest = &bytes[left.clone()];
+            self.device.handle_bytes(board.now(), &mut rest);
+            left.start = left.end - rest.len();
+            Ok(())
+        }
+
+        fn write_bus(&mut self, board: &mut impl Board) {
+            self.to_bus = self.to_bus.or_else(|| self.device.poll_frame());
+            self.offer_to_controller(board);
+        }
+
+        fn offer_to_controller<B: Board>(&mut self, board: &mut B) {
+            let native = self.to_bus.and_then(|frame| convert::<_, B::Frame>(&frame));
+            if let Some(Ok(displaced)) = native.map(|frame| board.transmit(&frame)) {
+                // A controller may hand back a frame of lower priority to make room.
+                self.to_bus = displaced.as_ref().and_then(convert);
+            }
+        }
+
+        /// A board that can read its controller's error state also passes that to
+        /// `set_error_state` and `set_error_counters` here.
+        fn read_bus(&mut self, board: &mut impl Board) {
+            while let Ok(native) = board.receive() {
+                if let Some(frame) = convert(&native) {
+                    self.device.handle_frame(board.now(), &frame);
+                }
+            }
+        }
+    }
+
+    fn convert<A: embedded_can::Frame, B: embedded_can::Frame>(frame: &A) -> Option<B> {
+        if frame.is_remote_frame() {
+            B::new_remote(frame.id(), frame.dlc())
+        } else {
+            B::new(frame.id(), frame.data())
+        }
+    }
+}
+
+/// Runs a converter's main loop on a board that exists only in memory.
+///
+/// A scripted host and bus talk to it, and all that happens at its ports is printed.
+#[derive(Parser)]
+#[command(name = "firmware")]
+struct Args {
+    /// The serial converter to stand in for
+    #[arg(long, default_value = "I-7530")]
+    model: Model,
+}
+
+enum Input {
+    Host(&'static str),
+    Bus(&'static str),
+}
+
+/// What happens to the board, by the millisecond.
+const SCRIPT: [(u64, Input); 7] = [
+    (10, Input::Host("t1232AABB\r")),
+    (20, Input::Bus("18FEF100#0102")),
+    // Ask for the status, and save 50k. The reply still leaves before the ports are set up anew.
+    (30, Input::Host("S\rP12\r")),
+    (50, Input::Host("S\r")),
+    (200, Input::Host("S\r")),
+    (210, Input::Host("t12\r")),
+    (220, Input::Bus("7FF#R8")),
+];
+
+#[derive(Default)]
+struct MemoryBoard {
+    millis: u64,
+    from_host: VecDeque<u8>,
+    to_host: Vec<u8>,
+    from_bus: VecDeque<Frame>,
+    trace: Vec<String>,
+}
+
+impl MemoryBoard {
+    fn trace(&mut self, place: &str, what: impl std::fmt::Display) {
+        self.trace.push(format!("{:3} ms  {place:9} {what}", self.millis));
+    }
+}
+
+impl converter::Board for MemoryBoard {
+    fn now(&self) -> Instant {
+        Instant::from_millis(self.millis)
+    }
+
+    fn configure_uart(&mut self, _: UartSettings) {}
+
+    fn configure_can(&mut self, _: Bitrate, _: bool) {}
+
+    /// At power-on, `postcard::from_bytes` gives the settings back.
+    fn save(&mut self, settings: &SerialSettings<NormalMode>) {
+        match postcard::to_slice(settings, &mut [0; 256]) {
+            Ok(page) => self.trace("EEPROM", format_args!("{} bytes written", page.len())),
+            Err(error) => self.trace("EEPROM", error),
+        }
+    }
+
+    fn log(&mut self, event: &SerialEvent) {
+        self.trace("event", event);
+    }
+}
+
+impl embedded_io::ErrorType for MemoryBoard {
+    type Error = Infallible;
+}
+
+impl embedded_io::ReadReady for MemoryBoard {
+    fn read_ready(&mut self) -> Result<bool, Infallible> {
+        Ok(!self.from_host.is_empty())
+    }
+}
+
+impl embedded_io::Read for MemoryBoard {
+    fn read(&mut self, out: &mut [u8]) -> Result<usize, Infallible> {
+        let len = out.len().min(self.from_host.len());
+        out.iter_mut().zip(self.from_host.drain(..len)).for_each(|(slot, byte)| *slot = byte);
+        Ok(len)
+    }
+}
+
+impl embedded_io::WriteReady for MemoryBoard {
+    fn write_ready(&mut self) -> Result<bool, Infallible> {
+        Ok(true)
+    }
+}
+
+impl embedded_io::Write for MemoryBoard {
+    /// One byte at a time, as a UART without a FIFO takes them.
+    fn write(&mut self, bytes: &[u8]) -> Result<usize, Infallible> {
+        self.to_host.extend(bytes.first());
+        if self.to_host.ends_with(b"\r") {
+            let line = std::mem::take(&mut self.to_host);
+            self.trace("to host", line.escape_ascii());
+        }
+        Ok(bytes.len().min(1))
+    }
+
+    fn flush(&mut self) -> Result<(), Infallible> {
+        Ok(())
+    }
+}
+
+impl embedded_can::nb::Can for MemoryBoard {
+    type Frame = Frame;
+    type Error = Infallible;
+
+    fn transmit(&mut self, frame: &Frame) -> nb::Result<Option<Frame>, Infallible> {
+        self.trace("to bus", frame);
+        Ok(None)
+    }
+
+    fn receive(&mut self) -> nb::Result<Frame, Infallible> {
+        self.from_bus.pop_front().ok_or(nb::Error::WouldBlock)
+    }
+}
+
+fn run() -> common::Outcome {
+    let settings = SerialSettings::in_mode(Args::parse().model, NormalMode)?;
+    let mut converter = converter::Converter::new(settings.with_error_replies(true));
+    let mut board = MemoryBoard::default();
+    for millis in 0..250 {
+        board.millis = millis;
+        match SCRIPT.iter().find(|(time, _)| *time == millis) {
+            Some((_, Input::Host(text))) => {
+                board.trace("from host", text.escape_default());
+                board.from_host.extend(text.bytes());
+            }
+            Some((_, Input::Bus(text))) => {
+                board.trace("from bus", text);
+                board.from_bus.push_back(text.parse()?);
+            }
+            None => {}
+        }
+        for _ in 0..10 {
+            converter.turn(&mut board)?;
+        }
+    }
+    writeln!(io::stdout(), "{}", board.trace.join("\n"))?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn main() -> ExitCode {
+    common::exit(run())
+}
