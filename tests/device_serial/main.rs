@@ -1,4 +1,5 @@
 //! The serial models, in every mode.
+#![allow(clippy::large_stack_arrays, reason = "a table of cases holds a few settings of 7 KiB")]
 
 #[path = "../common/mod.rs"]
 mod common;

@@ -78,7 +78,7 @@ fn frames_keep_the_order_of_the_bus_and_wait_for_the_can_timeout() {
 
 #[test]
 fn a_message_longer_than_the_buffer_keeps_its_id() {
-    let message: Vec<u8> = (0..600).map(|index| (index % 251 + 1) as u8).collect();
+    let message: Vec<u8> = (0..600u16).map(|index| (index % 251 + 1) as u8).collect();
     let sent = frames(send(MR, field(IdFormat::Standard, 0, 1), &message));
     assert!(sent.iter().all(|frame| frame.raw_id() == 1));
     assert_eq!(
