@@ -24,7 +24,35 @@ pub(super) fn extend(crc: u16, bytes: &[u8]) -> u16 {
 
 #[inline]
 pub(super) fn of(bytes: &[u8]) -> u16 {
-    extend(EMPTY, bytes)
+    match folded(bytes) {
+        Some(block) => extend(0, &block.to_le_bytes()),
+        None => extend(EMPTY, bytes),
+    }
+}
+
+/// Sixteen bytes whose CRC from zero is that of `bytes`, for a few shifts a block.
+///
+/// The polynomial is (x + 1)·g with g = x¹⁵ + x + 1, so a CRC depends only on the parity and on the
+/// remainder by g. Modulo g, moving a block on by x¹²⁸ is multiplying it by x¹⁶ + x⁸. The first bit
+/// on the wire is the highest power and the word's lowest bit, so multiplying shifts right.
+#[inline]
+fn folded(bytes: &[u8]) -> Option<u128> {
+    const G: u128 = 1 << 112 | 0b11 << 126;
+    // The first block is the short one, and must hold the two bytes of the initial value.
+    let first_len = bytes.len().wrapping_sub(1) % 16 + 1;
+    if cfg!(not(target_pointer_width = "64")) || first_len < 2 {
+        return None;
+    }
+    let first = u128::from_le_bytes(*bytes.first_chunk()?) ^ u128::from(EMPTY);
+    let mut remainder = first << (8 * (16 - first_len));
+    let (mut sum, mut rest) = (remainder, bytes.get(first_len..)?);
+    while let Some((&block, later)) = rest.split_first_chunk() {
+        let block = u128::from_le_bytes(block);
+        // The two bytes that the shifts push out come round once more.
+        let moved = remainder ^ remainder << 112 ^ remainder << 120;
+        (remainder, sum, rest) = (block ^ moved >> 8 ^ moved >> 16, sum ^ block, later);
+    }
+    Some(remainder ^ (G * u128::from((sum ^ remainder).count_ones() % 2)))
 }
 
 /// What precedes the CRC of `frame`, if the CRC is right.
@@ -32,4 +60,19 @@ pub(super) fn of(bytes: &[u8]) -> u16 {
 pub(super) fn verified(frame: &[u8]) -> Option<&[u8]> {
     let (body, &sent) = frame.split_last_chunk()?;
     (of(body) == u16::from_le_bytes(sent)).then_some(body)
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn folding_agrees_with_the_crate_for_every_bit_of_every_length() {
+        for len in 0..=256 {
+            // A CRC is affine, so these span all messages of the length.
+            for bit in 0..=8 * len {
+                let mut bytes = [0; 257];
+                bytes[bit / 8] = 1 << (bit % 8);
+                assert_eq!(super::of(&bytes[..len]), super::CRC.checksum(&bytes[..len]));
+            }
+        }
+    }
 }
