@@ -58,11 +58,6 @@ impl Bitrate {
     pub const fn bits_per_second(self) -> u32 {
         self.0.get()
     }
-
-    /// The rate as a divisor.
-    pub(crate) const fn non_zero(self) -> NonZeroU32 {
-        self.0
-    }
 }
 
 impl fmt::Display for Bitrate {
@@ -111,7 +106,7 @@ impl FromStr for Bitrate {
                 (_, Some(unit)) => (1_000_000, unit),
                 _ => (1, suffix),
             };
-        let (whole, fraction) = number.split_once('.').unwrap_or((number, ""));
+        let (whole, fraction) = number.split_once(['.']).unwrap_or((number, ""));
         let known_unit = ["", "bps", "bit/s"].iter().any(|known| unit.eq_ignore_ascii_case(known));
         if whole.is_empty() || fraction.contains('.') || !known_unit {
             return Err(Syntax);

@@ -58,7 +58,7 @@ impl FromStr for Frame {
     type Err = ParseFrameError;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let (id, payload) = text.trim().split_once('#').ok_or(ParseFrameError::NoSeparator)?;
+        let (id, payload) = text.trim().split_once(['#']).ok_or(ParseFrameError::NoSeparator)?;
         if payload.starts_with('#') {
             return Err(ParseFrameError::CanFd);
         }
@@ -67,7 +67,7 @@ impl FromStr for Frame {
         }
         let id = parse_id(id)?;
         let (payload, raw_dlc) =
-            payload.split_once('_').map_or((payload, None), |(p, d)| (p, Some(d)));
+            payload.split_once(['_']).map_or((payload, None), |(p, d)| (p, Some(d)));
         let frame = match payload.strip_prefix(['R', 'r']) {
             Some("") => Self::new_remote(id.unpack(), 0)?,
             Some(dlc) => Self::new_remote(id.unpack(), parse_dlc(dlc)?.into())?,
@@ -104,7 +104,7 @@ fn parse_id(text: &str) -> Result<PackedId, ParseFrameError> {
 
 fn parse_data(id: PackedId, text: &str) -> Result<Frame, ParseFrameError> {
     let (mut data, mut len) = ([0; 8], 0);
-    for group in text.split('.') {
+    for group in text.split(['.']) {
         let mut digits = group.chars().map(parse_digit);
         while let Some(high) = digits.next() {
             let byte = high? << 4 | digits.next().ok_or(ParseFrameError::HalfByte)??;

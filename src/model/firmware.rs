@@ -64,7 +64,7 @@ impl FromStr for Firmware {
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let text = text.trim();
         let text = text.strip_prefix(['v', 'V']).unwrap_or(text);
-        let (major, minor) = text.split_once('.').unwrap_or((text, "00"));
+        let (major, minor) = text.split_once(['.']).unwrap_or((text, "00"));
         let scale = if minor.len() == 1 { 10 } else { 1 };
         let byte =
             |text| decimal(text).and_then(|n| u8::try_from(n).ok()).ok_or(ParseFirmwareError);

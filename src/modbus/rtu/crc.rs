@@ -15,10 +15,17 @@ static CRC: Crc<u16, Method> = Crc::<u16, Method>::new(&CRC_16_MODBUS);
 pub(super) const EMPTY: u16 = CRC_16_MODBUS.init;
 
 /// The CRC of the bytes that gave `crc`, followed by `bytes`.
-pub(super) fn extend(crc: u16, bytes: &[u8]) -> u16 {
+pub(super) fn extend(crc: u16, mut bytes: &[u8]) -> u16 {
     // The crate takes its initial value unreflected.
     let mut digest = CRC.digest_with_initial(crc.reverse_bits());
-    digest.update(bytes);
+    // Only for pieces of a fixed length can the optimiser remove the crate's bounds checks.
+    while let Some((block, rest)) = bytes.split_first_chunk::<16>() {
+        digest.update(block);
+        bytes = rest;
+    }
+    for &byte in bytes {
+        digest.update(&[byte]);
+    }
     digest.finalize()
 }
 

@@ -1,8 +1,7 @@
 //! The grammars of requests and replies. The first seven bytes of a frame decide whether it is
 //! valid and how long it is, so these read no further.
 
-use nom::number::streaming::{be_u8, be_u16};
-use nom::{Err, IResult, Parser, error::ErrorKind};
+use nom::{Err, IResult, Needed, Parser, error::ErrorKind};
 
 use super::{CRC_LEN, EXCEPTION_BIT, MAX_FRAME, MIN_FRAME, ParseError, PduError, crc};
 use crate::modbus::Function;
@@ -30,7 +29,7 @@ pub(super) enum Extent {
 struct Flaw(PduError);
 
 impl nom::error::ParseError<&[u8]> for Flaw {
-    // Streaming number parsers ask for more input and never fail.
+    // `byte` and `word` ask for more input and never fail.
     fn from_error_kind(_: &[u8], _: ErrorKind) -> Self {
         Self(PduError::UnknownFunction)
     }
@@ -45,6 +44,19 @@ type Head<'a> = IResult<&'a [u8], u8, Flaw>;
 
 const fn refuse(reason: PduError) -> Err<Flaw> {
     Err::Failure(Flaw(reason))
+}
+
+// Those of `nom` keep a bounds check when optimised for size.
+#[inline]
+fn byte(input: &[u8]) -> IResult<&[u8], u8, Flaw> {
+    let (&byte, rest) = input.split_first().ok_or(Err::Incomplete(Needed::Unknown))?;
+    Ok((rest, byte))
+}
+
+#[inline]
+fn word(input: &[u8]) -> IResult<&[u8], u16, Flaw> {
+    let (&bytes, rest) = input.split_first_chunk().ok_or(Err::Incomplete(Needed::Unknown))?;
+    Ok((rest, u16::from_be_bytes(bytes)))
 }
 
 /// Checks a quantity and returns it as the wire has it.
@@ -63,7 +75,7 @@ pub(in crate::modbus) fn check_range(
 
 /// An address, and a quantity or a single value. The output is that second field.
 fn target(function: Function, input: &[u8]) -> IResult<&[u8], u16, Flaw> {
-    let (input, (address, field)) = (be_u16, be_u16).parse(input)?;
+    let (input, (address, field)) = (word, word).parse(input)?;
     match function {
         Function::WriteSingleCoil if field != COIL_ON && field != 0 => {
             Err(refuse(PduError::CoilValue(field)))
@@ -79,14 +91,14 @@ fn known(code: u8) -> Result<Function, Err<Flaw>> {
 }
 
 fn request(input: &[u8]) -> Head<'_> {
-    let (input, (_unit, code)) = (be_u8, be_u8).parse(input)?;
+    let (input, (_unit, code)) = (byte, byte).parse(input)?;
     let function = known(code)?;
     let (input, quantity) = target(function, input)?;
     if function.is_read() || function.is_single_write() {
         return Ok((input, 0));
     }
     let expected = function.data_len(quantity) as u8;
-    match be_u8(input)? {
+    match byte(input)? {
         (input, count) if count == expected => Ok((input, count)),
         (_, count) => Err(refuse(PduError::ByteCount { count, expected })),
     }
@@ -94,7 +106,7 @@ fn request(input: &[u8]) -> Head<'_> {
 
 #[inline]
 fn reply(input: &[u8]) -> Head<'_> {
-    let (input, (_unit, code)) = (be_u8, be_u8).parse(input)?;
+    let (input, (_unit, code)) = (byte, byte).parse(input)?;
     if code >= EXCEPTION_BIT {
         return Ok((input, 1));
     }
@@ -102,7 +114,7 @@ fn reply(input: &[u8]) -> Head<'_> {
     if !function.is_read() {
         return target(function, input).map(|(input, _)| (input, 0));
     }
-    match be_u8(input)? {
+    match byte(input)? {
         (input, count @ 1..=MAX_REPLY_DATA) if function.is_for_bits() || count % 2 == 0 => {
             Ok((input, count))
         }
