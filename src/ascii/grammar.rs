@@ -41,24 +41,21 @@ fn fail(at: &[u8], kind: ParseErrorKind) -> nom::Err<Fault> {
 /// A line from a device, without its CR.
 pub(super) fn message(codec: Codec, line: &[u8]) -> Result<Message, Fault> {
     let model = codec.model();
-    match line {
-        [header @ (b't' | b'T' | b'e' | b'E'), ..] => fields(line, 1, codec.checksum(), |input| {
-            (frame(*header), cond(codec.timestamps(), timestamp))
-                .map(|(frame, timestamp)| Message::Frame { frame, timestamp })
-                .parse_complete(input)
-        }),
-        [b'!', ..] => fields(line, 1, codec.checksum(), |input| match input.len() {
-            // Converters have been observed to send other, shorter lines that start so.
-            ..8 => Err(fail(input, ParseErrorKind::UnknownLine)),
-            _ => status(model).map(Message::Status).parse_complete(input),
-        }),
-        [b'?', digits @ ..] => fields(line, 1, codec.checksum() && digits.len() > 1, |input| {
-            hex(Field::ErrorCode, 1)
-                .map(|code| Message::Error(DeviceError::from_code(model, code as u8)))
-                .parse_complete(input)
-        }),
-        _ => Err(Fault { kind: ParseErrorKind::UnknownLine, left: line.len() }),
-    }
+    let &[header @ (b't' | b'T' | b'e' | b'E' | b'!' | b'?'), ..] = line else {
+        return Err(Fault { kind: ParseErrorKind::UnknownLine, left: line.len() });
+    };
+    let has_checksum = codec.checksum() && !matches!(line, [b'?'] | [b'?', _]);
+    fields(line, 1, has_checksum, |input| match header {
+        // Converters have been observed to send other, shorter lines that start so.
+        b'!' if input.len() < 8 => Err(fail(input, ParseErrorKind::UnknownLine)),
+        b'!' => status(model).map(Message::Status).parse_complete(input),
+        b'?' => hex(Field::ErrorCode, 1)
+            .map(|code| Message::Error(DeviceError::from_code(model, code as u8)))
+            .parse_complete(input),
+        _ => (frame(header), cond(codec.timestamps(), timestamp))
+            .map(|(frame, timestamp)| Message::Frame { frame, timestamp })
+            .parse_complete(input),
+    })
 }
 
 /// A line from a host, without its CR.

@@ -21,7 +21,10 @@ pub(super) struct List<T, const N: usize> {
 }
 
 impl<T: Entry, const N: usize> List<T, N> {
-    pub(super) const EMPTY: Self = Self { entries: [T::FILLER; N], len: 0, memory_used: 0 };
+    // As a constant, every unused entry would take flash.
+    pub(super) const fn empty() -> Self {
+        Self { entries: [T::FILLER; N], len: 0, memory_used: 0 }
+    }
 
     /// Appends an entry, or says in whose place it failed.
     pub(super) fn push(&mut self, entry: Result<T, EntryError>) -> Result<(), TableError> {
@@ -51,7 +54,7 @@ impl<T: Entry, const N: usize> List<T, N> {
 
 impl<T: Entry, const N: usize> Default for List<T, N> {
     fn default() -> Self {
-        Self::EMPTY
+        Self::empty()
     }
 }
 

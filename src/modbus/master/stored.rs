@@ -132,7 +132,7 @@ impl<T: Stored, const N: usize> Serialize for List<T, N> {
 
 impl<'de, T: Stored, const N: usize> Deserialize<'de> for List<T, N> {
     fn deserialize<D: Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-        from.deserialize_seq(Self::EMPTY)
+        from.deserialize_seq(Self::empty())
     }
 }
 

@@ -91,7 +91,7 @@ impl MasterTable {
     /// responses wait for a remote frame.
     #[must_use]
     pub const fn new() -> Self {
-        Self::EMPTY
+        Self::empty()
     }
 }
 
@@ -99,21 +99,23 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize> Default
     for MasterTable<READS, RESPONSES, WRITES>
 {
     fn default() -> Self {
-        Self::EMPTY
+        Self::empty()
     }
 }
 
 impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
     MasterTable<READS, RESPONSES, WRITES>
 {
-    const EMPTY: Self = Self {
-        reply_timeout_ms: DEFAULT_TIMEOUT_MS,
-        response_interval_ms: None,
-        error_id: None,
-        reads: List::EMPTY,
-        responses: List::EMPTY,
-        writes: List::EMPTY,
-    };
+    const fn empty() -> Self {
+        Self {
+            reply_timeout_ms: DEFAULT_TIMEOUT_MS,
+            response_interval_ms: None,
+            error_id: None,
+            reads: List::empty(),
+            responses: List::empty(),
+            writes: List::empty(),
+        }
+    }
 
     /// The same with one more read command, whose data follows that of the others.
     ///
