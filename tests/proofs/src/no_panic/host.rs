@@ -1,0 +1,22 @@
+//! The sessions.
+
+use icpdas_can::host::{
+    ConfigChange, ConfigError, ConfigSession, LineSession, ModbusError, ModbusSession,
+};
+
+pub fn keep() {
+    keep!(ConfigChange: new, with_id_format, with_bitrate, with_timing, with_filter,
+        with_error_replies, with_timestamps, with_com, with_web_id, with_web_password, with_pair,
+        with_pair_address);
+    keep!(ConfigError: needs_reset);
+    keep!(ConfigSession: new, with_timeout, with_quiet_time, with_keep_alive, codec, request, apply,
+        needs_reset, reset, handle_bytes, deadline, handle_timeout, poll_bytes, poll_event);
+    keep!(LineSession: new, with_capacity, with_uart, with_timeout, with_reboot_time, codec, uart,
+        send, request, needs_reset, reset, handle_bytes, deadline, handle_timeout, poll_bytes,
+        poll_event);
+    keep!(ModbusError: may_have_acted);
+    keep!(ModbusSession: new, with_queue, with_uart, with_firmware, with_timeout,
+        with_poll_interval, with_records_per_read, with_busy_retries, with_reboot_time, unit, uart,
+        pending, handle_frame, request_status, request_slots, request_command, handle_bytes,
+        deadline, handle_timeout, poll_bytes, poll_frame, poll_record, poll_event);
+}
