@@ -8,11 +8,12 @@
 mod link;
 
 use std::error::Error;
+use std::io::{self, Write};
 use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream};
 
 pub use link::{IO_TIMEOUT, Link, Outlet, wait};
 
-use crate::common::{note, usage};
+use crate::common::usage;
 
 #[derive(clap::Args, Clone, Copy, Debug)]
 pub struct EndpointFlags {
@@ -31,6 +32,11 @@ fn parse_address(text: &str) -> Result<SocketAddr, &'static str> {
     local.or(text.parse()).or(Err("expected IP:PORT or PORT, such as 127.0.0.1:5000"))
 }
 
+/// In one write, so that a script never finds half of the line.
+fn announce(name: &str, place: &str) {
+    let _ = io::stderr().write_all(format!("listening {name} {place}\n").as_bytes());
+}
+
 impl EndpointFlags {
     /// Opens the endpoint, and prints `listening NAME ADDRESS-OR-PATH`.
     pub fn open(self, name: &str) -> Result<Endpoint, Box<dyn Error>> {
@@ -39,7 +45,7 @@ impl EndpointFlags {
             Some(address) => endpoint.listener.insert(Listener::bind(address)?).announce(name),
             None if self.pty => {
                 let (link, path) = pty::open().map_err(|e| format!("cannot open a pty: {e}"))?;
-                note!("listening {name} {path}");
+                announce(name, &path);
                 endpoint.client = Some(link);
             }
             None => return Err(usage("give --listen ADDR or --pty").into()),
@@ -62,16 +68,17 @@ impl Endpoint {
     /// Lets clients go and come. Returns whether one did.
     pub fn refresh(&mut self) -> bool {
         let has_left = self.client.take_if(|client| client.is_finished()).is_some();
-        self.next = self.next.take().or_else(|| self.listener.as_ref()?.accept());
-        if self.client.is_none() {
-            self.socket = self.next.take();
+        let accept = || self.listener.as_ref()?.accept();
+        let is_vacant = self.client.is_none();
+        if is_vacant {
+            self.socket = self.next.take().or_else(accept);
             self.client = self.socket.as_ref().and_then(|socket| Link::tcp(socket).ok());
-            return has_left || self.client.is_some();
         }
+        self.next = self.next.take().or_else(accept);
         if let Some(socket) = self.socket.take_if(|_| self.next.is_some()) {
             let _ = socket.shutdown(Shutdown::Both);
         }
-        false
+        has_left || (is_vacant && self.client.is_some())
     }
 
     /// Whether the client is being replaced, so that what is sent now would reach nobody.
@@ -101,7 +108,7 @@ impl Listener {
     }
 
     pub fn announce(&self, name: &str) {
-        note!("listening {name} {}", self.address);
+        announce(name, &self.address.to_string());
     }
 
     pub fn accept(&self) -> Option<TcpStream> {

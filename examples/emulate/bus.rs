@@ -53,7 +53,7 @@ impl Bus {
         self.stdout.has_room()
     }
 
-    /// Sends what `poll` gives, while there is room. Returns whether it gave any.
+    /// If there is room, sends all that `poll` gives. Returns whether it gave any.
     pub fn send(&self, poll: impl FnMut() -> Option<Frame>) -> bool {
         let frames = iter::from_fn(poll).take(if self.has_room() { usize::MAX } else { 0 });
         let lines: String = frames.map(|frame| frame.to_string() + "\n").collect();

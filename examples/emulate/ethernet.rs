@@ -10,8 +10,7 @@ use icpdas_can::device::{
 
 use crate::common::{Outcome, note};
 use crate::endpoint::{Link, Listener};
-use crate::pair_link::{Dialler, PairFlags};
-use crate::{bus::Bus, clock::Clock, reports::Reports};
+use crate::{bus::Bus, clock::Clock, pair_link::Dialler, reports::Reports, route::PairFlags};
 
 /// How long a new client may wait for a reboot to end or a socket to come free.
 const PATIENCE: Duration = Duration::from_millis(500);

@@ -14,6 +14,7 @@ mod endpoint;
 mod ethernet;
 mod pair_link;
 mod reports;
+mod route;
 mod serial;
 mod settings;
 #[path = "../common/text.rs"]
@@ -40,6 +41,7 @@ use settings::Settings;
 /// holds, and an I-7540D drops them. A pty keeps what was written to it, but most programs discard
 /// that when they open it.
 #[derive(Parser)]
+#[command(verbatim_doc_comment)]
 struct Args {
     #[command(flatten)]
     settings: settings::Flags,

@@ -6,47 +6,15 @@ use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use icpdas_can::ascii::config::PairAddress;
 use icpdas_can::device::EthernetPairLink;
 
 use crate::common::{note, usage};
 use crate::endpoint::{IO_TIMEOUT, Link};
 use crate::reports::Reports;
+use crate::route::{PairFlags, Route};
 
 const RETRY: Duration = Duration::from_millis(250);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);
-
-#[derive(clap::Args, Clone, Debug, Default, PartialEq)]
-pub struct PairFlags {
-    /// Be this end of a pair link. With --mode pair alone, it is the TCP server
-    #[arg(long, value_enum, ignore_case = true, value_name = "END")]
-    pub pair_link: Option<End>,
-    /// The other end. Over UDP, repeat it for one to many, as loopback has no use for a broadcast
-    /// address. The factory's address is never dialled, unless it is given here
-    #[arg(long, value_name = "IP[:PORT]", value_parser = parse_peer)]
-    pub pair_to: Vec<(IpAddr, Option<u16>)>,
-    /// The TCP port to dial, or the UDP port of both ends [default: 10003, 57540]
-    #[arg(long, value_name = "N")]
-    pair_port: Option<u16>,
-}
-
-#[derive(clap::ValueEnum, Clone, Copy, Debug, PartialEq)]
-pub enum End {
-    TcpServer,
-    TcpClient,
-    Udp,
-}
-
-fn parse_peer(text: &str) -> Result<(IpAddr, Option<u16>), &'static str> {
-    let with_port = text.parse().map(|peer: SocketAddr| (peer.ip(), Some(peer.port())));
-    with_port.or(text.parse().map(|ip| (ip, None))).or(Err("expected IP or IP:PORT"))
-}
-
-#[derive(Clone)]
-enum Route {
-    Tcp(SocketAddr),
-    Udp { local: SocketAddr, peers: Vec<SocketAddr> },
-}
 
 pub struct Dialler {
     host: IpAddr,
@@ -62,59 +30,33 @@ impl Dialler {
         flags: &PairFlags,
         wanted: Option<EthernetPairLink>,
     ) -> Result<Self, clap::Error> {
-        if flags.pair_to.len() > 1 && matches!(wanted, Some(EthernetPairLink::TcpClient(_))) {
-            return Err(usage("a pair link over TCP has one other end, so give --pair-to once"));
-        }
-        let (flags, next_attempt) = (flags.clone(), Instant::now());
-        let mut dialler = Self { host, flags, route: None, attempt: None, next_attempt };
-        dialler.route = dialler.route_for(wanted).map_err(usage)?;
-        Ok(dialler)
+        let route = flags.route(host, wanted).map_err(usage)?;
+        Ok(Self { host, flags: flags.clone(), route, attempt: None, next_attempt: Instant::now() })
     }
 
     /// Follows what the device asks for after a reboot.
     pub fn aim(&mut self, wanted: Option<EthernetPairLink>) {
         self.attempt = None;
-        self.route = self.route_for(wanted).inspect_err(|cause| note!("{cause}")).unwrap_or(None);
-    }
-
-    /// Only an address that somebody chose is dialled, and a client of an emulator on loopback
-    /// cannot point it at the network.
-    fn route_for(&self, wanted: Option<EthernetPairLink>) -> Result<Option<Route>, String> {
-        let Some(EthernetPairLink::TcpClient(saved) | EthernetPairLink::Udp(saved)) = wanted else {
-            return Ok(None);
-        };
-        let (ip, port) = (IpAddr::V4(*saved.ip()), self.flags.pair_port.unwrap_or(saved.port()));
-        let given = &self.flags.pair_to;
-        let refuse = |why| Err(format!("no pair link to {ip}, {why}: give --pair-to"));
-        let peers: Vec<SocketAddr> = if given.first().is_some_and(|&(first, _)| first == ip) {
-            given.iter().map(|&(ip, own)| (ip, own.unwrap_or(port)).into()).collect()
-        } else if ip == PairAddress::FACTORY.ip() {
-            return refuse("which is only the factory's address");
-        } else if self.host.is_loopback() && !ip.is_loopback() {
-            return refuse("since --host is a loopback address");
-        } else {
-            vec![(ip, port).into()]
-        };
-        Ok(Some(match wanted {
-            Some(EthernetPairLink::Udp(_)) => Route::Udp { local: (self.host, port).into(), peers },
-            _ => Route::Tcp(peers[0]),
-        }))
+        self.route = self
+            .flags
+            .route(self.host, wanted)
+            .inspect_err(|cause| note!("{cause}"))
+            .unwrap_or(None);
     }
 
     /// Goes on trying. Returns the link once it is open, and where it leads.
     pub fn poll(&mut self, reports: &mut Reports) -> Option<(Link, String)> {
-        let (opened, place) =
-            match self.route.as_ref().filter(|_| self.next_attempt <= Instant::now())? {
-                &Route::Tcp(peer) => {
-                    let dial = move || TcpStream::connect_timeout(&peer, CONNECT_TIMEOUT);
-                    self.attempt.get_or_insert_with(|| thread::spawn(dial));
-                    let stream =
-                        self.attempt.take_if(|attempt| attempt.is_finished())?.join().ok()?;
-                    let link = stream.and_then(|stream| Link::tcp(&stream));
-                    (link.map(|link| (link, format!("TCP to {peer}"))), peer)
-                }
-                Route::Udp { local, peers } => (Datagrams::open(*local, peers), *local),
-            };
+        let route = self.route.as_ref().filter(|_| self.next_attempt <= Instant::now())?;
+        let (opened, place) = match route {
+            &Route::Tcp(peer) => {
+                let dial = move || TcpStream::connect_timeout(&peer, CONNECT_TIMEOUT);
+                self.attempt.get_or_insert_with(|| thread::spawn(dial));
+                let stream = self.attempt.take_if(|attempt| attempt.is_finished())?.join().ok()?;
+                let link = stream.and_then(|stream| Link::tcp(&stream));
+                (link.map(|link| (link, format!("TCP to {peer}"))), peer)
+            }
+            Route::Udp { local, peers } => (Datagrams::open(*local, peers), *local),
+        };
         self.next_attempt = Instant::now() + RETRY;
         opened.inspect_err(|cause| reports.say(&format!("no pair link at {place}: {cause}"))).ok()
     }

@@ -11,7 +11,7 @@ use toml::{Table, Value};
 
 use crate::common::usage;
 use crate::config_file;
-use crate::pair_link::{End, PairFlags};
+use crate::route::{End, PairFlags};
 
 #[derive(clap::Args, Debug)]
 #[group(skip)]
