@@ -6,6 +6,7 @@ use icpdas_can::ascii::config::PairAddress;
 use icpdas_can::device::EthernetPairLink;
 
 #[derive(clap::Args, Clone, Debug, Default, PartialEq)]
+#[allow(clippy::struct_field_names, reason = "the fields name the flags")]
 pub struct PairFlags {
     /// Be this end of a pair link. With --mode pair alone, it is the TCP server
     #[arg(long, value_enum, ignore_case = true, value_name = "END")]
