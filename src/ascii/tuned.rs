@@ -107,39 +107,61 @@ fn whole_line(format: Format, line: &[u8; WINDOW]) -> Option<(Frame, Option<Time
     (*line.get(end)? == CR).then_some((frame, timestamp, end))
 }
 
+/// What a header says about its line. A table keeps the compiler from branching on it.
+struct Kind {
+    letter: u8,
+    format: IdFormat,
+    remote: bool,
+    data_at: u8,
+    /// The flags of the identifier's digits, and how many bits were read after them.
+    id_flags: u8,
+    id_surplus: u8,
+}
+
+/// By bits 4 and 5 of the letter.
+const KINDS: [Kind; 4] = {
+    let (format, remote) = (IdFormat::Extended, false);
+    let e = Kind { letter: b'e', format, remote, data_at: 10, id_flags: 0xFF, id_surplus: 0 };
+    let format = IdFormat::Standard;
+    let t = Kind { letter: b't', format, remote, data_at: 5, id_flags: 0b111, id_surplus: 20 };
+    [Kind { letter: b'E', remote: true, ..e }, Kind { letter: b'T', remote: true, ..t }, e, t]
+};
+
+/// For each number of data bytes, their mask and the flags of their digits.
+const DATA: [(u64, u32); 9] = [
+    (0, 0),
+    (u64::MAX >> 56, 0x3),
+    (u64::MAX >> 48, 0xF),
+    (u64::MAX >> 40, 0x3F),
+    (u64::MAX >> 32, 0xFF),
+    (u64::MAX >> 24, 0x3FF),
+    (u64::MAX >> 16, 0xFFF),
+    (u64::MAX >> 8, 0x3FFF),
+    (u64::MAX, 0xFFFF),
+];
+
 /// The frame, and where its data ends.
 #[inline(always)]
 fn body(line: &[u8; PLAIN_WINDOW]) -> Option<(Frame, usize)> {
-    /// For each data length, a mask of its bytes and one of its digits' flags.
-    const DATA: [(u64, u32); 9] = {
-        let (mut masks, mut rest, mut before) = ([(0, 0); 9], 0, (0, 0));
-        while let Some((_, [next, ..])) = masks.split_at_mut_checked(rest) {
-            (*next, before, rest) =
-                (before, (before.0 << 8 | 0xFF, before.1 << 2 | 0b11), rest + 1);
-        }
-        masks
-    };
+    let [header, _, _, _, standard_dlc, _, _, _, _, extended_dlc, ..] = *line;
+    let kind = KINDS.get(usize::from(header >> 4) % 4).filter(|kind| kind.letter == header)?;
 
-    // `t`, `T`, `e` and `E` differ in these two bits. The next line cannot start before this
-    // one's length is known, so the DLC is shifted out of a word rather than loaded by its place.
-    let header = usize::from(line[0]);
-    let (standard, data_frame) = (header >> 4 & 1, header >> 5 & 1);
-    let dlc = (u64::from_le_bytes(*line.get(2..)?.first_chunk()?) >> (56 - 40 * standard)) as u8;
-    let dlc = dlc.wrapping_sub(b'0');
-    if header | 0x20 != usize::from(b'e') + 15 * standard || dlc > 8 {
-        return None;
-    }
-    let (data_at, data_len) = (10 - 5 * standard, usize::from(dlc) & data_frame.wrapping_neg());
-    let (data_mask, data_flags) = *DATA.get(data_len)?;
+    // The next line waits for this one's length, so that is worked out without the table.
+    let data_frame = if header & 0x20 == 0 { 0 } else { 0xF };
+    let end_after = |dlc: u8, data_at: usize| data_at + 2 * (usize::from(dlc) & data_frame);
+    let ends = (end_after(standard_dlc, 5), end_after(extended_dlc, 10));
+    let end = if header & 0x10 == 0 { ends.1 } else { ends.0 };
+
+    let data_at = usize::from(kind.data_at);
+    let dlc = *line.get(data_at - 1).filter(|dlc| matches!(dlc, b'0'..=b'8'))?;
+    let (data_mask, data_flags) = *DATA.get(usize::from(dlc) & data_frame)?;
     let (data, bad_data) = digits::read(*line.get(data_at..)?.first_chunk()?);
     let (id, bad_id) = digits::read(*line.get(1..)?.first_chunk()?);
-    let format = if standard == 1 { IdFormat::Standard } else { IdFormat::Extended };
-    if bad_data & data_flags != 0 || (bad_id as u8) << (5 * standard) != 0 {
+    if bad_data & data_flags != 0 || bad_id as u8 & kind.id_flags != 0 {
         return None;
     }
-    let id = PackedId::new(format, (id as u32).swap_bytes() >> (20 * standard))?;
-    let frame = Frame::from_parts(id, data_frame == 0, dlc, (data & data_mask).to_le_bytes());
-    Some((frame, data_at + 2 * data_len))
+    let id = PackedId::new(kind.format, (id as u32).swap_bytes() >> kind.id_surplus)?;
+    Some((Frame::from_parts(id, kind.remote, dlc - b'0', (data & data_mask).to_le_bytes()), end))
 }
 
 /// Writes the line for `frame` if `out` has room for any line, and touches no byte after it.
