@@ -103,10 +103,7 @@ impl Capacity {
     ///
     /// If it is above the model's fastest.
     pub fn with_bitrate(self, bitrate: Bitrate) -> Result<Self, Unsupported> {
-        if self.model.bitrates().iter().all(|&fixed| fixed < bitrate) {
-            return Err(Unsupported::Bitrate { model: self.model, setting: bitrate.into() });
-        }
-        Ok(Self { bitrate, ..self })
+        self.model.check_user_bitrate(bitrate).map(|()| Self { bitrate, ..self })
     }
 
     /// The same with or without a checksum on each line.

@@ -8,8 +8,8 @@ use crate::support::hex;
 
 /// The width of a CAN identifier. The manuals call it the "CAN specification".
 ///
-/// As a converter's setting, it is assumed to pick the ID width of filters and of pair mode, and
-/// to block no frame. Set [`Extended`](Self::Extended) on a bus with 29-bit IDs all the same.
+/// As a converter's setting, it is assumed to pick the ID width of pair mode and of the filter that
+/// the vendor's utility asks for, and to block no frame. Set [`Extended`](Self::Extended) on a bus with 29-bit IDs all the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]

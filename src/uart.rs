@@ -119,11 +119,6 @@ impl UartSettings {
         self.baud.get()
     }
 
-    /// The speed as a divisor.
-    pub(crate) const fn non_zero_baud(self) -> NonZeroU32 {
-        self.baud
-    }
-
     /// The data bits.
     #[must_use]
     pub const fn data_bits(self) -> DataBits {

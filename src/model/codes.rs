@@ -46,6 +46,14 @@ impl Model {
         }
     }
 
+    /// Checks that a user-defined rate is no faster than the model's fastest fixed one.
+    pub(crate) fn check_user_bitrate(self, rate: Bitrate) -> Result<(), Unsupported> {
+        if self.bitrates().iter().all(|&fixed| fixed < rate) {
+            return Err(Unsupported::Bitrate { model: self, setting: rate.into() });
+        }
+        Ok(())
+    }
+
     /// What a bit-rate code means in a reply.
     pub(crate) fn bitrate_from_code(self, code: u8) -> BitrateSetting {
         match self.bitrates().get(usize::from(code)) {

@@ -2,7 +2,7 @@
 
 use super::{Direction, EndCharacters};
 use crate::id::PackedId;
-use crate::{Firmware, IdFormat, Instant, Model, Unsupported};
+use crate::{Firmware, IdFormat, Instant, Model, UartSettings, Unsupported};
 
 /// The largest buffer of any model, in bytes.
 pub(super) const MAX_BUFFER: usize = 256;
@@ -60,6 +60,12 @@ impl Rules {
         }
     }
 
+    /// The same for a model whose timeouts cannot be set. It is assumed to wait for at least three
+    /// characters, or at a low speed every byte would end a message.
+    pub(crate) fn at_speed(self, uart: UartSettings) -> Self {
+        Self { uart_timeout_us: self.uart_timeout_us.max(uart.half_characters_micros(6)), ..self }
+    }
+
     /// The offset and the length of the ID field, in bytes.
     pub(super) const fn id_span(&self) -> (usize, usize) {
         match self.id_field {
@@ -97,7 +103,8 @@ macro_rules! impl_shared_settings {
             }
 
             /// The same with another silence on the bus after which bytes go to the UART. It is
-            /// kept in whole microseconds, up to `u32::MAX`; zero passes each frame on at once.
+            /// kept in whole microseconds, up to `u32::MAX`. Zero passes each frame on at once,
+            /// unless there are end characters to wait for.
             #[must_use]
             pub const fn with_can_timeout(self, timeout: Duration) -> Self {
                 Self(Rules { can_timeout_us: super::framing::short_micros(timeout), ..self.0 })

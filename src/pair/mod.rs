@@ -42,11 +42,15 @@
 //! Appendix E of the *I-7530, I-7530-FT, I-7530A, I-7565, tM-7530, tM-7530A, tM-7565 User Manual*
 //! and chapters 5 and 8 of the *I-7530A-MR User's Manual* leave these open:
 //!
-//! - End characters travel as data, and are neither stripped nor added.
+//! - End characters travel as data and are not stripped. That none are added is documented.
+//! - With end characters set, the CAN timeout ends no message. That the UART timeout ends none is
+//!   documented.
 //! - A 29-bit ID is written with 8 hex digits.
 //! - A message longer than [`Model::pair_buffer_bytes`](crate::Model::pair_buffer_bytes) is passed
 //!   on in pieces, all under the same ID.
-//! - Models whose timeouts cannot be set use the others' factory values.
+//! - The factory ID and timeouts are those of the manuals' screenshots: 1, 3000 µs and 500 µs.
+//!   Models whose timeouts cannot be set use them too, but their device models wait for at least
+//!   three characters.
 //! - In UART switch mode, an ID length of 0 means the fixed ID, and "response with ID" puts the ID
 //!   into the data of every frame.
 //!

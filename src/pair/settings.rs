@@ -41,7 +41,7 @@ use crate::{Feature, Firmware, Id, IdFormat, Model, Unsupported};
 pub struct PairSettings(pub(super) Rules);
 
 impl PairSettings {
-    /// The factory settings for IDs of this width: fixed ID 1, no response ID, no end characters,
+    /// The assumed factory settings for IDs of this width: fixed ID 1, no response ID, no end characters,
     /// and timeouts of 3000 µs on the UART and 500 µs on the bus.
     #[must_use]
     pub const fn new(id_format: IdFormat) -> Self {

@@ -68,7 +68,7 @@ pub(super) const fn max_id_length(format: IdFormat) -> u8 {
 }
 
 impl SwitchSettings {
-    /// The factory settings for IDs of this width: fixed ID 1, both directions, no response ID,
+    /// The assumed factory settings for IDs of this width: fixed ID 1, both directions, no response ID,
     /// and timeouts of 3000 µs on the UART and 500 µs on the bus.
     #[must_use]
     pub const fn new(id_format: IdFormat) -> Self {

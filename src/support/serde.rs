@@ -72,3 +72,25 @@ macro_rules! serde_as_text {
     };
 }
 pub(crate) use serde_as_text;
+
+/// The first key of the settings that firmware keeps. A binary format has no names, so this is
+/// what will let a later release tell today's layout from one with more keys.
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+#[serde(into = "u8", try_from = "u8")]
+pub(crate) struct FormatVersion;
+
+impl From<FormatVersion> for u8 {
+    fn from(_: FormatVersion) -> Self {
+        1
+    }
+}
+
+impl TryFrom<u8> for FormatVersion {
+    type Error = &'static str;
+
+    fn try_from(version: u8) -> Result<Self, Self::Error> {
+        (version == u8::from(Self))
+            .then_some(Self)
+            .ok_or("version: this release reads only version 1")
+    }
+}

@@ -107,7 +107,9 @@ fn ordinary_clients_are_ignored() {
         assert!(rig.sent().is_empty());
         assert!(rig.events()[0].ends_with("bytes ignored: 6"));
 
+        assert!(rig.device.is_connected(ordinary));
         rig.device.disconnect(link);
+        assert!(!rig.device.is_connected(ordinary));
         assert_eq!(rig.hear("124#"), Reception::Offline);
         let link = rig.connect(port);
         rig.hear("125#");

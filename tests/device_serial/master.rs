@@ -179,3 +179,24 @@ fn responses_that_the_bus_does_not_take_overflow() {
     assert_eq!(rig.hear("1B0#R8"), Reception::Overflow);
     assert_eq!(rig.device.status().registers(), (0, 1));
 }
+
+#[test]
+fn a_late_reply_is_not_stored_for_a_read_that_looks_alike() {
+    let second = ReadCommand::new(UnitId::FACTORY, Function::ReadInputRegisters, 8, 8).unwrap();
+    let table = example().with_read(second).unwrap();
+    let mut rig =
+        master(table.with_response(ResponseFrame::new(id(0x1B2), 16, 2).unwrap()).unwrap());
+    assert_eq!(rig.wait(0).uart(), rtu(READ));
+    assert_eq!(rig.wait(600_000).uart(), b"");
+    assert_eq!(rig.write(rtu(REPLY)).bus(), ["666#0200000000000000"]);
+    assert_eq!(rig.wait(410_000).uart(), rtu("01 04 0008 0008"));
+    rig.hear("1B2#R2");
+    assert_eq!(rig.bus(), ["1B2#0000"]);
+}
+
+#[test]
+fn after_another_unit_s_reply_the_line_rests_until_the_timeout() {
+    let mut rig = asking();
+    assert_eq!(rig.write(rtu("02 04 02 0000")).wait(400_000).uart(), b"");
+    assert_eq!(rig.wait(110_000).uart(), rtu(READ));
+}

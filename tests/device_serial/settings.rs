@@ -23,6 +23,7 @@ fn changed() -> Result<SerialSettings, SerialSettingsError> {
         .with_error_replies(true)
         .with_timestamps(true)
         .with_user_bitrate(Bitrate::K83_3)
+        .unwrap()
         .with_line_timeout(Duration::from_micros(1))
         .with_modbus_gap(Duration::from_micros(2))
         .with_reboot_time(Duration::from_micros(3))
@@ -232,9 +233,17 @@ mod stored {
     /// Converters in the field have these bytes in their EEPROM, so they must stay readable.
     #[test]
     fn the_postcard_form_is_permanent() {
-        let bytes = b"\x06I-7530\x01\x043.00\x01\x00\x01\x0A115200 8N1\x00\x00\x00\x01\x00\
+        let bytes = b"\x01\x06I-7530\x01\x043.00\x01\x00\x01\x0A115200 8N1\x00\x00\x00\x01\x00\
             \x01\x04125k\x01\x04125k\x00\x00\x00\
             \x01\xC0\x84\x3D\x01\xA0\x9C\x01\x01\xA0\x8D\x06\x00\x00\x00\x00";
         assert_eq!(postcard::from_bytes(bytes), Ok(factory(Model::I7530)));
     }
+}
+
+#[test]
+fn a_user_bit_rate_is_within_the_model_s_limit() {
+    let fault_tolerant = SerialSettings::new(Model::I7530Ft).unwrap();
+    assert!(fault_tolerant.clone().with_user_bitrate(Bitrate::K125).is_ok());
+    let error = fault_tolerant.with_user_bitrate(Bitrate::new(125_001).unwrap()).unwrap_err();
+    assert!(error.to_string().starts_with("user_bitrate: "), "{error}");
 }

@@ -69,7 +69,7 @@ fn a_specific_id_keeps_its_newest_frame_out_of_the_fifo() {
 
 #[test]
 fn the_status_block_is_whole() {
-    let settings = settings(SlaveSettings::new()).with_user_bitrate(Bitrate::K83_3);
+    let settings = settings(SlaveSettings::new()).with_user_bitrate(Bitrate::K83_3).unwrap();
     let mut rig = Rig::new(settings.with_firmware(Firmware::new(1, 2)).unwrap());
     rig.device.set_error_state(ErrorState::Warning);
     rig.device.set_error_counters(0x60, 0x02);

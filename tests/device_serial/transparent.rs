@@ -101,3 +101,13 @@ fn uart_switch_passes_both_ways_and_reports_what_it_cannot() {
         ["bad message: a message came from the UART, but the direction is CAN to UART only"],
     );
 }
+
+#[test]
+fn a_timeout_that_cannot_be_set_bears_with_a_slow_uart() {
+    let settings = factory(Model::I7530).with_uart("1200".parse().unwrap()).unwrap();
+    let mut rig = Rig::new(settings.with_mode(PairSettings::default().with_leading_id()).unwrap());
+    for character in ["0", "0", "2", "A", "B"] {
+        assert_eq!(rig.write(character).wait(8334).bus().len(), 0);
+    }
+    assert_eq!(rig.wait(25_000 - 8334).bus(), ["002#4142"]);
+}

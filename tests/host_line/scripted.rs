@@ -200,7 +200,9 @@ fn a_tail_is_never_a_frame() {
     let mut script = Script::new(Model::I7530);
     assert_eq!(script.hear("E122334455\rt1235"), [received("12233445#R5")]);
     assert_eq!(kind(script.wait()), Some(ParseErrorKind::Unterminated));
-    assert_eq!(kind(script.hear("E122334455\r")), Some(ParseErrorKind::Partial));
+    assert_eq!(kind(script.hear("E122334455\rt")), Some(ParseErrorKind::Partial));
+    assert_eq!((kind(script.wait()), script.wait()), (Some(ParseErrorKind::Unterminated), vec![]));
+    assert_eq!(script.hear("E122334455\r"), [received("12233445#R5")]);
 }
 
 #[test]

@@ -142,8 +142,14 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
     }
 
     /// Frees the socket of a connection that has ended, and drops what it has not been sent.
+    ///
+    /// When a pair link ends, the clients that were being ignored are closed as well. One of them
+    /// may be the peer, back before its old connection was known to be dead.
     pub fn disconnect(&mut self, connection: EthernetConnection) {
-        self.close(|client| client.connection == connection);
+        let ends_pair = self.clients().any(|c| c.connection == connection && c.is_pair_link());
+        self.close(|client| {
+            client.connection == connection || ends_pair && matches!(client.role, Role::Ignored)
+        });
     }
 
     /// Whether the handle is that of an open connection.

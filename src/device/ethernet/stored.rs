@@ -6,11 +6,13 @@ use crate::ascii::config::{
 };
 use crate::bittiming::Sja1000Registers;
 use crate::filter::Sja1000Filter;
+use crate::support::serde::FormatVersion;
 use crate::{BitrateSetting, Firmware, IdFormat, Model, UartSettings};
 
 #[derive(serde::Serialize, serde::Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Settings {
+    version: FormatVersion,
     model: Model,
     firmware: Firmware,
     id_format: IdFormat,
@@ -53,6 +55,7 @@ impl From<EthernetSettings> for Settings {
     fn from(settings: EthernetSettings) -> Self {
         let (can, pair) = (settings.can(), settings.pair());
         Self {
+            version: FormatVersion,
             model: settings.model(),
             firmware: settings.firmware(),
             id_format: can.id_format(),

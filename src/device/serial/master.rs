@@ -8,8 +8,7 @@ use super::machine::{Fifo, Kind, Machine, Mode, enqueue};
 use super::{SerialEvent, SerialMode};
 use crate::device::Reception;
 use crate::modbus::{
-    MEMORY_BYTES, MasterFault, MasterTable, ReadCommand, ReplyDecoder, Request, character_micros,
-    frame_gap_micros,
+    MEMORY_BYTES, MasterFault, MasterTable, ReadCommand, ReplyDecoder, Request, frame_gap_micros,
 };
 use crate::time::{earliest, micros};
 use crate::{Feature, FifoFlags, Frame, Instant, Unsupported};
@@ -55,6 +54,27 @@ struct Exchange {
     timeout: Instant,
     /// When the silence since the latest byte ends what the decoder holds.
     gap_ends: Option<Instant>,
+}
+
+impl Exchange {
+    /// A reply that came during the next exchange could put all later ones out of step. So the
+    /// line is assumed to rest: after another unit's reply until the timeout, and after the
+    /// timeout for as long again if the reply would pass for that of another read.
+    fn may_be_answered_until<const R: usize, const F: usize, const W: usize>(
+        &self,
+        table: &MasterTable<R, F, W>,
+        fault: MasterFault,
+    ) -> Instant {
+        let shape = |read: &ReadCommand| (read.unit(), read.function(), read.data_len());
+        let own = self.read.and_then(|index| table.reads().get(index)).map(shape);
+        let alike =
+            table.reads().iter().filter(|read| read.is_enabled() && Some(shape(read)) == own);
+        match fault {
+            MasterFault::WrongUnit => self.timeout,
+            MasterFault::NoReply if alike.count() > 1 => self.timeout + table.reply_timeout(),
+            _ => Instant::ZERO,
+        }
+    }
 }
 
 impl<const R: usize, const F: usize, const W: usize, const FIFO: usize>
@@ -161,7 +181,7 @@ impl<const FIFO: usize> Master<FIFO> {
         let bytes = request.encode();
         board.write(&bytes);
         let characters = (bytes.len() + request.reply_len()) as u32;
-        let on_the_wire = characters.saturating_mul(character_micros(board.active.port.uart()));
+        let on_the_wire = characters.saturating_mul(board.active.port.uart().character_micros());
         let timeout =
             board.now.plus_micros(on_the_wire.into()).plus_micros(micros(table.reply_timeout()));
         self.decoder.reset();
@@ -224,7 +244,8 @@ impl<const FIFO: usize> Master<FIFO> {
     ) {
         self.line_is_free =
             board.now.plus_micros(frame_gap_micros(board.active.port.uart()).into());
-        if let (Some(Exchange { request, .. }), Some(fault)) = (&self.exchange, fault) {
+        if let (Some(exchange @ Exchange { request, .. }), Some(fault)) = (&self.exchange, fault) {
+            self.line_is_free = self.line_is_free.max(exchange.may_be_answered_until(table, fault));
             let (unit, function) = (request.unit(), request.function());
             board.events.report(SerialEvent::RequestFailed { unit, function, fault });
             if let Some(frame) = table.error_frame(fault) {

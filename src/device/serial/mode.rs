@@ -29,7 +29,8 @@ use crate::{Frame, IdFormat, Instant, Unsupported};
 /// In master mode it is assumed that the device sends its enabled reads in turn, with only the
 /// Modbus standard's silence between a reply and the next request; that writes go before reads, in
 /// the order of their frames; and that the reply timeout leaves out the time that the request and
-/// the reply take on the wire.
+/// the reply take on the wire. After a failure it waits where a late reply could be taken for
+/// another's: until the timeout after a wrong unit, and one more timeout if two reads look alike.
 #[expect(private_bounds, reason = "the trait is sealed")]
 pub trait SerialMode: Mode {}
 

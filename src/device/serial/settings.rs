@@ -114,6 +114,7 @@ impl<M: SerialMode> SerialSettings<M> {
             model.check_pair_uart(port.uart()).map_err(at("uart"))?;
         }
         self.common.check_bitrate().map_err(at("bitrate"))?;
+        model.check_user_bitrate(self.common.user_bitrate).map_err(at("user_bitrate"))?;
         if let Ok(code) = model.reported_bitrate_code(self.common.bitrate) {
             // "83.3k" is 83,333 bit/s.
             self.common.bitrate = model.bitrate_from_code(code);
@@ -201,10 +202,13 @@ impl<M: SerialMode> SerialSettings<M> {
 
     /// The same with another rate for [`BitrateSetting::UserDefined`] to stand for. On the I-7530
     /// family, that is the rate of its [timing registers](crate::bittiming::I7530Registers).
-    #[must_use]
-    pub const fn with_user_bitrate(mut self, rate: Bitrate) -> Self {
+    ///
+    /// # Errors
+    ///
+    /// If the model cannot run so fast.
+    pub fn with_user_bitrate(mut self, rate: Bitrate) -> Result<Self, SerialSettingsError> {
         self.common.user_bitrate = rate;
-        self
+        self.checked()
     }
 
     /// The same with another acceptance code and mask.
@@ -238,8 +242,8 @@ impl<M: SerialMode> SerialSettings<M> {
     /// The same with another silence that ends a damaged or unknown Modbus message. It is never
     /// taken as less than the 3.5 characters of the Modbus standard.
     ///
-    /// The default of 20 ms bears with USB adapters, which deliver bytes in batches. No valid
-    /// message waits for it. Firmware with a UART of its own can set zero.
+    /// The default of 20 ms bears with USB adapters, which deliver bytes in batches. A valid
+    /// message waits for it only if it follows damage. Firmware with a UART of its own can set zero.
     #[must_use]
     pub const fn with_modbus_gap(mut self, gap: Duration) -> Self {
         self.common.modbus_gap_us = micros(gap);

@@ -14,11 +14,14 @@ use crate::filter::{CodeMask, IdList};
 use crate::modbus::MasterTable;
 use crate::pair::stored::{self as pair, Pair, Switch};
 use crate::pair::{PairSettings, SwitchSettings};
+use crate::support::serde::FormatVersion;
 use crate::{Bitrate, BitrateSetting, Firmware, IdFormat, Model, UartSettings};
 
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields, bound = "", expecting = "a table of serial converter settings")]
 struct Stored<M: StoredMode> {
+    #[serde(default)]
+    version: FormatVersion,
     model: Model,
     firmware: Option<Firmware>,
     mode: Option<Kind>,
@@ -199,6 +202,7 @@ impl<M: SerialMode> Serialize for SerialSettings<M> {
     fn serialize<S: Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
         let (pair, uart_switch, modbus_slave, modbus_master) = self.mode.to_tables();
         let stored = Stored::<M> {
+            version: FormatVersion,
             model: self.model(),
             firmware: Some(self.firmware()),
             mode: Some(self.mode.kind()),

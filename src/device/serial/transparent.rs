@@ -7,7 +7,7 @@ use super::{SerialEvent, SerialMode};
 use crate::device::Reception;
 use crate::pair::{PairSettings, ReceiveError, Receiver, SealedFraming, Sender, SwitchSettings};
 use crate::time::earliest;
-use crate::{FifoFlags, Frame, IdFormat, Instant, Unsupported};
+use crate::{Feature, FifoFlags, Frame, IdFormat, Instant, Unsupported};
 
 impl SerialMode for PairSettings {}
 
@@ -65,7 +65,10 @@ impl<const FIFO: usize> Transparent<FIFO> {
 
 impl<M: SealedFraming, const FIFO: usize> Machine<M> for Transparent<FIFO> {
     fn new(mode: &M, board: &Board) -> Self {
-        let (model, rules) = (board.active.model, mode.rules());
+        let (model, mut rules) = (board.active.model, mode.rules());
+        if !model.supports(Feature::PairTimeouts) {
+            rules = rules.at_speed(board.active.port.uart());
+        }
         Self { sender: Sender::checked(model, rules), receiver: Receiver::checked(model, rules) }
     }
 

@@ -37,6 +37,12 @@ enum Wait {
     Reboot,
 }
 
+#[derive(Clone, Copy, Debug)]
+enum Doubt {
+    JustOpened,
+    LineTimedOut,
+}
+
 /// The host's end of a serial converter in normal mode, or of an I-7540D's data port.
 ///
 /// [`send`](Self::send) frames and [`request`](Self::request) commands. Write what
@@ -85,8 +91,8 @@ pub struct LineSession<const N: usize = 256> {
     /// The part of `unconfirmed` that a status reply does not vouch for.
     after_status_request: Unconfirmed,
     heard_at: Instant,
-    /// Nothing has come since the port was opened, perhaps in the middle of a line.
-    joining: bool,
+    /// Why the next byte may be in the middle of a line, until a silence shows that it is not.
+    doubt: Option<Doubt>,
 }
 
 impl LineSession {
@@ -122,7 +128,7 @@ impl<const N: usize> LineSession<N> {
             unconfirmed: Unconfirmed::None,
             after_status_request: Unconfirmed::None,
             heard_at: now,
-            joining,
+            doubt: joining.then_some(Doubt::JustOpened),
         }
     }
 
@@ -229,7 +235,7 @@ impl<const N: usize> LineSession<N> {
     /// Takes bytes from the converter. What is left in `input` waits for the events to be polled.
     pub fn handle_bytes(&mut self, now: Instant, input: &mut &[u8]) {
         while !input.is_empty() && self.events.room() >= EVENTS_AT_ONCE {
-            (self.heard_at, self.joining) = (now, false);
+            (self.heard_at, self.doubt) = (now, None);
             let Some(item) = self.decoder.feed(input).next() else { return };
             match item.or_else(|error| self.parse_in_coming_format(error)) {
                 Ok(Message::Frame { frame, timestamp }) => {
@@ -254,10 +260,11 @@ impl<const N: usize> LineSession<N> {
             return;
         }
         if self.silence_deadline().is_some_and(|deadline| deadline <= now) {
-            self.joining = false;
+            self.doubt = None;
             if let Some(error) = self.decoder.finish() {
                 // The rest of the line may yet come.
                 self.decoder = self.codec().decoder().mid_stream();
+                (self.heard_at, self.doubt) = (now, Some(Doubt::LineTimedOut));
                 self.tell(LineEvent::BadLine(error));
             }
         }
@@ -360,11 +367,12 @@ impl<const N: usize> LineSession<N> {
     }
 
     fn silence_deadline(&self) -> Option<Instant> {
-        if self.joining {
-            Some(self.heard_at.plus_micros(self.quiet_time()))
-        } else {
-            self.decoder.has_partial_line().then(|| self.heard_at.plus_micros(self.reply_time()))
-        }
+        let silence = match self.doubt {
+            Some(Doubt::JustOpened) => self.quiet_time(),
+            None if !self.decoder.has_partial_line() => return None,
+            Some(Doubt::LineTimedOut) | None => self.reply_time(),
+        };
+        Some(self.heard_at.plus_micros(silence))
     }
 
     /// Long enough for a `?n` to come back, or for the next character of a line.

@@ -1,9 +1,7 @@
 //! One request and its reply, and the silence around them.
 
 use super::{ModbusError, ModbusEvent};
-use crate::modbus::{
-    ParseError, Reply, ReplyDecoder, ReplyError, Request, character_micros, frame_gap_micros,
-};
+use crate::modbus::{ParseError, Reply, ReplyDecoder, ReplyError, Request, frame_gap_micros};
 use crate::support::buffer::Buffer;
 use crate::{Instant, UartSettings};
 
@@ -48,7 +46,7 @@ impl Line {
     }
 
     fn patience(&self, from: Instant, characters: usize) -> Instant {
-        let on_the_wire = character_micros(self.uart).saturating_mul(characters as u32);
+        let on_the_wire = self.uart.character_micros().saturating_mul(characters as u32);
         let gap = frame_gap_micros(self.uart);
         from.plus_micros(on_the_wire.saturating_add(gap).into()).plus_micros(self.reply_timeout)
     }

@@ -17,7 +17,7 @@ pub use message::Encoded;
 pub use reply::Reply;
 pub use request::Request;
 pub use timing::frame_gap;
-pub(crate) use timing::{character_micros, frame_gap_micros};
+pub(crate) use timing::frame_gap_micros;
 
 /// A unit, a function and a CRC.
 const MIN_FRAME: usize = 4;

@@ -21,15 +21,5 @@ pub fn frame_gap(uart: UartSettings) -> Duration {
 }
 
 pub(crate) fn frame_gap_micros(uart: UartSettings) -> u32 {
-    if uart.baud() > 19_200 { 1750 } else { half_characters(uart, 7) }
-}
-
-pub(crate) fn character_micros(uart: UartSettings) -> u32 {
-    half_characters(uart, 2)
-}
-
-/// In microseconds, rounded up.
-fn half_characters(uart: UartSettings, count: u32) -> u32 {
-    let at_one_baud = count * u32::from(uart.bits_per_character()) * 500_000;
-    (at_one_baud - 1) / uart.non_zero_baud() + 1
+    if uart.baud() > 19_200 { 1750 } else { uart.half_characters_micros(7) }
 }
