@@ -33,7 +33,9 @@ class Example:
 
     def __init__(self, name: str, *args: object, stdin: int, stdout: int) -> None:
         program = EXAMPLES / name
-        assert program.exists(), f"no {program}: run cargo build --all-features --examples"
+        assert program.exists(), (
+            f"no {program}: run cargo build --all-features --examples"
+        )
         self.process = subprocess.Popen(
             [program, *map(str, args)],
             stdin=stdin,
@@ -101,7 +103,10 @@ def start() -> Iterator[Start]:
     running: list[Example] = []
 
     def run(
-        name: str, *args: object, stdin: int = subprocess.PIPE, stdout: int = subprocess.PIPE
+        name: str,
+        *args: object,
+        stdin: int = subprocess.PIPE,
+        stdout: int = subprocess.PIPE,
     ) -> Example:
         running.append(Example(name, *args, stdin=stdin, stdout=stdout))
         return running[-1]

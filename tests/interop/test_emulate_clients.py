@@ -6,9 +6,8 @@ from contextlib import ExitStack
 from typing import BinaryIO
 
 import pytest
-from serial import Serial
-
 from conftest import TIMEOUT, Example, Start
+from serial import Serial
 
 LINKS = {
     "pty": ["--pty"],
@@ -65,7 +64,9 @@ def test_clients_that_leave_at_once_are_heard(start, link):
     for n in range(60):
         with connect(emulator, link) as client:
             send(client, b"t%03X0\r" % n)
-    assert sorted(emulator.read() for _ in range(60)) == [f"{n:03X}#" for n in range(60)]
+    assert sorted(emulator.read() for _ in range(60)) == [
+        f"{n:03X}#" for n in range(60)
+    ]
 
 
 @pytest.mark.parametrize("link", LINKS)
@@ -88,7 +89,9 @@ def test_24_clients_hear_every_frame_and_one_more_is_refused(start):
     emulator = emulate(start, "ethernet")
     frames, lines = burst(100)
     with ExitStack() as stack:
-        *clients, extra = [stack.enter_context(connect(emulator, "ethernet")) for _ in range(25)]
+        *clients, extra = [
+            stack.enter_context(connect(emulator, "ethernet")) for _ in range(25)
+        ]
         emulator.write(*frames)
         assert [client.read(len(lines)) for client in clients] == [lines] * 24
         assert extra.read() == b""

@@ -6,10 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import pytest
-from pymodbus.datastore import ModbusDeviceContext, ModbusSequentialDataBlock, ModbusServerContext
-from pymodbus.server import ModbusSerialServer
-
 from conftest import ROOT, TIMEOUT, Example, Start, wait_for
+from pymodbus.datastore import (
+    ModbusDeviceContext,
+    ModbusSequentialDataBlock,
+    ModbusServerContext,
+)
+from pymodbus.server import ModbusSerialServer
 
 SAMPLE = ROOT / "examples/emulate/modbus-master.toml"
 NO_REPLY = "666#0200000000000000"
@@ -29,7 +32,9 @@ def server(master: Example, inputs: list[int]) -> Iterator[ModbusDeviceContext]:
 
     async def serve() -> ModbusSerialServer:
         context = ModbusServerContext({1: unit}, single=False)
-        running = ModbusSerialServer(context, port=master.endpoint("uart"), baudrate=115200)
+        running = ModbusSerialServer(
+            context, port=master.endpoint("uart"), baudrate=115200
+        )
         await running.serve_forever(background=True)
         return running
 
@@ -49,7 +54,9 @@ def server(master: Example, inputs: list[int]) -> Iterator[ModbusDeviceContext]:
 def ask(master: Example, can_id: str) -> str:
     """The answer to a remote frame. Error frames are skipped, as a busy machine may cause some."""
     master.write(f"{can_id}#R8")
-    return wait_for(lambda: (frame := master.read()).startswith(can_id) and frame, can_id)
+    return wait_for(
+        lambda: (frame := master.read()).startswith(can_id) and frame, can_id
+    )
 
 
 def expect(master: Example, frame: str) -> None:
@@ -87,7 +94,9 @@ def test_polling_outlasts_an_absent_server(master):
 
 def test_responses_can_come_unasked(start, tmp_path):
     config = tmp_path / "periodic.toml"
-    config.write_text(SAMPLE.read_text().replace("# response_interval_ms", "response_interval_ms"))
+    config.write_text(
+        SAMPLE.read_text().replace("# response_interval_ms", "response_interval_ms")
+    )
     master = start("emulate", "--config", config, "--pty")
     with server(master, [1, 2, 3, 4, 5, 6, 7, 8]):
         expect(master, "1B0#0001000200030004")

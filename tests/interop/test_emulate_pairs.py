@@ -6,9 +6,8 @@ import socket
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from serial import Serial
-
 from conftest import ROOT, TIMEOUT, Example, Start
+from serial import Serial
 
 SAMPLES = ROOT / "examples/emulate"
 FRAMES = ["123#112233", "2E8#R8", "12345678#0D0A1113037F00FF", "01015678#R6"]
@@ -21,18 +20,30 @@ def joined(start: Start, *args: object) -> list[Serial]:
     b = start("emulate", *args, "--pty", stdin=from_a, stdout=to_a)
     for end in (from_a, to_b, from_b, to_a):
         os.close(end)
-    return [Serial(one.endpoint("uart"), timeout=TIMEOUT, write_timeout=TIMEOUT) for one in (a, b)]
+    return [
+        Serial(one.endpoint("uart"), timeout=TIMEOUT, write_timeout=TIMEOUT)
+        for one in (a, b)
+    ]
 
 
 def ethernet(start: Start, host: str, *args: object) -> Example:
-    return start("emulate", "--model", "I-7540D", "--host", host, "--config-port", 0, *args)
+    return start(
+        "emulate", "--model", "I-7540D", "--host", host, "--config-port", 0, *args
+    )
 
 
 def udp_ends(start: Start, peers: dict[str, list[str]]) -> list[Example]:
     # Held on an address of its own, so that no other run of this test gets the same number.
     with socket.socket(type=socket.SOCK_DGRAM) as held:
         held.bind(("127.0.0.1", 0))
-        link = ["--data-port", 0, "--pair-link", "udp", "--pair-port", held.getsockname()[1]]
+        link = [
+            "--data-port",
+            0,
+            "--pair-link",
+            "udp",
+            "--pair-port",
+            held.getsockname()[1],
+        ]
         ends = [
             ethernet(start, host, *link, *(f"--pair-to={peer}" for peer in others))
             for host, others in peers.items()
@@ -84,7 +95,9 @@ def test_a_tcp_link_carries_frames_and_comes_back(start):
     server = ethernet(start, "127.0.0.2", "--mode", "pair", "--data-port", 0)
     port = server.address("data")[1]
     sample = ["--config", SAMPLES / "ethernet-pair.toml"]
-    client = ethernet(start, "127.0.0.3", *sample, "--data-port", 0, "--pair-port", port)
+    client = ethernet(
+        start, "127.0.0.3", *sample, "--data-port", 0, "--pair-port", port
+    )
     client.said("pair link open")
     carries(FRAMES, client, server)
     carries([f"100#{n:08X}" for n in range(20_000)], server, client)

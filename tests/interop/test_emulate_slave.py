@@ -5,9 +5,8 @@ import subprocess
 from collections.abc import Iterator
 
 import pytest
-from pymodbus.client import ModbusSerialClient
-
 from conftest import ROOT, TIMEOUT, Example, Start, wait_for
+from pymodbus.client import ModbusSerialClient
 
 SAMPLE = ROOT / "examples/emulate/modbus-slave.toml"
 FIFO, STATUS, SLOTS, COMMAND = 0, 1920, 2048, 256
@@ -28,7 +27,9 @@ def slave(start: Start) -> Example:
 @pytest.fixture
 def master(slave: Example) -> Iterator[ModbusSerialClient]:
     port = slave.endpoint("uart")
-    with ModbusSerialClient(port, baudrate=115200, timeout=TIMEOUT, retries=0) as client:
+    with ModbusSerialClient(
+        port, baudrate=115200, timeout=TIMEOUT, retries=0
+    ) as client:
         yield client
 
 
@@ -38,14 +39,23 @@ def inputs(master: ModbusSerialClient, address: int, count: int) -> list[int]:
     return reply.registers
 
 
-def mbpoll(slave: Example, *options: object, values: list[int] | None = None) -> list[int]:
+def mbpoll(
+    slave: Example, *options: object, values: list[int] | None = None
+) -> list[int]:
     line = ["-m", "rtu", "-b", 115200, "-P", "none", "-o", 10, "-0", "-1"]
     command = ["mbpoll", *line, *options, slave.endpoint("uart"), *(values or [])]
     done = subprocess.run(
-        list(map(str, command)), check=False, capture_output=True, text=True, timeout=TIMEOUT
+        list(map(str, command)),
+        check=False,
+        capture_output=True,
+        text=True,
+        timeout=TIMEOUT,
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    return [int(word, 16) for word in re.findall(r"^\[\d+\]:\s+0x(\w+)", done.stdout, re.MULTILINE)]
+    return [
+        int(word, 16)
+        for word in re.findall(r"^\[\d+\]:\s+0x(\w+)", done.stdout, re.MULTILINE)
+    ]
 
 
 def test_pymodbus_drains_the_fifo(slave, master):
@@ -81,7 +91,9 @@ def test_the_fifo_holds_200_frames(slave, master):
     slave.write(*(f"100#{n:04X}" for n in range(201)))
     slave.said("FIFO overflow")
     assert inputs(master, STATUS, 1) == [200]
-    assert [n for _ in range(20) for n in inputs(master, FIFO, 90)[3::9]] == list(range(200))
+    assert [n for _ in range(20) for n in inputs(master, FIFO, 90)[3::9]] == list(
+        range(200)
+    )
 
 
 def test_pymodbus_understands_the_refusals(master):
@@ -104,7 +116,9 @@ def test_a_gap_ends_a_damaged_request(slave, master):
 
 def test_mbpoll_reads_frames(slave):
     slave.write(*FRAMES)
-    wait_for(lambda: mbpoll(slave, "-t", "3:hex", "-r", STATUS) == [4], "four unread frames")
+    wait_for(
+        lambda: mbpoll(slave, "-t", "3:hex", "-r", STATUS) == [4], "four unread frames"
+    )
     for registers in FRAMES.values():
         assert mbpoll(slave, "-t", "3:hex", "-r", FIFO, "-c", 9)[:7] == registers
 
@@ -117,4 +131,6 @@ def test_mbpoll_sends_frames(slave):
 
 def test_tokio_modbus_needs_only_the_register_map():
     manifest = ROOT / "tests/interop/tokio_modbus/Cargo.toml"
-    subprocess.run(["cargo", "test", "--quiet", "--manifest-path", manifest], check=True, cwd=ROOT)
+    subprocess.run(
+        ["cargo", "test", "--quiet", "--manifest-path", manifest], check=True, cwd=ROOT
+    )
