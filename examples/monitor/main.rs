@@ -49,8 +49,8 @@ enum Command {
     },
     /// Send frames, and wait until the converter has taken them
     ///
-    /// The exit status is 1 if it refuses one, is bus-off, or reports a new overflow. In normal
-    /// mode a converter tells of a refusal only if its error replies are on.
+    /// The exit status is 1 if it refuses one, is bus-off, or newly flags a failure to send. In
+    /// normal mode a converter tells of a refusal only if its error replies are on.
     Send {
         /// As for cansend: 123#1122, 12345678#DEADBEEF, 123#R8
         #[arg(value_name = "FRAME", required = true)]
@@ -132,7 +132,8 @@ fn send(target: &Target, texts: &[String]) -> Outcome {
         for fault in status::faults(after, target.protocol) {
             note!("warning: {fault}");
         }
-        is_lost |= after.is_bus_off() || after.has_overflow() && !before.has_overflow();
+        is_lost |= status::shows_lost_output(after) && !status::shows_lost_output(before)
+            || after.is_bus_off();
     }
     if is_lost {
         return Err("not every frame is sure to have reached the bus".into());

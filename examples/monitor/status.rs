@@ -36,6 +36,18 @@ pub fn run(target: &Target) -> Outcome {
     Ok(ExitCode::SUCCESS)
 }
 
+/// Whether a flag says that a frame from the host has not reached the bus.
+pub fn shows_lost_output(status: Status) -> bool {
+    match status.flags() {
+        StatusFlags::I7530(flags, fifo) => {
+            flags.contains(I7530Flags::ACK_ERROR) || fifo.contains(FifoFlags::UART_OVERFLOW)
+        }
+        StatusFlags::I7530AMr(_, fifo) => fifo.contains(FifoFlags::UART_OVERFLOW),
+        StatusFlags::I7540D(_, flags) => flags.contains(I7540DErrorFlags::TRANSMIT_ERROR),
+        _ => false,
+    }
+}
+
 /// Each fault, and what to do about it.
 pub fn faults(status: Status, protocol: Protocol) -> Vec<String> {
     const BUS: &str = "Check that all nodes have the same bit rate, that CAN_H and CAN_L are not \

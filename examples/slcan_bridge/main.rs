@@ -28,6 +28,9 @@ use common::Outcome;
 /// Sn and sXXYY write the converter's EEPROM if its status shows another bit rate, and a serial
 /// model then reboots. The saved filter stays as it is. Of sXXYY only the rate is used, and S7 is
 /// 800k.
+///
+/// A pty cannot tell one client from the next. After a client that left without C, the next may
+/// first get frames that were meant for it. With --listen, each client starts afresh.
 #[derive(Parser)]
 #[command(name = "slcan_bridge", group(ArgGroup::new("port").args(["listen", "pty"]).required(true)))]
 struct Args {

@@ -73,10 +73,16 @@ fn send_fails_when_a_frame_may_be_lost() {
         ([HEALTHY, "?4\r", HEALTHY], "transmit buffer overrun"),
         ([HEALTHY, "", "!480FF000\r"], "bus-off"),
         ([HEALTHY, "", "!40000002\r"], "UART overflow"),
+        ([HEALTHY, "", "!40108000\r"], "acknowledgement error"),
         (["!480FF000\r", "", ""], "nothing was sent"),
     ] {
-        assert_ends(&monitor("--timeout 60 --model i7530amr send 123#", "", &answers).0, 1, words);
+        let model = if answers[1].starts_with('?') { "i7530amr" } else { "i7530" };
+        let args = format!("--timeout 60 --model {model} send 123#");
+        assert_ends(&monitor(&args, "", &answers).0, 1, words);
     }
+    // An overflow on the way in says nothing about frames on their way out.
+    let (run, _) = monitor("--timeout 60 send 123#", "", &[HEALTHY, "", "!40000001\r"]);
+    assert_ends(&run, 0, "CAN overflow");
     assert_ends(&monitor("--timeout 1 send 123#", "", &[HEALTHY]).0, 1, "no status came");
 }
 
@@ -129,6 +135,7 @@ fn bad_usage_sends_nothing() {
         ("--modbus 1 config set --uart 9600,7E1", "8 data bits"),
         ("--config-port 1 status", "--model I-7540D"),
         ("--baud 12345 status", "115200"),
+        ("--modbus 1 config set --bitrate 250", "is a k missing"),
         ("config set", "name a setting"),
         ("config set --filter 100:7FF", "--until-reboot"),
         ("config set --com1 9600", "no command for --com1"),

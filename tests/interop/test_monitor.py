@@ -335,3 +335,28 @@ def test_dump_keeps_an_idle_module_from_resetting(start, tmp_path):
     dump = start("monitor", "--connect", emulator.endpoint("data"), *flags, "dump")
     with pytest.raises(subprocess.TimeoutExpired):
         dump.process.wait(6)
+
+
+@pytest.mark.parametrize(
+    ("digit", "fault"),
+    [
+        (1, "did not start"),
+        (2, "CAN overflow"),
+        (4, "not be received"),
+        (8, "not be sent"),
+    ],
+)
+def test_status_names_the_faults_of_an_ethernet_module(start, digit, fault):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(TIMEOUT)
+        port = server.getsockname()[1]
+        where = ["--connect", f"127.0.0.1:{port}", "--config-port", port]
+        monitor = start(
+            "monitor", *where, "--model", "I-7540D", "--timeout", TIMEOUT, "status"
+        )
+        with server.accept()[0] as module:
+            assert module.recv(16) == b"99S"
+            module.sendall(f"!80C0000{digit}\r".encode())
+            assert re.fullmatch(
+                f"fault: .*{fault}.*`config .*", [monitor.read() for _ in range(5)][-1]
+            )

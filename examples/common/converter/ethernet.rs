@@ -107,7 +107,7 @@ impl ConfigLink {
                     let hint = "check that this is the configuration port of an I-7540D";
                     let address = self.wire.address();
                     return Err(Error::Lost(if self.is_silent {
-                        format!("{address}: the module does not answer; {hint}")
+                        format!("{address} does not answer; {hint}, with power and a network")
                     } else {
                         format!("{address}: {cause}, and {hint}")
                     }));

@@ -53,6 +53,9 @@ fn set(target: &Target, settings: &Settings) -> Done {
     if settings.until_reboot && (names_filter || settings.bitrate.is_some()) {
         set_can(&mut link, target, settings)?;
     } else if let Some(bitrate) = settings.bitrate {
+        if model.supports(Feature::SetCan) && link.read_status()?.bitrate() == bitrate {
+            note!("nothing to save, unless --until-reboot has set this rate: then reboot first");
+        }
         link.save_bitrate(bitrate)?;
         note!("the bit rate is {bitrate}");
     }

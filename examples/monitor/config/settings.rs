@@ -17,7 +17,7 @@ const ETHERNET: &str = "I-7540D";
 pub struct Settings {
     /// The CAN bit rate, as 125k, or user-defined. The I-7530A-MR and the I-7540D take other rates
     /// than the listed ones too
-    #[arg(long, value_name = "RATE")]
+    #[arg(long, value_name = "RATE", value_parser = parse_bitrate)]
     pub bitrate: Option<BitrateSetting>,
     /// The "CAN specification": 11-bit IDs (2.0A) or 29-bit IDs (2.0B)
     #[arg(long, value_name = "FORMAT", value_parser = one_of(ID_FORMATS))]
@@ -108,6 +108,16 @@ impl Filter {
             return Ok(Self::All);
         }
         two_numbers(text).map(|(code, mask)| Self::CodeAndMask(code, mask))
+    }
+}
+
+/// An I-7530A-MR would save 250 bit/s as readily as 250k.
+fn parse_bitrate(text: &str) -> Result<BitrateSetting, String> {
+    match text.parse::<BitrateSetting>().map_err(|cause| cause.to_string())? {
+        BitrateSetting::Fixed(rate) if rate.bits_per_second() <= 1000 => {
+            Err(format!("that is {rate} bit/s; is a k missing?"))
+        }
+        setting => Ok(setting),
     }
 }
 
