@@ -49,7 +49,8 @@ impl ModbusLink {
 
     pub fn read_status(&mut self) -> Result<StatusBlock> {
         let outcome = match self.try_status()? {
-            Err(cause) if cause.may_have_acted() => self.try_status()?,
+            // Even an exception may be the answer to a program that had the port before.
+            Err(_) => self.try_status()?,
             outcome => outcome,
         };
         outcome.map_err(|cause| {
