@@ -51,7 +51,7 @@ mod converter {
 
     impl Converter {
         pub fn new(settings: SerialSettings<NormalMode>) -> Self {
-            let device = SerialDevice::with_fifo(settings);
+            let device = SerialDevice::new_sized(settings);
             Self {
                 device,
                 from_uart: Pending::default(),

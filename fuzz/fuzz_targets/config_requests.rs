@@ -20,7 +20,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         }
         assert!(read.is_empty());
     }
-    assert_eq!(decoder.has_partial_request(), decoder.finish().is_some());
+    assert_eq!(decoder.is_idle(), decoder.finish().is_none());
     assert!(decoder.feed(&mut &b"99S"[..]).eq([Ok(Request::ReadStatus)]));
 });
 

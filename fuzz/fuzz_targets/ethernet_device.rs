@@ -9,7 +9,7 @@ use icpdas_can::device::{EthernetDevice, EthernetPairLink, EthernetSettings, Rec
 use icpdas_can::{ErrorState, Frame, Instant};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    let mut device = EthernetDevice::<4, 3, 2>::with_sizes(EthernetSettings::default());
+    let mut device = EthernetDevice::<4, 3, 2>::new_sized(EthernetSettings::default());
     let (mut now, mut out) = (Instant::ZERO, [0; 256]);
     let mut handles = vec![device.connect(now, Config).unwrap()];
     for step in data.split(|&byte| byte == b'|') {

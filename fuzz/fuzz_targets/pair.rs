@@ -7,7 +7,7 @@ use icpdas_can::{Frame, IdFormat, Instant, Model};
 /// The frames for `bytes` in reads of `size`, and the bytes that those frames make in turn.
 fn relay(model: Model, settings: impl Framing, bytes: &[u8], size: usize) -> (Vec<Frame>, Vec<u8>) {
     let mut sender = Sender::new(model, settings).unwrap();
-    let mut receiver = Receiver::<2>::with_fifo(model, settings).unwrap();
+    let mut receiver = Receiver::<2>::new_sized(model, settings).unwrap();
     let (mut frames, mut out, mut read) = (Vec::new(), Vec::new(), [0; 256]);
     for mut chunk in bytes.chunks(size) {
         while !chunk.is_empty() {

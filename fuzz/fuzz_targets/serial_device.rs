@@ -89,7 +89,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let ((mode, messages), model) = (mode(choice), usize::from(model) % Model::ALL.len());
     let listens_only = mode == AnyMode::ListenOnly;
     let Ok(settings) = SerialSettings::in_mode(Model::ALL[model], mode) else { return };
-    let device = SerialDevice::with_fifo(settings.with_error_replies(true));
+    let device = SerialDevice::new_sized(settings.with_error_replies(true));
     let mut run = Run { device, micros: 0, frames: Vec::new() };
 
     while let Some((&[step, size], rest)) = steps.split_first_chunk() {

@@ -65,7 +65,7 @@ impl Parse for Command {
 /// assert_eq!(items[0].unwrap_err().line(), b"!DFAB");
 /// assert!(items[1]?.to_string().contains("receive timeout"));
 /// assert_eq!(items[2]?.to_string(), "123#AA");
-/// assert!(decoder.has_partial_line());
+/// assert!(!decoder.is_idle());
 /// # Ok::<(), icpdas_can::ascii::ParseError>(())
 /// ```
 #[derive(Clone, Debug)]
@@ -139,11 +139,11 @@ impl<T: LineItem> Decoder<T> {
         Feed { plain: self.awaits_plain_line(), decoder: self, input }
     }
 
-    /// Whether a line has begun and not ended.
+    /// Whether it is between lines, so that a silence would change nothing.
     #[must_use]
     #[inline]
-    pub fn has_partial_line(&self) -> bool {
-        !self.pending.is_empty()
+    pub fn is_idle(&self) -> bool {
+        self.pending.is_empty()
     }
 
     /// Says that the stream has ended or gone silent. An unfinished line is dropped and returned
@@ -151,7 +151,7 @@ impl<T: LineItem> Decoder<T> {
     ///
     /// To take the last line of a file that has no final line end, feed a CR instead.
     pub fn finish(&mut self) -> Option<ParseError> {
-        let error = self.has_partial_line().then(|| self.error(ParseErrorKind::Unterminated, 0));
+        let error = (!self.is_idle()).then(|| self.error(ParseErrorKind::Unterminated, 0));
         self.reset();
         error
     }
@@ -170,7 +170,7 @@ impl<T: LineItem> Decoder<T> {
 
     #[inline]
     fn awaits_plain_line(&self) -> bool {
-        self.format() == tuned::Format::PLAIN && !self.mid_stream && !self.has_partial_line()
+        self.format() == tuned::Format::PLAIN && !self.mid_stream && self.is_idle()
     }
 
     #[inline(never)]
@@ -186,7 +186,7 @@ impl<T: LineItem> Decoder<T> {
             *input = rest;
             if byte != CR && (byte != b'\n' || self.strict) {
                 self.push(byte);
-            } else if self.has_partial_line() {
+            } else if !self.is_idle() {
                 return Some(self.end_line());
             } else {
                 self.mid_stream = false;
@@ -198,7 +198,7 @@ impl<T: LineItem> Decoder<T> {
     fn push(&mut self, byte: u8) {
         if self.pending.room() == 0 {
             self.too_long |= self.strict || !byte.is_ascii_whitespace();
-        } else if self.strict || self.has_partial_line() || byte.is_ascii_graphic() {
+        } else if self.strict || !self.is_idle() || byte.is_ascii_graphic() {
             self.pending.push(byte);
         }
     }

@@ -1,9 +1,25 @@
-//! The converters as state machines.
+//! The converters themselves, as state machines: to stand in for one in firmware, or to test a
+//! host program without one.
+//!
+//! | models | device | settings | events |
+//! |---|---|---|---|
+//! | all but the I-7540D | [`SerialDevice`] | [`SerialSettings`] | [`SerialEvent`] |
+//! | I-7540D | [`EthernetDevice`] | [`EthernetSettings`] | [`EthernetEvent`] |
+//!
+//! Bytes and frames go in by `handle_…` and come out by `poll_…`, and the caller gives the time.
+//! The devices follow the manuals. Where those are silent, the behaviour is marked as assumed; none
+//! of it has been compared with hardware.
 
 mod ethernet;
 mod reception;
 mod serial;
 
-pub use ethernet::*;
+pub use ethernet::{
+    EthernetConnectError, EthernetConnection, EthernetDevice, EthernetEvent, EthernetPairLink,
+    EthernetPort, EthernetRebootCause, EthernetSettings, EthernetSettingsError,
+};
 pub use reception::Reception;
-pub use serial::*;
+pub use serial::{
+    AnyMode, ListenOnlyMode, NormalMode, SerialDevice, SerialEvent, SerialMode, SerialSettings,
+    SerialSettingsError, SlaveSettings, SpecificIdError,
+};

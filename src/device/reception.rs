@@ -1,5 +1,7 @@
 //! The fate of a frame from the bus.
 
+use core::fmt;
+
 /// What a device did with a frame from the bus. A bus cannot be made to wait, so a device takes
 /// or drops each frame at once.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -14,4 +16,15 @@ pub enum Reception {
     Overflow,
     /// The device is rebooting or bus-off, or has nobody to pass it to.
     Offline,
+}
+
+impl fmt::Display for Reception {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Accepted => "accepted",
+            Self::Filtered => "filtered out",
+            Self::Overflow => "lost to an overflow",
+            Self::Offline => "not heard",
+        })
+    }
 }

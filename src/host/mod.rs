@@ -1,9 +1,19 @@
-//! The host's end of a link.
+//! The host's end of a link, as state machines that match replies to requests and keep the time.
+//!
+//! | link | session |
+//! |---|---|
+//! | a serial model in normal mode, or the I-7540D's data port | [`LineSession`] |
+//! | the I-7540D's configuration port | [`ConfigSession`] |
+//! | an I-7530A-MR in Modbus slave mode | [`ModbusSession`] |
+//!
+//! A session does no I/O. Its caller writes what `poll_bytes` gives, passes what it reads to
+//! `handle_bytes`, calls `handle_timeout` at the `deadline`, and takes each `poll_event`. To send
+//! and receive frames and nothing more, the driver in [`io`](crate::io) is simpler.
 
 mod config;
 mod line;
 mod modbus;
 
-pub use config::*;
+pub use config::{ConfigChange, ConfigError, ConfigEvent, ConfigRequestError, ConfigSession};
 pub use line::{LineError, LineEvent, LineRequestError, LineSession};
-pub use modbus::*;
+pub use modbus::{ModbusError, ModbusEvent, ModbusOperation, ModbusRequestError, ModbusSession};

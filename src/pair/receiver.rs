@@ -48,17 +48,17 @@ impl Receiver {
     ///
     /// If the model lacks the mode, the end characters, or timeouts that can be set.
     pub fn new(model: Model, settings: impl Framing) -> Result<Self, Unsupported> {
-        Self::with_fifo(model, settings)
+        Self::new_sized(model, settings)
     }
 }
 
 impl<const FIFO: usize> Receiver<FIFO> {
-    /// As [`new`](Receiver::new), with a FIFO of another size: `Receiver::<16>::with_fifo(…)`.
+    /// As [`new`](Receiver::new), with a FIFO of another size: `Receiver::<16>::new_sized(…)`.
     ///
     /// # Errors
     ///
     /// As for `new`.
-    pub fn with_fifo(model: Model, settings: impl Framing) -> Result<Self, Unsupported> {
+    pub fn new_sized(model: Model, settings: impl Framing) -> Result<Self, Unsupported> {
         settings.check(model, model.newest_firmware())?;
         Ok(Self::checked(model, settings.rules()))
     }

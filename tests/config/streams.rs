@@ -52,9 +52,9 @@ fn a_request_that_the_firmware_lacks_costs_no_other() {
 #[test]
 fn a_partial_request_is_reported_or_forgotten() {
     let mut decoder = Codec::default().request_decoder();
-    assert_eq!((decoder.has_partial_request(), decoder.finish()), (false, None));
+    assert_eq!((decoder.is_idle(), decoder.finish()), (true, None));
     assert_eq!(decoder.feed(&mut &b"9"[..]).count(), 0);
-    assert!(decoder.has_partial_request());
+    assert!(!decoder.is_idle());
     assert!(matches!(decoder.finish(), Some(ParseError::Truncated { len: 1, .. })));
     assert_eq!(decoder.feed(&mut &b"99$"[..]).count(), 0);
     decoder.reset();

@@ -12,7 +12,7 @@ const START: [&str; 2] = ["set the CAN controller to 1M", "ready"];
 
 #[test]
 fn a_new_device_asks_for_its_controller() {
-    let device = EthernetDevice::with_sizes(EthernetSettings::default());
+    let device = EthernetDevice::new_sized(EthernetSettings::default());
     assert_eq!(Rig { device, now: Instant::ZERO }.events(), START);
 }
 

@@ -26,7 +26,7 @@ impl Rig {
 
     /// A device whose start has been polled.
     pub fn with(settings: EthernetSettings) -> Self {
-        let mut rig = Self { device: EthernetDevice::with_sizes(settings), now: Instant::ZERO };
+        let mut rig = Self { device: EthernetDevice::new_sized(settings), now: Instant::ZERO };
         rig.events();
         rig
     }

@@ -178,7 +178,7 @@ fn a_full_fifo_drops_the_newest_and_says_so_until_cleared() {
 #[test]
 fn the_fifo_can_be_smaller_than_the_model_s() {
     let settings = SerialSettings::in_mode(Model::I7530, NormalMode).unwrap();
-    let mut device = SerialDevice::<_, 2>::with_fifo(settings);
+    let mut device = SerialDevice::<_, 2>::new_sized(settings);
     let receptions = [(); 3].map(|()| device.handle_frame(Instant::ZERO, &frame("001#")));
     assert_eq!(receptions, [Reception::Accepted, Reception::Accepted, Reception::Overflow]);
 }

@@ -42,7 +42,7 @@ struct Network {
 impl Network {
     fn new(sizes: Vec<usize>) -> Self {
         let now = Instant::ZERO;
-        let mut device = EthernetDevice::with_sizes(EthernetSettings::default());
+        let mut device = EthernetDevice::new_sized(EthernetSettings::default());
         let connection = device.connect(now, EthernetPort::Config).unwrap();
         let session = ConfigSession::new(Codec::default(), now);
         let (to_device, to_host, faults) = Default::default();

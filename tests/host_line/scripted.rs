@@ -207,7 +207,7 @@ fn a_tail_is_never_a_frame() {
 
 #[test]
 fn a_full_queue_takes_no_part_of_a_line() {
-    let mut session = LineSession::<37>::with_capacity(Codec::new(Model::I7540D), Instant::ZERO);
+    let mut session = LineSession::<37>::new_sized(Codec::new(Model::I7540D), Instant::ZERO);
     let sent = std::iter::repeat_with(|| session.send(Instant::ZERO, &frame("123#")));
     assert_eq!(sent.take(7).last(), Some(Err(LineRequestError::Full)));
     assert_eq!(session.poll_bytes(&mut [0; 64]), 36);

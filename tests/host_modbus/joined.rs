@@ -186,7 +186,7 @@ impl Link {
         let limit = self.now + Duration::from_secs(frames as u64);
         while self.sent.offered < total || self.session.pending() > 0 {
             let n = self.sent.offered;
-            if n < total && self.session.handle_frame(self.now, &nth_frame(n)).is_ok() {
+            if n < total && self.session.send(self.now, &nth_frame(n)).is_ok() {
                 self.sent.offered += 1;
                 if mix(!(n as u64)) % 16 == 0 || n % 100 == 0 || n + 1 == total {
                     for n in self.received.offered..self.sent.offered {
@@ -264,7 +264,7 @@ fn the_link_recovers_from_a_power_cut_at_any_moment() {
     for steps in 0..200 {
         let mut link = Link::new();
         for n in 0..5 {
-            link.session.handle_frame(link.now, &nth_frame(n)).unwrap();
+            link.session.send(link.now, &nth_frame(n)).unwrap();
             link.device.handle_frame(link.now, &nth_frame(n));
         }
         (link.sent.offered, link.received.offered) = (5, 5);
@@ -318,7 +318,7 @@ fn a_slot_holds_the_newest_frame_of_its_id() {
 fn a_bus_that_is_stuck_for_a_moment_loses_nothing() {
     let mut link = Link::new();
     (link.bus_is_stuck, link.sent.offered) = (true, 3);
-    (0..3).for_each(|n| link.session.handle_frame(link.now, &nth_frame(n)).unwrap());
+    (0..3).for_each(|n| link.session.send(link.now, &nth_frame(n)).unwrap());
     link.run_for(Duration::from_millis(50));
     assert_eq!(link.session.pending(), 2);
     link.bus_is_stuck = false;

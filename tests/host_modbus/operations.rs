@@ -79,8 +79,8 @@ fn sending_and_receiving_take_turns() {
 
 #[test]
 fn a_full_queue_refuses() {
-    let mut session = ModbusSession::<2>::with_queue(UnitId::FACTORY);
-    let results = [0; 3].map(|_| session.handle_frame(Instant::ZERO, &frame("123#")));
+    let mut session = ModbusSession::<2>::new_sized(UnitId::FACTORY);
+    let results = [0; 3].map(|_| session.send(Instant::ZERO, &frame("123#")));
     assert_eq!(results, [Ok(()), Ok(()), Err(ModbusRequestError::Full)]);
     assert_eq!(
         session.request_status(Instant::ZERO).unwrap_err().to_string(),

@@ -103,7 +103,7 @@ impl Script {
     }
 
     pub fn send(&mut self) {
-        self.session.handle_frame(self.now, &crate::common::frame("123#AA")).unwrap();
+        self.session.send(self.now, &crate::common::frame("123#AA")).unwrap();
     }
 
     /// The data byte of each received frame.

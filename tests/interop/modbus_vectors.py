@@ -115,7 +115,9 @@ def lines() -> Iterator[str]:
 def main() -> int:
     """Write or check the file."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--check", action="store_true", help="compare, and write nothing")
+    parser.add_argument(
+        "--check", action="store_true", help="compare, and write nothing"
+    )
     text = "".join(f"{line}\n" for line in lines())
     if not parser.parse_args().check:
         VECTORS.write_text(text, encoding="ascii")

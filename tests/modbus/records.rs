@@ -137,6 +137,7 @@ fn commands_are_those_of_the_manual() {
         let request = command.request(UnitId::FACTORY).unwrap();
         assert_eq!(*request.encode(), rtu(&format!("01 10 0100 {fields}")));
         assert_eq!(Command::from_registers(&request.registers()), Ok(command));
+        assert_eq!(command.writes_eeprom(), words.starts_with("save"));
         assert_eq!(
             (command.to_string().as_str(), command.reboots()),
             (words, command != Command::ResetCan)

@@ -55,7 +55,7 @@ fn a_modbus_session_and_the_slave() {
     without_allocation(|| {
         let mut device = serial_device(Model::I7530AMr, AnyMode::ModbusSlave(SlaveSettings::new()));
         let mut session = ModbusSession::new(UnitId::FACTORY);
-        session.handle_frame(Instant::ZERO, &frame()).unwrap();
+        session.send(Instant::ZERO, &frame()).unwrap();
         let mut wire = [0; 256];
         for now in two_seconds() {
             session.handle_timeout(now);

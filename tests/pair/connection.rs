@@ -231,7 +231,7 @@ fn a_long_message_gets_its_id_again_only_after_another_sender() {
 #[test]
 fn the_fifo_is_the_smaller_of_the_model_s_and_the_type_s() {
     fn taken<const FIFO: usize>(model: Model) -> usize {
-        let mut receiver = Receiver::<FIFO>::with_fifo(model, ending_in_cr()).unwrap();
+        let mut receiver = Receiver::<FIFO>::new_sized(model, ending_in_cr()).unwrap();
         let offer = |receiver: &mut Receiver<FIFO>| receiver.handle_frame(START, &data(1, "\r"));
         let taken = (0..2000).take_while(|_| offer(&mut receiver).is_ok()).count();
         assert_eq!(offer(&mut receiver), Err(ReceiveError::Overflow));

@@ -40,7 +40,7 @@ macro_rules! serial_firmware {
 /// Checks the settings, and then calls all that drives a device, for ever.
 pub fn run_serial_device<M: SerialMode>(place: &mut MaybeUninit<SerialDevice<M, FIFO>>, mode: M) {
     let Ok(settings) = SerialSettings::in_mode(model(), black_box(mode)) else { return };
-    let device = place.write(SerialDevice::with_fifo(black_box(settings)));
+    let device = place.write(SerialDevice::new_sized(black_box(settings)));
     loop {
         device.handle_bytes(now(), &mut received());
         if let Some(frame) = frame() {

@@ -31,7 +31,7 @@ pub struct ModbusLink {
 
 impl ModbusLink {
     pub fn open(target: &Target, unit: UnitId, frames: u64) -> Result<Self> {
-        let session = ModbusSession::with_queue(unit)
+        let session = ModbusSession::new_sized(unit)
             .with_uart(target.uart)
             .with_timeout(target.timeout / TIMEOUTS)
             .with_busy_retries(50, Duration::from_millis(10));
@@ -63,7 +63,7 @@ impl ModbusLink {
         run_until(self, |link| link.session.pending() == 0)?;
         let refusals = self.heard.refusals();
         self.session.request_command(now(), command).map_err(not_taken)?;
-        if !matches!(command, Command::Reboot | Command::ResetCan) {
+        if command.writes_eeprom() {
             note_eeprom(MODEL, command);
         }
         let status = self.read_status()?;
@@ -84,9 +84,9 @@ impl ModbusLink {
     /// A read removes frames from the converter, and the next program may want them.
     fn read_only_what_is_wanted(&mut self) {
         let wanted = self.heard.wanted();
-        if wanted < RegisterMap::MAX_RECORDS_PER_READ as u64 {
-            let fewer = self.session.clone().with_records_per_read(wanted as usize);
-            self.session = fewer.unwrap_or_else(|_| self.session.clone().with_poll_interval(None));
+        let records = wanted.min(RegisterMap::MAX_RECORDS_PER_READ as u64);
+        if self.session.set_records_per_read(records as usize).is_err() {
+            self.session.set_poll_interval(None);
         }
     }
 
@@ -151,7 +151,7 @@ impl Link for ModbusLink {
 
     fn send(&mut self, frame: &Frame) -> Result<()> {
         run_until(self, |link| link.session.pending() < QUEUE)?;
-        self.session.handle_frame(now(), frame).map_err(not_taken)?;
+        self.session.send(now(), frame).map_err(not_taken)?;
         self.wire.write(|out| self.session.poll_bytes(out))
     }
 

@@ -160,7 +160,7 @@ pub fn name_of<T: Copy + PartialEq>(names: Names<T>, value: T) -> &'static str {
 /// The word that `--pair` takes, whatever the switches that have no effect.
 pub fn pair_role(pair: PairSettings) -> &'static str {
     let in_effect = match pair.transport() {
-        _ if !pair.enabled() => PairSettings::OFF,
+        _ if !pair.is_enabled() => PairSettings::OFF,
         transport if transport == PairSettings::UDP.transport() => PairSettings::UDP,
         _ => pair,
     };

@@ -96,10 +96,10 @@ impl RequestDecoder {
         self.partial.0.clear();
     }
 
-    /// Whether it holds the start of a request.
+    /// Whether it is between requests, so that a silence would change nothing.
     #[must_use]
-    pub fn has_partial_request(&self) -> bool {
-        !self.partial.0.is_empty()
+    pub fn is_idle(&self) -> bool {
+        self.partial.0.is_empty()
     }
 
     fn next(&mut self, input: &mut &[u8]) -> Option<Result<Request, ParseError>> {

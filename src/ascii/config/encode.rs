@@ -168,7 +168,7 @@ fn push_text(out: &mut Bytes, text: &Text) {
 
 /// `03ABC`
 fn push_pair(out: &mut Bytes, pair: PairSettings) {
-    push_digits(out, &[0, 3, pair.enabled().into(), pair.transport() as u8, pair.role() as u8]);
+    push_digits(out, &[0, 3, pair.is_enabled().into(), pair.transport() as u8, pair.role() as u8]);
 }
 
 fn push_dotted(out: &mut Bytes, octets: [u8; 4]) {

@@ -77,7 +77,7 @@ impl PairSettings {
 
     /// Whether the link is on. Ordinary clients of the data port are then ignored.
     #[must_use]
-    pub const fn enabled(self) -> bool {
+    pub const fn is_enabled(self) -> bool {
         self.enabled
     }
 

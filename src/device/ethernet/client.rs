@@ -76,8 +76,8 @@ impl Client {
 
     pub(super) fn has_partial(&self) -> bool {
         match &self.role {
-            Role::Config(decoder) => decoder.has_partial_request(),
-            Role::Lines(decoder, _) => decoder.has_partial_line(),
+            Role::Config(decoder) => !decoder.is_idle(),
+            Role::Lines(decoder, _) => !decoder.is_idle(),
             Role::Ignored => false,
         }
     }

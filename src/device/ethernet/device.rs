@@ -67,14 +67,14 @@ impl EthernetDevice {
     /// A device of the default sizes that has just started with `settings`.
     #[must_use]
     pub const fn new(settings: EthernetSettings) -> Self {
-        Self::with_sizes(settings)
+        Self::new_sized(settings)
     }
 }
 
 impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCKETS, RX, TX> {
     /// The same as [`new`](EthernetDevice::new) with other sizes, which must not be zero.
     #[must_use]
-    pub const fn with_sizes(settings: EthernetSettings) -> Self {
+    pub const fn new_sized(settings: EthernetSettings) -> Self {
         const { assert!(SOCKETS > 0 && RX > 0 && TX > 0, "no size may be zero") };
         Self {
             core: Core::new(settings),

@@ -173,7 +173,7 @@ impl EthernetSettings {
     ///
     /// If the firmware has no pair link, or a TCP client cannot have the pair address.
     pub fn with_pair(self, pair: PairSettings) -> Result<Self, EthernetSettingsError> {
-        if pair.enabled() {
+        if pair.is_enabled() {
             self.codec.require(Feature::NetworkPair)?;
         }
         pair.check(self.pair_address)?;
@@ -299,7 +299,7 @@ impl EthernetSettings {
 
     pub(super) const fn pair_link(&self) -> Option<EthernetPairLink> {
         let ip = self.pair_address.ip();
-        match (self.pair.enabled(), self.pair.transport(), self.pair.role()) {
+        match (self.pair.is_enabled(), self.pair.transport(), self.pair.role()) {
             (false, ..) => None,
             (true, PairTransport::Tcp, PairRole::Server) => Some(EthernetPairLink::TcpServer),
             (true, PairTransport::Tcp, PairRole::Client) => {

@@ -68,7 +68,7 @@ impl From<EthernetSettings> for Settings {
             com2: settings.com(ComPort::Com2),
             web_id: settings.web_id(),
             web_password: settings.web_password(),
-            pair_enabled: pair.enabled(),
+            pair_enabled: pair.is_enabled(),
             pair_transport: pair.transport(),
             pair_role: pair.role(),
             pair_address: settings.pair_address(),

@@ -59,7 +59,7 @@ const OVERFLOW_LED_US: u64 = 300_000;
 /// use icpdas_can::device::{NormalMode, SerialDevice, SerialSettings};
 ///
 /// let settings = SerialSettings::in_mode(Model::Tm7530, NormalMode)?;
-/// let device = SerialDevice::<NormalMode, 32>::with_fifo(settings);
+/// let device = SerialDevice::<NormalMode, 32>::new_sized(settings);
 /// assert!(size_of_val(&device) < 3000);
 /// # Ok::<(), icpdas_can::device::SerialSettingsError>(())
 /// ```
@@ -76,14 +76,14 @@ impl<M: SerialMode> SerialDevice<M> {
     /// A device that has just started with `settings`, and has the FIFO of its model.
     #[must_use]
     pub fn new(settings: SerialSettings<M>) -> Self {
-        Self::with_fifo(settings)
+        Self::new_sized(settings)
     }
 }
 
 impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
     /// As [`new`](SerialDevice::new), with a FIFO of at most `FIFO` frames.
     #[must_use]
-    pub fn with_fifo(settings: SerialSettings<M>) -> Self {
+    pub fn new_sized(settings: SerialSettings<M>) -> Self {
         const { assert!(FIFO > 0, "the FIFO must hold a frame") };
         let board = Board::new(settings.common, settings.mode.kind() == Kind::ListenOnly);
         let machine = Machine::new(&settings.mode, &board);

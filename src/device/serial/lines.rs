@@ -79,7 +79,7 @@ impl<M, const FIFO: usize> Machine<M> for Lines<FIFO> {
             && board.full_queues() == full_before
         {
             let line = self.decoder.feed(bytes).next();
-            self.deadline = (self.decoder.has_partial_line())
+            self.deadline = (!self.decoder.is_idle())
                 .then(|| board.now.plus_micros(board.active.line_timeout_us));
             match line {
                 Some(Ok(command)) => {

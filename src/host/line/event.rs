@@ -1,5 +1,7 @@
 //! What a line session tells its caller.
 
+use core::fmt;
+
 use crate::ascii::{Command, Message, ParseError};
 use crate::{DeviceError, Frame, Status, Timestamp, UartSettings, Unsupported};
 
@@ -30,6 +32,21 @@ pub enum LineEvent {
     Rebooting,
     /// A reboot or a change of serial settings is over, and requests are taken again.
     Ready,
+}
+
+impl fmt::Display for LineEvent {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::Frame { frame, timestamp } => Message::Frame { frame, timestamp }.fmt(f),
+            Self::Status(status) => Message::Status(status).fmt(f),
+            Self::Failed(error) => error.fmt(f),
+            Self::Unmatched(message) => write!(f, "to no request for certain, {message}"),
+            Self::BadLine(error) => write!(f, "bad line: {error}"),
+            Self::ChangeUart(uart) => write!(f, "change the port to {uart}"),
+            Self::Rebooting => f.write_str("the converter is rebooting"),
+            Self::Ready => f.write_str("the converter is ready"),
+        }
+    }
 }
 
 /// How a request on a [`LineSession`](super::LineSession) has failed.

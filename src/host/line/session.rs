@@ -103,14 +103,14 @@ impl LineSession {
     /// [`mid_stream`](Decoder::mid_stream) until a line has ended or the port has been silent.
     #[must_use]
     pub fn new(codec: Codec, now: Instant) -> Self {
-        Self::with_capacity(codec, now)
+        Self::new_sized(codec, now)
     }
 }
 
 impl<const N: usize> LineSession<N> {
     /// As [`new`](LineSession::new), with a queue of `N` bytes.
     #[must_use]
-    pub fn with_capacity(codec: Codec, now: Instant) -> Self {
+    pub fn new_sized(codec: Codec, now: Instant) -> Self {
         const { assert!(N >= Line::MAX_LEN, "the queue must hold the longest line") };
         let (uart, joining) =
             (codec.model().factory_uart(), codec.model().link() != Link::Ethernet);
@@ -228,8 +228,7 @@ impl<const N: usize> LineSession<N> {
     /// events are forgotten; the settings in force are kept.
     pub fn reset(&mut self, now: Instant) {
         let Self { uart, saved, timeout, reboot_time, .. } = *self;
-        *self =
-            Self { uart, saved, timeout, reboot_time, ..Self::with_capacity(self.codec(), now) };
+        *self = Self { uart, saved, timeout, reboot_time, ..Self::new_sized(self.codec(), now) };
     }
 
     /// Takes bytes from the converter. What is left in `input` waits for the events to be polled.
@@ -369,7 +368,7 @@ impl<const N: usize> LineSession<N> {
     fn silence_deadline(&self) -> Option<Instant> {
         let silence = match self.doubt {
             Some(Doubt::JustOpened) => self.quiet_time(),
-            None if !self.decoder.has_partial_line() => return None,
+            None if self.decoder.is_idle() => return None,
             Some(Doubt::LineTimedOut) | None => self.reply_time(),
         };
         Some(self.heard_at.plus_micros(silence))

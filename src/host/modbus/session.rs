@@ -16,7 +16,7 @@ const EVENTS: usize = 16;
 
 /// The master of one I-7530A-MR in Modbus slave mode: frames in and out, with no registers in sight.
 ///
-/// After every `handle_…` or `request_…` call, write out what [`poll_bytes`](Self::poll_bytes)
+/// After every `send`, `request_…` or `handle_…` call, write out what [`poll_bytes`](Self::poll_bytes)
 /// gives, take the frames and events, and ask for the [`deadline`](Self::deadline) again.
 ///
 /// - **Receiving.** It reads 13 records at a time, again at once while replies are full, and
@@ -83,14 +83,14 @@ impl ModbusSession {
     /// A session with the converter at `unit`, with its factory UART settings.
     #[must_use]
     pub fn new(unit: UnitId) -> Self {
-        Self::with_queue(unit)
+        Self::new_sized(unit)
     }
 }
 
 impl<const QUEUE: usize> ModbusSession<QUEUE> {
-    /// As [`new`](ModbusSession::new), for another size of queue: `ModbusSession::<32>::with_queue(unit)`.
+    /// As [`new`](ModbusSession::new), for another size of queue: `ModbusSession::<32>::new_sized(unit)`.
     #[must_use]
-    pub fn with_queue(unit: UnitId) -> Self {
+    pub fn new_sized(unit: UnitId) -> Self {
         Self {
             unit,
             map: RegisterMap::new(),
@@ -141,7 +141,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     /// is never read, and keeps its frames for somebody else.
     #[must_use]
     pub fn with_poll_interval(mut self, interval: Option<Duration>) -> Self {
-        self.poll_interval = interval.map(micros);
+        self.set_poll_interval(interval);
         self
     }
 
@@ -152,8 +152,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     ///
     /// Unless `records` is 1 to 13.
     pub fn with_records_per_read(mut self, records: usize) -> Result<Self, BlockError> {
-        self.fifo = self.map.fifo(records)?;
-        Ok(self)
+        self.set_records_per_read(records).map(|()| self)
     }
 
     /// The same with a frame offered again so many times after "busy", each after `delay`.
@@ -170,6 +169,20 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     pub const fn with_reboot_time(mut self, time: Duration) -> Self {
         self.reboot_time = micros(time);
         self
+    }
+
+    /// As [`with_poll_interval`](Self::with_poll_interval), on a running session.
+    pub fn set_poll_interval(&mut self, interval: Option<Duration>) {
+        self.poll_interval = interval.map(micros);
+    }
+
+    /// As [`with_records_per_read`](Self::with_records_per_read), from the next read on.
+    ///
+    /// # Errors
+    ///
+    /// Unless `records` is 1 to 13.
+    pub fn set_records_per_read(&mut self, records: usize) -> Result<(), BlockError> {
+        self.map.fifo(records).map(|fifo| self.fifo = fifo)
     }
 
     /// The converter's unit.
@@ -200,7 +213,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     /// # Errors
     ///
     /// If the queue is full.
-    pub fn handle_frame(&mut self, now: Instant, frame: &Frame) -> Result<(), ModbusRequestError> {
+    pub fn send(&mut self, now: Instant, frame: &Frame) -> Result<(), ModbusRequestError> {
         self.enqueue(now, ModbusOperation::Send(*frame))
     }
 

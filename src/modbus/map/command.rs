@@ -54,6 +54,12 @@ pub enum Command {
 }
 
 impl Command {
+    /// Whether it wears the EEPROM: see [`Model::eeprom_cycles`](crate::Model::eeprom_cycles).
+    #[must_use]
+    pub const fn writes_eeprom(&self) -> bool {
+        !matches!(self, Self::Reboot | Self::ResetCan)
+    }
+
     /// Whether the converter reboots after its reply, and so loses what its FIFO holds.
     #[must_use]
     pub const fn reboots(&self) -> bool {

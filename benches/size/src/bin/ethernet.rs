@@ -14,7 +14,7 @@ firmware!(Device, run);
 
 fn run(place: &mut MaybeUninit<Device>) {
     let Ok(settings) = EthernetSettings::new(model()) else { return };
-    let device = place.write(Device::with_sizes(black_box(settings)));
+    let device = place.write(Device::new_sized(black_box(settings)));
     while let Ok(connection) = device.connect(now(), black_box(EthernetPort::Data)) {
         device.handle_bytes(now(), black_box(connection), &mut received());
         if let Some(frame) = frame() {

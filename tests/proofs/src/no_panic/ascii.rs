@@ -17,9 +17,9 @@ pub fn keep() {
         parse_request, parse_reply, request_decoder, reply_decoder);
     keep!(config::WebId: new, as_str, from_str);
     keep!(config::WebPassword: new, expose, from_str);
-    keep!(config::RequestDecoder: finish, reset, has_partial_request);
+    keep!(config::RequestDecoder: finish, reset, is_idle);
     keep!(config::ReplyDecoder: expect, may_be_complete, finish, reset);
-    keep!(config::PairSettings: with_enabled, with_transport, with_role, enabled, transport, role);
+    keep!(config::PairSettings: with_enabled, with_transport, with_role, is_enabled, transport, role);
     keep!(config::PairAddress: new, ip, from_str);
     keep!(config::Request: writes_eeprom, reboots, is_answered);
     keep!(config::CanSettings: new, with_id_format, with_bitrate, with_filter, with_error_replies,
@@ -30,8 +30,8 @@ pub fn keep() {
     keep!(CanSettings: new, with_id_format, with_bitrate, with_filter, id_format, bitrate, filter);
     keep!(Line: copy_to);
     keep!(config::Encoded: copy_to);
-    keep!(Decoder<Command>: mid_stream, strict, codec, set_codec, has_partial_line, finish, reset);
-    keep!(Decoder<Message>: mid_stream, strict, codec, set_codec, has_partial_line, finish, reset);
+    keep!(Decoder<Command>: mid_stream, strict, codec, set_codec, is_idle, finish, reset);
+    keep!(Decoder<Message>: mid_stream, strict, codec, set_codec, is_idle, finish, reset);
     keep_calls!(
         |decoder: &mut Decoder<Message>, input: &mut &[u8]| decoder.feed(input).for_each(output),
         |decoder: &mut Decoder<Command>, input: &mut &[u8]| decoder.feed(input).for_each(output),

@@ -12,7 +12,7 @@ use crate::output;
 
 macro_rules! keep_modes {
     ($($mode:ty),+) => {$(
-        keep!(SerialDevice<$mode>: new, with_fifo, settings, status, set_error_state,
+        keep!(SerialDevice<$mode>: new, new_sized, settings, status, set_error_state,
             set_error_counters, handle_bytes, handle_frame, deadline, handle_timeout, poll_bytes,
             poll_frame, poll_event);
         keep!(SerialSettings<$mode>: in_mode, with_firmware, with_uart, with_checksum,
@@ -27,7 +27,7 @@ pub fn keep() {
     keep_modes!(AnyMode, NormalMode, ListenOnlyMode, PairSettings, SwitchSettings);
     keep_modes!(SlaveSettings, MasterTable);
     keep!(SerialSettings: new);
-    keep!(EthernetDevice: new, with_sizes, settings, pair_link, status, set_error_state,
+    keep!(EthernetDevice: new, new_sized, settings, pair_link, status, set_error_state,
         set_error_counters, connect, disconnect, is_connected, handle_bytes, handle_frame, deadline,
         handle_timeout, poll_bytes, poll_frame, poll_event);
     keep!(EthernetSettings: new, with_firmware, with_can, with_timing, with_com, with_web_id,

@@ -11,12 +11,12 @@ pub fn keep() {
     keep!(ConfigError: needs_reset);
     keep!(ConfigSession: new, with_timeout, with_quiet_time, with_keep_alive, codec, request, apply,
         needs_reset, reset, handle_bytes, deadline, handle_timeout, poll_bytes, poll_event);
-    keep!(LineSession: new, with_capacity, with_uart, with_timeout, with_reboot_time, codec, uart,
+    keep!(LineSession: new, new_sized, with_uart, with_timeout, with_reboot_time, codec, uart,
         send, request, needs_reset, reset, handle_bytes, deadline, handle_timeout, poll_bytes,
         poll_event);
     keep!(ModbusError: may_have_acted);
-    keep!(ModbusSession: new, with_queue, with_uart, with_firmware, with_timeout,
+    keep!(ModbusSession: new, new_sized, with_uart, with_firmware, with_timeout,
         with_poll_interval, with_records_per_read, with_busy_retries, with_reboot_time, unit, uart,
-        pending, handle_frame, request_status, request_slots, request_command, handle_bytes,
+        pending, send, set_poll_interval, set_records_per_read, request_status, request_slots, request_command, handle_bytes,
         deadline, handle_timeout, poll_bytes, poll_frame, poll_record, poll_event);
 }

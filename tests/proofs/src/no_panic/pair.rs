@@ -18,6 +18,6 @@ pub fn keep() {
         |model: Model, settings: PairSettings| Sender::new(model, settings),
         |model: Model, settings: SwitchSettings| Sender::new(model, settings),
         |model: Model, settings: PairSettings| Receiver::new(model, settings),
-        |model: Model, settings: SwitchSettings| <Receiver>::with_fifo(model, settings),
+        |model: Model, settings: SwitchSettings| <Receiver>::new_sized(model, settings),
     );
 }
