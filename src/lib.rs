@@ -50,3 +50,7 @@ pub use status::{
 pub use support::buffer::BufferTooSmall;
 pub use time::{Instant, Timestamp, TimestampUnwrapper};
 pub use uart::{DataBits, Parity, ParseUartError, StopBits, UartSettings};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/firmware.md")]
+struct FirmwarePage;
