@@ -6,8 +6,9 @@
 //! exist. `tests/proofs/find-panics` then shows where.
 //!
 //! Not covered:
-//! - `Display`, `Debug`, serde and defmt, and the adapters for `std`, `bytes` and `tokio-util`.
-//!   They call code that has panics of its own.
+//! - `Debug`, and `Display` for `ParseFrameError`, which quotes a `char` with `Debug`. The Unicode
+//!   tables that `core` reads for that keep their bounds checks.
+//! - serde, defmt, and the adapters for `std`, `bytes` and `tokio-util`.
 //! - Overflow checks, which are off as in any release build. The tests and fuzz targets run with
 //!   them on.
 //! - Queue sizes other than the defaults.
@@ -41,6 +42,7 @@ mod io;
 mod math;
 mod modbus;
 mod pair;
+mod text;
 mod vocabulary;
 
 // For the start-up code and `memcpy`.
@@ -68,6 +70,7 @@ extern "C" fn main() -> core::ffi::c_int {
     math::keep();
     modbus::keep();
     pair::keep();
+    text::keep();
     vocabulary::keep();
     #[cfg(feature = "planted-panic")]
     keep_calls!(|frame: &icpdas_can::Frame| frame.data()[0]);
