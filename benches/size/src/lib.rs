@@ -13,6 +13,8 @@ use icpdas_can::{ErrorState, Frame, Instant, Model};
 /// The frames that the serial devices hold for their UART, as many as an I-7530A-MR.
 pub const FIFO: usize = 128;
 
+type Place<M> = MaybeUninit<SerialDevice<M, FIFO>>;
+
 /// Declares the entry point, and gives it a place in static RAM, where the linker counts it.
 #[macro_export]
 macro_rules! firmware {
@@ -32,15 +34,25 @@ macro_rules! firmware {
 macro_rules! serial_firmware {
     ($mode:ty, $value:expr) => {
         $crate::firmware!(icpdas_can::device::SerialDevice<$mode, { $crate::FIFO }>, |place| {
-            $crate::run_serial_device(place, $value)
+            $crate::run_serial_device(place, || $value)
         });
     };
 }
 
+/// Not inlined, so that the stack which building a device takes is given back.
+#[inline(never)]
+fn start<M: SerialMode>(
+    place: &mut Place<M>,
+    mode: fn() -> M,
+) -> Option<&mut SerialDevice<M, FIFO>> {
+    let mut settings = SerialSettings::in_mode(model(), black_box(mode())).ok()?;
+    black_box(&mut settings);
+    Some(place.write(SerialDevice::new_sized(settings)))
+}
+
 /// Checks the settings, and then calls all that drives a device, for ever.
-pub fn run_serial_device<M: SerialMode>(place: &mut MaybeUninit<SerialDevice<M, FIFO>>, mode: M) {
-    let Ok(settings) = SerialSettings::in_mode(model(), black_box(mode)) else { return };
-    let device = place.write(SerialDevice::new_sized(black_box(settings)));
+pub fn run_serial_device<M: SerialMode>(place: &mut Place<M>, mode: fn() -> M) {
+    let Some(device) = start(place, mode) else { return };
     loop {
         device.handle_bytes(now(), &mut received());
         if let Some(frame) = frame() {

@@ -12,9 +12,15 @@ type Device = EthernetDevice<4, FIFO, 32>;
 
 firmware!(Device, run);
 
+/// Not inlined, so that the stack which building a device takes is given back.
+#[inline(never)]
+fn start(place: &mut MaybeUninit<Device>) -> Option<&mut Device> {
+    let settings = EthernetSettings::new(model()).ok()?;
+    Some(place.write(Device::new_sized(black_box(settings))))
+}
+
 fn run(place: &mut MaybeUninit<Device>) {
-    let Ok(settings) = EthernetSettings::new(model()) else { return };
-    let device = place.write(Device::new_sized(black_box(settings)));
+    let Some(device) = start(place) else { return };
     while let Ok(connection) = device.connect(now(), black_box(EthernetPort::Data)) {
         device.handle_bytes(now(), black_box(connection), &mut received());
         if let Some(frame) = frame() {
