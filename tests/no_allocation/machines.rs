@@ -24,6 +24,15 @@ fn serial_device(model: Model, mode: AnyMode) -> SerialDevice {
     SerialDevice::new(SerialSettings::in_mode(model, mode).unwrap())
 }
 
+/// Replaces the first `len` bytes of `wire` with the answer of a device whose bus echoes frames.
+fn answer(device: &mut SerialDevice, now: Instant, wire: &mut [u8], len: usize) -> usize {
+    device.handle_bytes(now, &mut &wire[..len]);
+    if let Some(echo) = device.poll_frame() {
+        device.handle_frame(now, &echo);
+    }
+    device.poll_bytes(wire)
+}
+
 #[test]
 fn a_line_session_and_normal_mode() {
     without_allocation(|| {
@@ -35,11 +44,7 @@ fn a_line_session_and_normal_mode() {
         for now in two_seconds() {
             session.handle_timeout(now);
             let len = session.poll_bytes(&mut wire);
-            device.handle_bytes(now, &mut &wire[..len]);
-            if let Some(echo) = device.poll_frame() {
-                device.handle_frame(now, &echo);
-            }
-            let len = device.poll_bytes(&mut wire);
+            let len = answer(&mut device, now, &mut wire, len);
             session.handle_bytes(now, &mut &wire[..len]);
             while let Some(event) = session.poll_event() {
                 frames += u32::from(matches!(event, LineEvent::Frame { .. }));
@@ -60,11 +65,7 @@ fn a_modbus_session_and_the_slave() {
         for now in two_seconds() {
             session.handle_timeout(now);
             let len = session.poll_bytes(&mut wire);
-            device.handle_bytes(now, &mut &wire[..len]);
-            if let Some(echo) = device.poll_frame() {
-                device.handle_frame(now, &echo);
-            }
-            let len = device.poll_bytes(&mut wire);
+            let len = answer(&mut device, now, &mut wire, len);
             session.handle_bytes(now, &mut &wire[..len]);
             from_fn(|| session.poll_event()).for_each(|event| show(&event));
         }
@@ -101,16 +102,17 @@ fn a_configuration_session_and_the_ethernet_device() {
 
 #[test]
 fn every_serial_mode_under_traffic_and_noise() {
-    without_allocation(|| {
-        let read = ReadCommand::new(UnitId::FACTORY, Function::ReadInputRegisters, 0, 1).unwrap();
-        let switch = SwitchSettings::new(IdFormat::Standard);
-        for (model, mode) in [
-            (Model::I7530, AnyMode::Normal),
-            (Model::Tm7530, AnyMode::ListenOnly),
-            (Model::Tm7530, AnyMode::Pair(PairSettings::new(IdFormat::Standard))),
-            (Model::I7530AMr, AnyMode::UartSwitch(switch)),
-            (Model::I7530AMr, AnyMode::ModbusMaster(MasterTable::new().with_read(read).unwrap())),
-        ] {
+    let read = ReadCommand::new(UnitId::FACTORY, Function::ReadInputRegisters, 0, 1).unwrap();
+    let switch = SwitchSettings::new(IdFormat::Standard);
+    let modes = vec![
+        (Model::I7530, AnyMode::Normal),
+        (Model::Tm7530, AnyMode::ListenOnly),
+        (Model::Tm7530, AnyMode::Pair(PairSettings::new(IdFormat::Standard))),
+        (Model::I7530AMr, AnyMode::UartSwitch(switch)),
+        (Model::I7530AMr, AnyMode::ModbusMaster(MasterTable::new().with_read(read).unwrap())),
+    ];
+    for (model, mode) in modes {
+        without_allocation(|| {
             let (mut device, mut written) = (serial_device(model, mode), 0);
             for now in two_seconds().step_by(100) {
                 device.handle_frame(now, &frame());
@@ -120,6 +122,6 @@ fn every_serial_mode_under_traffic_and_noise() {
                 from_fn(|| device.poll_event()).for_each(|event| show(&event));
             }
             assert!(written > 0, "{:?}", device.settings().mode());
-        }
-    });
+        });
+    }
 }
