@@ -71,7 +71,7 @@ fn modbus(criterion: &mut Criterion) {
     let record = |&frame| Record::new(frame, Timestamp::from_ticks(1)).to_registers();
     let registers: Vec<u16> = frames.iter().flat_map(record).collect();
     let read = RegisterMap::new().fifo(13).unwrap().read_request(UnitId::FACTORY).unwrap();
-    let reply = || Reply::with_registers(&read, black_box(&registers)).unwrap().encode();
+    let reply = || Reply::answer_registers(&read, black_box(&registers)).unwrap().encode();
     let write = || TransmitRecord::new(black_box(frames[0])).request(UnitId::FACTORY).encode();
     let (reply_bytes, write_bytes) = (reply(), write());
 

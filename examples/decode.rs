@@ -75,7 +75,7 @@ fn decode<T: LineItem + Display>(
         for mut bytes in [piece.text, end] {
             for item in decoder.feed(&mut bytes) {
                 if let Some((frame, time)) = item.as_ref().ok().and_then(as_frame) {
-                    log::write_frame(out, time.map_or(0, |time| clock.ticks(time)), &frame)?;
+                    log::write_frame(out, time.map_or(0, |time| clock.extend(time)), &frame)?;
                     continue;
                 }
                 // Keeps the two streams in order on a terminal.

@@ -129,8 +129,8 @@ impl fmt::Display for Timestamp {
 /// use icpdas_can::{Timestamp, TimestampUnwrapper};
 ///
 /// let mut clock = TimestampUnwrapper::new();
-/// assert_eq!(clock.ticks(Timestamp::from_ticks(0xFFFF_FFF0)), 0xFFFF_FFF0);
-/// assert_eq!(clock.ticks(Timestamp::from_ticks(0x10)), 0x1_0000_0010);
+/// assert_eq!(clock.extend(Timestamp::from_ticks(0xFFFF_FFF0)), 0xFFFF_FFF0);
+/// assert_eq!(clock.extend(Timestamp::from_ticks(0x10)), 0x1_0000_0010);
 /// ```
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
@@ -146,7 +146,7 @@ impl TimestampUnwrapper {
     }
 
     /// The full count for the next timestamp.
-    pub const fn ticks(&mut self, next: Timestamp) -> u64 {
+    pub const fn extend(&mut self, next: Timestamp) -> u64 {
         let elapsed = next.0.wrapping_sub(self.latest as u32);
         self.latest = self.latest.saturating_add(elapsed as u64);
         self.latest

@@ -57,7 +57,7 @@ impl Emulator {
         while let Some(event) = self.device.poll_event() {
             match event {
                 SerialEvent::Save => note!("settings saved, as if to the EEPROM"),
-                SerialEvent::Reboot
+                SerialEvent::Reboot(_)
                 | SerialEvent::ConfigureUart(_)
                 | SerialEvent::ConfigureCan { .. } => note!("{event}"),
                 _ => self.reports.say(&event.to_string()),

@@ -92,7 +92,7 @@ fn dump(target: &Target, mut count: u64) -> Outcome {
         // The frames that came before a failure are still printed.
         let pumped = link.pump();
         while let Some((frame, timestamp)) = link.heard().next_frame() {
-            let micros = timestamp.map_or_else(host_micros, |time| clock.ticks(time));
+            let micros = timestamp.map_or_else(host_micros, |time| clock.extend(time));
             log::write_frame(&mut out, micros, &frame)?;
             out.flush()?;
             count -= 1;

@@ -54,7 +54,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
                 Ok(command)
             ),
             Err(error) => {
-                assert!(error.reply().code(codec.model()).is_ok() && error.to_string().is_ascii())
+                assert!(error.refusal().code(codec.model()).is_ok() && error.to_string().is_ascii())
             }
         }
         if let Ok(Command::Frame(frame)) = command {

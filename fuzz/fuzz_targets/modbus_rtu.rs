@@ -53,8 +53,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             Ok(request) => {
                 let count = usize::from(request.quantity());
                 let reply = Reply::confirm(&request)
-                    .or_else(|| Reply::with_coils(&request, &vec![true; count]))
-                    .or_else(|| Reply::with_registers(&request, &vec![1; count]));
+                    .or_else(|| Reply::answer_coils(&request, &vec![true; count]))
+                    .or_else(|| Reply::answer_registers(&request, &vec![1; count]));
                 let reply = Reply::parse(&reply.unwrap().encode()).unwrap();
                 assert_eq!(request.check_reply(&reply), Ok(()));
             }

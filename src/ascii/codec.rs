@@ -2,7 +2,7 @@
 
 use super::decoder::{LineItem, parse_trimmed};
 use super::{Command, Decoder, EncodeError, Line, Message, ParseError, encode, tuned};
-use crate::{BufferTooSmall, Feature, Firmware, Frame, Model, Timestamp, Unsupported};
+use crate::{BufferTooSmall, Feature, Firmware, Frame, Link, Model, Timestamp, Unsupported};
 
 /// Turns frames, commands and replies into one model's lines, and back.
 ///
@@ -163,6 +163,15 @@ impl Codec {
         Decoder::new(*self)
     }
 
+    /// The decoder for a link that has just been opened. A serial port may open in the middle of a
+    /// line, and a TCP connection does not.
+    pub(crate) const fn opening_decoder(&self) -> Decoder<Message> {
+        match self.model.link() {
+            Link::Ethernet => self.decoder(),
+            _ => self.decoder().mid_stream(),
+        }
+    }
+
     /// A decoder for the stream that a host sends.
     #[must_use]
     pub const fn command_decoder(&self) -> Decoder<Command> {
@@ -212,11 +221,14 @@ impl Codec {
 
 #[cfg(feature = "serde")]
 mod stored {
+    use crate::support::serde::FormatVersion;
     use crate::{Firmware, Model, Unsupported};
 
     #[derive(serde::Serialize, serde::Deserialize)]
     #[serde(deny_unknown_fields)]
     pub(super) struct Codec {
+        #[serde(default)]
+        version: FormatVersion,
         model: Model,
         firmware: Option<Firmware>,
         #[serde(default)]
@@ -227,7 +239,7 @@ mod stored {
 
     impl From<super::Codec> for Codec {
         fn from(super::Codec { model, firmware, checksum, timestamps }: super::Codec) -> Self {
-            Self { model, firmware: Some(firmware), checksum, timestamps }
+            Self { version: FormatVersion, model, firmware: Some(firmware), checksum, timestamps }
         }
     }
 

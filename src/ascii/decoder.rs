@@ -146,6 +146,10 @@ impl<T: LineItem> Decoder<T> {
         self.pending.is_empty()
     }
 
+    pub(crate) const fn is_mid_stream(&self) -> bool {
+        self.mid_stream
+    }
+
     /// Says that the stream has ended or gone silent. An unfinished line is dropped and returned
     /// as [`Unterminated`](ParseErrorKind::Unterminated).
     ///

@@ -222,13 +222,13 @@ impl ParseError {
     /// ```
     /// # use icpdas_can::{Model, ascii::Codec};
     /// let digit = |model| {
-    ///     Codec::new(model).parse_command(b"t001512345\r").unwrap_err().reply().code(model)
+    ///     Codec::new(model).parse_command(b"t001512345\r").unwrap_err().refusal().code(model)
     /// };
     /// assert_eq!(digit(Model::I7530), Ok(2));
     /// assert_eq!(digit(Model::I7540D), Ok(4));
     /// ```
     #[must_use]
-    pub fn reply(&self) -> DeviceError {
+    pub fn refusal(&self) -> DeviceError {
         use ParseErrorKind as Kind;
         let closest = match self.kind {
             Kind::UnknownLine | Kind::UnsupportedCommand(_) => DeviceError::BadHeader,

@@ -170,12 +170,7 @@ pub(super) fn status(model: Model) -> impl Fn(&[u8]) -> Parsed<'_, Status> {
 
 /// `BBDSPCE`
 fn port_settings(codec: Codec) -> impl Fn(&[u8]) -> Parsed<'_, PortSettings> {
-    let uart = move |number: u32| {
-        let digit = |place: u32| (number >> (4 * place)) as u8 & 0xF;
-        let (data_bits, stop_bits, parity) = (digit(2), digit(1), digit(0));
-        let listed = UartCodes { baud: (number >> 12) as u8, data_bits, stop_bits, parity };
-        codec.model().uart_from_codes(codec.firmware(), listed)
-    };
+    let uart = move |digits| codec.model().uart_from_codes(codec.firmware(), uart_codes(digits));
     let most_replies = if codec.model().supports(Feature::TimestampSwitch) { 3 } else { 1 };
     let up_to = |max| move |digit| (digit <= max).then_some(digit);
     move |input| {
@@ -191,6 +186,16 @@ fn port_settings(codec: Codec) -> impl Fn(&[u8]) -> Parsed<'_, PortSettings> {
                 timestamps: replies & 2 != 0,
             })
             .parse_complete(input)
+    }
+}
+
+/// The five digits `BBDSP`.
+pub(super) const fn uart_codes(digits: u32) -> UartCodes {
+    UartCodes {
+        baud: (digits >> 12) as u8,
+        data_bits: (digits >> 8) as u8 & 0xF,
+        stop_bits: (digits >> 4) as u8 & 0xF,
+        parity: digits as u8 & 0xF,
     }
 }
 

@@ -11,13 +11,15 @@
 //! of it has been compared with hardware.
 
 mod ethernet;
+mod reboot;
 mod reception;
 mod serial;
 
 pub use ethernet::{
     EthernetConnectError, EthernetConnection, EthernetDevice, EthernetEvent, EthernetPairLink,
-    EthernetPort, EthernetRebootCause, EthernetSettings, EthernetSettingsError,
+    EthernetPort, EthernetSettings, EthernetSettingsError,
 };
+pub use reboot::RebootCause;
 pub use reception::Reception;
 pub use serial::{
     AnyMode, ListenOnlyMode, NormalMode, SerialDevice, SerialEvent, SerialMode, SerialSettings,

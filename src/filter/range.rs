@@ -170,8 +170,9 @@ crate::support::serde::serde_as_text!(
 );
 
 /// What can name wanted identifiers: `0x123`, `0x100..=0x13F`, `0x100..0x140`, an [`Id`] or an
-/// [`IdRange`].
-pub trait ToIdRange {
+/// [`IdRange`]. No other type can implement this.
+#[expect(private_bounds, reason = "the trait is sealed")]
+pub trait ToIdRange: Sealed {
     /// The identifiers meant. Bare numbers take `format`; the rest keep their own.
     ///
     /// # Errors
@@ -179,6 +180,13 @@ pub trait ToIdRange {
     /// If the range is empty or backwards, or an identifier is too large.
     fn to_id_range(&self, format: IdFormat) -> Result<IdRange, IdRangeError>;
 }
+
+trait Sealed {}
+
+impl Sealed for u32 {}
+impl Sealed for RangeInclusive<u32> {}
+impl Sealed for Range<u32> {}
+impl Sealed for IdRange {}
 
 impl ToIdRange for u32 {
     fn to_id_range(&self, format: IdFormat) -> Result<IdRange, IdRangeError> {
@@ -209,6 +217,8 @@ impl ToIdRange for IdRange {
 
 macro_rules! single_ids {
     ($($type:ty),*) => {$(
+        impl Sealed for $type {}
+
         impl ToIdRange for $type {
             fn to_id_range(&self, _: IdFormat) -> Result<IdRange, IdRangeError> {
                 Ok(Id::from(*self).into())

@@ -3,7 +3,7 @@
 use embedded_io::{Error as _, ErrorKind, Read, ReadReady, Write, WriteReady};
 
 use crate::ascii::{Codec, Command, Decoder, Line, Message, ParseError, ParseErrorKind};
-use crate::{DeviceError, Frame, Link, Unsupported};
+use crate::{DeviceError, Frame, Unsupported};
 
 /// The most bytes that are read from the port at once.
 const READ_SIZE: usize = 64;
@@ -88,8 +88,7 @@ impl<P> Driver<P> {
     /// A serial port may open in the middle of a line, so the tail of one is skipped. A first line
     /// that could be a tail or an extended remote frame is reported as a bad line.
     pub fn new(port: P, codec: Codec) -> Self {
-        let at_line_start = codec.model().link() == Link::Ethernet;
-        let decoder = if at_line_start { codec.decoder() } else { codec.decoder().mid_stream() };
+        let decoder = codec.opening_decoder();
         Self { port, decoder, received: [0; READ_SIZE], unread: 0..0, unfinished: None }
     }
 

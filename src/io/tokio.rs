@@ -43,10 +43,11 @@ pub struct TokioCodec<T: LineItem = Message> {
 }
 
 impl TokioCodec {
-    /// The host's end. For the device's, or to join mid-stream, convert a [`Decoder`] with `from`.
+    /// The host's end. On a serial model it starts [`mid_stream`](Decoder::mid_stream). For
+    /// another start, or for the device's end, convert a [`Decoder`] with `from`.
     #[must_use]
     pub const fn new(codec: Codec) -> Self {
-        Self { decoder: codec.decoder() }
+        Self { decoder: codec.opening_decoder() }
     }
 }
 

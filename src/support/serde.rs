@@ -73,9 +73,12 @@ macro_rules! serde_as_text {
 }
 pub(crate) use serde_as_text;
 
-/// The first key of the settings that firmware keeps. A binary format has no names, so this is
+/// The first key of the settings that can gain keys. A binary format has no names, so this is
 /// what will let a later release tell today's layout from one with more keys.
-#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize,
+)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[serde(into = "u8", try_from = "u8")]
 pub(crate) struct FormatVersion;
 

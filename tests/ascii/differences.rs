@@ -117,18 +117,18 @@ fn replies_to_bad_lines() {
         ("P3240000000000000000", [2, 1, 1]),
     ] {
         let reply = |model| {
-            Codec::new(model).parse_command(line.as_bytes()).unwrap_err().reply().code(model)
+            Codec::new(model).parse_command(line.as_bytes()).unwrap_err().refusal().code(model)
         };
         assert_eq!(FAMILIES.map(reply), digits.map(Ok), "{line}");
     }
     for line in ["S", "S5", "SXX", "S54", "RA", "t001512345"] {
         let error = checked(Model::I7530).parse_command(line.as_bytes()).unwrap_err();
-        assert_eq!(error.reply(), DeviceError::BadChecksum, "{line}");
+        assert_eq!(error.refusal(), DeviceError::BadChecksum, "{line}");
     }
     let timeout = |model| {
         let mut decoder = Codec::new(model).command_decoder();
         assert_eq!(decoder.feed(&mut &b"T0018"[..]).count(), 0);
-        decoder.finish().unwrap().reply().code(model)
+        decoder.finish().unwrap().refusal().code(model)
     };
     assert_eq!(FAMILIES.map(timeout), [5, 5, 2].map(Ok));
 }

@@ -50,7 +50,7 @@ fn checksums() {
         command_is(checked(model), frame("001#1122").into(), "t00121122FD");
         message_is(checked(model), received("001#1122"), "t00121122FD");
         let wrong = checked(model).parse_command(b"t0012112209").unwrap_err();
-        assert_eq!(wrong.reply().code(model), Ok(3));
+        assert_eq!(wrong.refusal().code(model), Ok(3));
     }
 }
 
@@ -203,7 +203,7 @@ fn firmware_before_3_00_lacks_p2_p3_and_on_the_i7565_other_speeds() {
         let line = old(Model::Tm7530).encode_command(&command).unwrap();
         assert!(old(Model::I7530).encode_command(&command).is_err());
         assert_eq!(
-            old(Model::I7530).parse_command(&line).unwrap_err().reply(),
+            old(Model::I7530).parse_command(&line).unwrap_err().refusal(),
             DeviceError::BadHeader
         );
     }

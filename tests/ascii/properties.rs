@@ -118,7 +118,7 @@ proptest! {
             prop_assert_eq!(items.last(), Some(&Ok(Command::Frame(frame))));
             for error in items.iter().filter_map(|item| item.err()) {
                 prop_assert!(error.position() <= error.line().len() && error.to_string().is_ascii());
-                prop_assert!(error.reply().code(codec.model()).is_ok());
+                prop_assert!(error.refusal().code(codec.model()).is_ok());
             }
         }
     }

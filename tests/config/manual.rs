@@ -1,8 +1,8 @@
 //! The examples and tables of chapter 4 of the I-7540D's manual.
 
 use icpdas_can::ascii::config::{
-    CONFIG_PORT, CanSettings, Codec, ComPort, DATA_PORT, PAIR_UDP_PORT, PairAddress, PairSettings,
-    Reply, Request, WebId, WebPassword,
+    CONFIG_PORT, CanSettings, Codec, ComPort, DATA_PORT, PAIR_UDP_PORT, PairAddress,
+    PairLinkSettings, Reply, Request, WebId, WebPassword,
 };
 use icpdas_can::bittiming::Sja1000Registers;
 use icpdas_can::filter::Sja1000Filter;
@@ -46,9 +46,9 @@ pub fn examples() -> Vec<Example> {
         ),
         (Request::SaveWebId("7540".parse().unwrap()), "99$PWID047540", ok),
         (Request::SaveWebPassword("12345".parse().unwrap()), "99$PWPW0512345", ok),
-        (Request::ReadPair, "99#PPC", Some((Reply::Pair(PairSettings::TCP_SERVER), "03100"))),
+        (Request::ReadPair, "99#PPC", Some((Reply::Pair(PairLinkSettings::TCP_SERVER), "03100"))),
         (Request::ReadPairAddress, "99#PPIP", Some((Reply::PairAddress(ip), "192.168.255.2"))),
-        (Request::SavePair(PairSettings::TCP_CLIENT), "99$PPC03101", ok),
+        (Request::SavePair(PairLinkSettings::TCP_CLIENT), "99$PPC03101", ok),
         (Request::SavePairAddress(PairAddress::FACTORY), "99$PPIP192168255002", ok),
         (Request::RestartCan, "99CRA", None),
     ]
@@ -172,7 +172,7 @@ fn every_pair_switch_is_kept() {
     for (a, enabled) in [false, true].into_iter().enumerate() {
         for (b, transport) in [Tcp, Udp].into_iter().enumerate() {
             for (c, role) in [Server, Client].into_iter().enumerate() {
-                let pair = PairSettings::UDP.with_enabled(enabled).with_transport(transport);
+                let pair = PairLinkSettings::UDP.with_enabled(enabled).with_transport(transport);
                 let pair = pair.with_role(role);
                 assert_request(Request::SavePair(pair), &format!("99$PPC03{a}{b}{c}"));
                 assert_reply("99#PPC", Reply::Pair(pair), &format!("03{a}{b}{c}"));

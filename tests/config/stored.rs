@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 
 use icpdas_can::Firmware;
-use icpdas_can::ascii::config::{CanSettings, Codec, PairSettings, Reply, Request};
+use icpdas_can::ascii::config::{CanSettings, Codec, PairLinkSettings, Reply, Request};
 use serde::{Serialize, de::DeserializeOwned};
 
 use crate::manual::examples;
@@ -44,7 +44,7 @@ fn the_forms_are_what_people_type() {
     let json = serde_json::to_string(&reply("99#PPIP", "0.0.0.0")).unwrap();
     assert_eq!(json, r#"{"pair-address":"0.0.0.0"}"#);
     assert_eq!(toml::from_str(""), Ok(CanSettings::default()));
-    assert_eq!(toml::from_str("enabled = true"), Ok(PairSettings::TCP_SERVER));
+    assert_eq!(toml::from_str("enabled = true"), Ok(PairLinkSettings::TCP_SERVER));
     assert_eq!(toml::from_str("model = 'I-7540D'"), Ok(Codec::default()));
 }
 

@@ -1,7 +1,7 @@
 //! The checked values, and the words for each message.
 
 use icpdas_can::ascii::config::{
-    Codec, CredentialError, PairAddress, PairAddressError, PairSettings, PairTransport, Reply,
+    Codec, CredentialError, PairAddress, PairAddressError, PairLinkSettings, PairTransport, Reply,
     Request, WebId, WebPassword,
 };
 
@@ -107,7 +107,7 @@ fn each_message_has_words() {
         assert_eq!(request.to_string(), asked);
         assert_eq!(answer.map_or(Reply::Error, |(reply, _)| reply).to_string(), answered);
     }
-    assert_eq!(format!("{} {}", PairSettings::default(), PairSettings::UDP), "off UDP");
+    assert_eq!(format!("{} {}", PairLinkSettings::default(), PairLinkSettings::UDP), "off UDP");
     let words = reply("99#P1", "141800000000FFFFFFFF10").to_string();
     assert!(words.ends_with("error replies on, timestamps off"));
     assert_eq!(format!("{:?}", WebId::FACTORY), "WebId(\"7540D\")");

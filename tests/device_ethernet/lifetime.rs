@@ -80,7 +80,7 @@ fn silent_clients_reset_the_module_after_300_seconds() {
     rig.hear("123#");
     assert_eq!(rig.ask(data, ""), "t1230\r");
     rig.wait_ms(1);
-    assert_eq!(rig.events(), ["rebooting, because the clients have been silent for too long"]);
+    assert_eq!(rig.events(), ["rebooting because the clients have been silent for too long"]);
     assert!(!rig.device.is_connected(data));
 }
 

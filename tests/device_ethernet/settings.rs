@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use icpdas_can::ascii::config::{CanSettings, ComPort, PairSettings};
+use icpdas_can::ascii::config::{CanSettings, ComPort, PairLinkSettings};
 use icpdas_can::device::EthernetSettings;
 use icpdas_can::{Bitrate, Firmware, Model};
 
@@ -10,9 +10,9 @@ use icpdas_can::{Bitrate, Firmware, Model};
 fn settings_that_do_not_go_together_are_refused_in_either_order() {
     let factory = EthernetSettings::new(Model::I7540D).unwrap();
     let (old, broadcast) = (Firmware::new(1, 5), "255.255.255.255".parse().unwrap());
-    let client = factory.with_pair(PairSettings::TCP_CLIENT).unwrap();
+    let client = factory.with_pair(PairLinkSettings::TCP_CLIENT).unwrap();
     assert!(client.with_firmware(old).is_err());
-    assert!(factory.with_firmware(old).unwrap().with_pair(PairSettings::UDP).is_err());
+    assert!(factory.with_firmware(old).unwrap().with_pair(PairLinkSettings::UDP).is_err());
     assert!(client.with_pair_address(broadcast).is_err());
     assert!(factory.with_pair_address(broadcast).unwrap().with_pair(client.pair()).is_err());
     assert!(factory.with_can(CanSettings::default().with_bitrate(Bitrate::K83_3.into())).is_err());

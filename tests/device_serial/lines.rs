@@ -86,7 +86,7 @@ fn p0_saves_and_reboots_and_the_device_is_deaf_meanwhile() {
         rig.events(),
         [
             "save the settings",
-            "reboot",
+            "rebooting on command",
             "set the UART to 9600 7E2",
             "set the CAN controller to 125k",
             "bytes dropped, not read: 2",
@@ -111,7 +111,10 @@ fn p2_and_p3_last_until_the_next_reboot() {
     assert_eq!(rig.device.settings(), &saved);
 
     let events = rig.write("RA93\r").events();
-    assert_eq!(events, ["reboot", "set the UART to 115200 8N1", "set the CAN controller to 125k"]);
+    assert_eq!(
+        events,
+        ["rebooting on command", "set the UART to 115200 8N1", "set the CAN controller to 125k"]
+    );
     assert_eq!(rig.wait(REBOOT).write("S\r").text(), "!40000000\r");
     assert_eq!([rig.hear("13F#"), rig.hear("200#")], [Reception::Filtered, Reception::Accepted]);
 }
@@ -236,7 +239,7 @@ fn events_that_nobody_polls_are_counted_and_hold_nothing_up() {
         [
             "reports missed: 3",
             "save the settings",
-            "reboot",
+            "rebooting on command",
             "set the UART to 115200 8N1",
             "set the CAN controller to 500k",
         ],

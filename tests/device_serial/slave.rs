@@ -222,7 +222,7 @@ fn a_reboot_forgets_everything_but_its_reply() {
     rig.offer(rtu("01 10 0100 0002 04 0001 0001"));
     rig.device.handle_timeout(Instant::from_millis(100));
     let events: Vec<_> = std::iter::from_fn(|| rig.device.poll_event()).collect();
-    assert!(matches!(events[..], [SerialEvent::Reboot, SerialEvent::ConfigureCan { .. }]));
+    assert!(matches!(events[..], [SerialEvent::Reboot(_), SerialEvent::ConfigureCan { .. }]));
     assert_eq!(rig.uart(), rtu("01 10 0100 0002"));
     assert_eq!(rig.events(), ["set the UART to 115200 8N1"]);
 

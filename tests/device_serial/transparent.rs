@@ -66,7 +66,10 @@ fn an_overflow_resets_the_i_7530_family_after_300_ms() {
     let mut rig = lines(Model::Tm7530);
     rig.write("lost");
     while rig.hear("002#0D") == Reception::Accepted {}
-    assert_eq!((rig.events()[0].as_str(), rig.text().as_str()), ("reboot", ""));
+    assert_eq!(
+        (rig.events()[0].as_str(), rig.text().as_str()),
+        ("rebooting after an overflow in pair mode", "")
+    );
     assert_eq!(rig.wait(399_999).hear("002#0D"), Reception::Offline);
     assert_eq!(rig.wait(1).hear("002#410D"), Reception::Accepted);
     assert_eq!(rig.write("B\r").bus(), ["001#420D"]);

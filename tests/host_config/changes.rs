@@ -1,6 +1,6 @@
 //! Changes of settings, against scripted bytes.
 
-use icpdas_can::ascii::config::{Codec, ComPort, PairSettings};
+use icpdas_can::ascii::config::{Codec, ComPort, PairLinkSettings};
 use icpdas_can::bittiming::Sja1000Registers;
 use icpdas_can::host::{ConfigChange, ConfigError, ConfigEvent, ConfigRequestError, ConfigSession};
 use icpdas_can::{Bitrate, BitrateSetting, Firmware, IdFormat, Instant};
@@ -29,7 +29,7 @@ fn rate(bitrate: Bitrate) -> ConfigChange {
 #[test]
 fn what_is_as_wanted_is_only_read() {
     assert_eq!(applied(ConfigChange::default(), &[]), (0, false));
-    let change = rate(Bitrate::K125).with_pair(PairSettings::UDP);
+    let change = rate(Bitrate::K125).with_pair(PairLinkSettings::UDP);
     let dialogue = [("99#P1", "140412345678000000FF11"), ("99#PPC", "03110")];
     assert_eq!(applied(change, &dialogue), (0, false));
 }
@@ -83,14 +83,14 @@ fn pair_settings_go_in_an_order_that_the_module_can_take() {
         ("99#PPC", "03110"),
         ("99#PPIP", "255.255.255.255"),
     ];
-    assert_eq!(applied(change(PairSettings::UDP, "255.255.255.255"), &to_udp), (1, true));
+    assert_eq!(applied(change(PairLinkSettings::UDP, "255.255.255.255"), &to_udp), (1, true));
     let to_tcp = [
         ("99#PPIP", "255.255.255.255"),
         ("99$PPIP010000000030", "OK"),
         ("99#PPIP", "10.0.0.30"),
         ("99#PPC", "03101"),
     ];
-    assert_eq!(applied(change(PairSettings::TCP_CLIENT, "10.0.0.30"), &to_tcp), (1, true));
+    assert_eq!(applied(change(PairLinkSettings::TCP_CLIENT, "10.0.0.30"), &to_tcp), (1, true));
 }
 
 #[test]
@@ -105,7 +105,7 @@ fn an_impossible_change_sends_nothing() {
     let fine = rate(Bitrate::K250);
     for (firmware, change) in [
         (3, rate(Bitrate::K83_3)),
-        (5, fine.with_pair(PairSettings::OFF)),
+        (5, fine.with_pair(PairLinkSettings::OFF)),
         (6, fine.with_com(ComPort::Com2, "230400".parse().unwrap())),
         (6, fine.with_bitrate(BitrateSetting::Unknown(12))),
         (6, rate(Bitrate::K83_3).with_timing(Sja1000Registers::new(0, 0))),
@@ -117,13 +117,14 @@ fn an_impossible_change_sends_nothing() {
         ConfigRequestError::Bitrate(_)
     ));
     let multicast = fine.with_pair_address("224.0.0.1".parse().unwrap());
-    let error = refusal(6, multicast.with_pair(PairSettings::TCP_CLIENT));
+    let error = refusal(6, multicast.with_pair(PairLinkSettings::TCP_CLIENT));
     assert!(matches!(error, ConfigRequestError::PairAddress(_)));
 }
 
 #[test]
 fn a_change_stops_at_its_first_failure() {
-    let change = ConfigChange::new().with_web_id("a".parse().unwrap()).with_pair(PairSettings::UDP);
+    let change =
+        ConfigChange::new().with_web_id("a".parse().unwrap()).with_pair(PairLinkSettings::UDP);
     let read = ("99#PWID", "057540D");
     let error = play(change, &[read, ("99$PWID01a", "ERROR")]).failure();
     assert!(matches!(error, ConfigError::Refused { request, .. } if request.writes_eeprom()));

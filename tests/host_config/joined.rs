@@ -2,7 +2,7 @@
 
 use std::{collections::VecDeque, iter, time::Duration};
 
-use icpdas_can::ascii::config::{Codec, ComPort, PairSettings, Reply, Request};
+use icpdas_can::ascii::config::{Codec, ComPort, PairLinkSettings, Reply, Request};
 use icpdas_can::device::{
     EthernetConnection, EthernetDevice, EthernetEvent, EthernetPort, EthernetSettings,
 };
@@ -163,14 +163,14 @@ fn everything() -> (ConfigChange, EthernetSettings) {
         .with_com(ComPort::Com2, com2)
         .with_web_id(id)
         .with_web_password(password)
-        .with_pair(PairSettings::UDP)
+        .with_pair(PairLinkSettings::UDP)
         .with_pair_address(address);
     let factory = EthernetSettings::default();
     let can = factory.can().with_bitrate(BitrateSetting::UserDefined).with_filter(filter);
     let can = can.with_id_format(IdFormat::Standard).with_error_replies(true).with_timestamps(true);
     let settings = (factory.with_can(can))
         .and_then(|settings| settings.with_com(ComPort::Com1, com1)?.with_com(ComPort::Com2, com2))
-        .and_then(|settings| settings.with_pair(PairSettings::UDP)?.with_pair_address(address));
+        .and_then(|settings| settings.with_pair(PairLinkSettings::UDP)?.with_pair_address(address));
     (change, settings.unwrap().with_web_id(id).with_web_password(password))
 }
 
@@ -212,14 +212,17 @@ fn the_keep_alive_holds_off_the_idle_reset_for_a_day() {
 #[test]
 fn a_pair_link_comes_with_the_reboot() {
     let mut network = Network::new(vec![1]);
-    assert_eq!(network.apply(&ConfigChange::new().with_pair(PairSettings::TCP_SERVER)), Some(1));
+    assert_eq!(
+        network.apply(&ConfigChange::new().with_pair(PairLinkSettings::TCP_SERVER)),
+        Some(1)
+    );
     assert_eq!(network.request(Request::RestartCan), ConfigEvent::Sent);
     assert_eq!(network.device.pair_link(), None);
     assert_eq!(network.request(Request::Reboot), ConfigEvent::Rebooting);
     assert_eq!(network.run(network.now), None);
     network.reconnect();
     assert!(network.device.pair_link().is_some());
-    let reply = Reply::Pair(PairSettings::TCP_SERVER);
+    let reply = Reply::Pair(PairLinkSettings::TCP_SERVER);
     assert_eq!(network.request(Request::ReadPair), ConfigEvent::Reply(reply));
 }
 

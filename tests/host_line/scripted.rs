@@ -26,6 +26,7 @@ impl Script {
         self.session.request(self.now, &command.into())?;
         let mut out = [0; 64];
         let len = self.session.poll_bytes(&mut out);
+        self.session.handle_timeout(self.now);
         Ok(String::from_utf8(out[..len].to_vec()).unwrap())
     }
 
@@ -54,8 +55,14 @@ impl Script {
     }
 }
 
+/// The event for the line that an I-7540D, which needs no waiting, sends for `text`.
 fn received(text: &str) -> LineEvent {
-    LineEvent::Frame { frame: frame(text), timestamp: None }
+    let line = Codec::new(Model::I7540D).encode_frame(&frame(text));
+    let event = Script::new(Model::I7540D).hear(&format!("{line}\r"))[0];
+    assert!(
+        matches!(event, LineEvent::Frame { frame: got, timestamp: None, .. } if got == frame(text))
+    );
+    event
 }
 
 fn refused(events: &[LineEvent]) -> Option<Command> {
@@ -179,8 +186,16 @@ fn a_refused_change_is_not_followed() {
 fn a_change_waits_for_its_line_to_be_polled() {
     let mut script = Script::new(Model::I7530);
     script.session.request(script.now, &Command::Reboot).unwrap();
-    assert_eq!(script.wait(), []);
+    script.now += Duration::from_secs(5);
+    script.session.handle_timeout(script.now);
+    assert_eq!((script.events(), script.session.deadline()), (vec![], None));
     assert_eq!(script.session.poll_bytes(&mut [0; 8]), 3);
+    script.session.handle_timeout(script.now);
+    // Three characters out, five back, and the latency.
+    assert_eq!(
+        script.session.deadline(),
+        Some(script.now + Duration::from_micros(8 * 87 + 50_000))
+    );
     assert_eq!(script.wait(), [LineEvent::Rebooting]);
 }
 
@@ -207,12 +222,26 @@ fn a_tail_is_never_a_frame() {
 
 #[test]
 fn a_full_queue_takes_no_part_of_a_line() {
-    let mut session = LineSession::<37>::new_sized(Codec::new(Model::I7540D), Instant::ZERO);
+    let mut session = LineSession::<64>::new_sized(Codec::new(Model::I7540D), Instant::ZERO);
     let sent = std::iter::repeat_with(|| session.send(Instant::ZERO, &frame("123#")));
-    assert_eq!(sent.take(7).last(), Some(Err(LineRequestError::Full)));
-    assert_eq!(session.poll_bytes(&mut [0; 64]), 36);
+    assert_eq!(sent.take(11).last(), Some(Err(LineRequestError::Full)));
+    assert_eq!(session.poll_bytes(&mut [0; 64]), 60);
     assert!(matches!(
         session.request(Instant::ZERO, &Command::ReadStatus),
         Err(LineRequestError::Unsupported(_))
     ));
+}
+
+#[test]
+fn noise_at_opening_and_a_line_cut_by_a_reboot_cost_no_later_frame() {
+    let session = LineSession::new(Codec::new(Model::I7530), Instant::ZERO);
+    let mut script = Script { session, now: Instant::ZERO };
+    assert_eq!((script.hear("\0"), script.wait()), (vec![], vec![]));
+    assert_eq!(script.hear("E122334455\r"), [received("12233445#R5")]);
+
+    script.request(Command::Reboot).unwrap();
+    assert_eq!((script.hear("t123"), script.wait()), (vec![], vec![LineEvent::Rebooting]));
+    script.session.handle_timeout(script.now);
+    assert!(matches!(script.events()[..], [LineEvent::BadLine(_)]));
+    assert_eq!(script.hear("t4560\r")[0].to_string(), "456#");
 }

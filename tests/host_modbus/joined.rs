@@ -283,16 +283,16 @@ fn every_command_takes_effect_and_traffic_goes_on() {
     let (mut link, uart) = (Link::new(), "57600 8E1".parse().unwrap());
     for (command, bitrate) in [
         (Command::Reboot, Bitrate::K125.into()),
-        (Command::ResetCan, Bitrate::K125.into()),
+        (Command::RestartCan, Bitrate::K125.into()),
         (Command::SaveBitrate(Bitrate::K500.into()), Bitrate::K500.into()),
         (Command::SaveUart(uart), Bitrate::K500.into()),
         (Command::SaveUserBitrate(Bitrate::K83_3), BitrateSetting::UserDefined),
     ] {
-        link.session.request_command(link.now, &command).unwrap();
+        link.session.request(link.now, &command).unwrap();
         link.session.request_status(link.now).unwrap();
         link.run_for(Duration::from_secs(1));
         assert_eq!(link.events[0], ModbusEvent::Confirmed(command));
-        assert_eq!(link.events.contains(&ModbusEvent::LinkUp), command != Command::ResetCan);
+        assert_eq!(link.events.contains(&ModbusEvent::LinkUp), command != Command::RestartCan);
         let Some(ModbusEvent::Status(block)) = link.events.last() else {
             panic!("{:?}", link.events)
         };

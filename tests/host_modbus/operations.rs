@@ -150,7 +150,7 @@ fn what_cannot_work_is_refused_before_a_byte_is_written() {
         session.request_slots(Instant::ZERO, 10, 1),
         Err(ModbusRequestError::Slots(_))
     ));
-    let mut give = |command| session.request_command(Instant::ZERO, &command).unwrap_err();
+    let mut give = |command| session.request(Instant::ZERO, &command).unwrap_err();
     assert!(matches!(
         give(Command::SaveBitrate(Bitrate::K83_3.into())),
         ModbusRequestError::Unsupported(_)
@@ -165,9 +165,9 @@ fn what_cannot_work_is_refused_before_a_byte_is_written() {
 #[test]
 fn a_reset_of_the_controller_needs_no_wait() {
     let mut script = Script::polling();
-    script.session.request_command(script.now, &Command::ResetCan).unwrap();
+    script.session.request(script.now, &Command::RestartCan).unwrap();
     script.exchange("01 10 0100 0002 04 0002 0001", "01 10 0100 0002");
-    script.expect_events(&["the converter will reset the CAN controller"]);
+    script.expect_events(&["the converter will restart the CAN controller"]);
     assert_eq!(script.expect(READ_13), 1750);
 }
 
@@ -176,7 +176,7 @@ fn after_new_uart_settings_the_session_waits_for_the_reboot() {
     let uart = "1200 8N1".parse().unwrap();
     let mut script =
         Script::new(|s| s.with_poll_interval(None).with_reboot_time(Duration::from_secs(2)));
-    script.session.request_command(script.now, &Command::SaveUart(uart)).unwrap();
+    script.session.request(script.now, &Command::SaveUart(uart)).unwrap();
     script.send();
     script.exchange("01 10 0100 0005 0A 0003 0004 0003 0000 0000", "01 10 0100 0005");
     script.expect_events(&[
@@ -201,4 +201,15 @@ fn events_that_nobody_collects_are_counted() {
         (0..16).all(|_| matches!(script.session.poll_event(), Some(ModbusEvent::Failed { .. })))
     );
     script.expect_events(&["3 events were not collected in time"]);
+}
+
+#[test]
+fn a_reset_forgets_the_queue_and_keeps_the_settings() {
+    let mut session = ModbusSession::new(UnitId::FACTORY).with_poll_interval(None);
+    session.send(Instant::ZERO, &frame("123#")).unwrap();
+    session.reset();
+    assert_eq!(
+        (session.pending(), session.poll_bytes(&mut [0; 32]), session.deadline()),
+        (0, 0, None)
+    );
 }

@@ -120,7 +120,7 @@ fn no_failure_is_dropped_for_want_of_room_while_the_link_is_down() {
 #[test]
 fn a_command_with_no_reply_may_have_rebooted_the_converter() {
     let mut script = Script::quiet();
-    script.session.request_command(script.now, &Command::Reboot).unwrap();
+    script.session.request(script.now, &Command::Reboot).unwrap();
     script.expect("01 10 0100 0002 04 0001 0001");
     script.wait();
     script.expect_events(&["the command to reboot failed: no reply came in time"]);

@@ -67,3 +67,9 @@ fn a_short_buf_gets_nothing() {
     assert_eq!(line.copy_to_buf(&mut &mut out[..]), Ok(6));
     assert_eq!(&out, b"t1230\r");
 }
+
+#[test]
+fn the_tail_of_a_line_on_a_serial_port_is_no_frame() {
+    let first = TokioCodec::new(CODEC).decode(&mut BytesMut::from("E122334455\r")).unwrap();
+    assert_eq!(first.unwrap().unwrap_err().kind(), ParseErrorKind::Partial);
+}

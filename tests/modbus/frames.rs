@@ -86,8 +86,8 @@ fn a_reply_needs_as_many_values_as_were_asked_for() {
     let registers = Request::parse(&rtu("01 03 0000 0002")).unwrap();
     let coils = Request::parse(&rtu("01 01 0000 0002")).unwrap();
     for count in [0, 1, 3, 65538] {
-        assert_eq!(Reply::with_registers(&registers, &vec![0; count]), None);
-        assert_eq!(Reply::with_coils(&coils, &vec![true; count]), None);
+        assert_eq!(Reply::answer_registers(&registers, &vec![0; count]), None);
+        assert_eq!(Reply::answer_coils(&coils, &vec![true; count]), None);
     }
 }
 

@@ -118,7 +118,7 @@ fn commands_are_those_of_the_manual() {
     let uart = |text: &str| Command::SaveUart(text.parse().unwrap());
     for (command, fields, words) in [
         (Command::Reboot, "0002 04 0001 0001", "reboot"),
-        (Command::ResetCan, "0002 04 0002 0001", "reset the CAN controller"),
+        (Command::RestartCan, "0002 04 0002 0001", "restart the CAN controller"),
         (uart("115200 8N1"), "0005 0A 0003 000B 0003 0000 0000", "save UART settings 115200 8N1"),
         (uart("300 5E2"), "0005 0A 0003 0002 0000 0001 0002", "save UART settings 300 5E2"),
         (uart("230400 7O1"), "0005 0A 0003 000C 0002 0000 0001", "save UART settings 230400 7O1"),
@@ -140,7 +140,7 @@ fn commands_are_those_of_the_manual() {
         assert_eq!(command.writes_eeprom(), words.starts_with("save"));
         assert_eq!(
             (command.to_string().as_str(), command.reboots()),
-            (words, command != Command::ResetCan)
+            (words, command != Command::RestartCan)
         );
     }
     for lacking in [uart("150"), uart("460800"), Command::SaveBitrate(Bitrate::K83_3.into())] {

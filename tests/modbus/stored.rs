@@ -43,7 +43,7 @@ fn messages_keep_their_forms() {
         &StatusBlock::from_registers(&STATUS).unwrap(),
         &serde_json::to_string(&STATUS).unwrap(),
     );
-    stored_as(&Command::ResetCan, r#""reset-can""#);
+    stored_as(&Command::RestartCan, r#""restart-can""#);
     stored_as(&Command::SaveBitrate(Bitrate::K250.into()), r#"{"save-bitrate":"250k"}"#);
     stored_as(
         &MasterFault::refused(1, 4, Exception::BUSY),

@@ -56,8 +56,8 @@ fn exchanges_are_built_and_read_as_pymodbus_has_them() {
         assert_eq!(request.data().is_empty(), code <= 4);
 
         let made = [
-            Reply::with_coils(&request, &bits),
-            Reply::with_registers(&request, &values),
+            Reply::answer_coils(&request, &bits),
+            Reply::answer_registers(&request, &values),
             Reply::confirm(&request),
         ];
         let reply = Reply::parse(&hex(row[5])).unwrap();

@@ -59,7 +59,7 @@ fn modbus() {
 
         let read = RegisterMap::new().fifo(1).unwrap().read_request(UnitId::FACTORY).unwrap();
         let record = Record::new(frame(), Timestamp::from_ticks(7));
-        let reply = modbus::Reply::with_registers(&read, &record.to_registers()).unwrap();
+        let reply = modbus::Reply::answer_registers(&read, &record.to_registers()).unwrap();
         let mut replies = modbus::ReplyDecoder::new();
         let heard = replies.feed(&mut &reply.encode()[..]).next().unwrap().unwrap();
         assert_eq!(Record::from_registers(&heard.registers()), Ok(Some(record)));

@@ -74,10 +74,10 @@ forms! {
         .with_web_id(config::WebId::FACTORY)
         .with_web_password(config::WebPassword::FACTORY)
         .with_pair_address(config::PairAddress::FACTORY)
-        .with_pair(config::PairSettings::UDP),
+        .with_pair(config::PairLinkSettings::UDP),
     modbus_commands: [modbus::Command; 5] = {
         use modbus::Command::*;
-        [Reboot, ResetCan, SaveUart("9600 8E1".parse()?), SaveBitrate(Bitrate::M1.into()), SaveUserBitrate(Bitrate::K83_3)]
+        [Reboot, RestartCan, SaveUart("9600 8E1".parse()?), SaveBitrate(Bitrate::M1.into()), SaveUserBitrate(Bitrate::K83_3)]
     },
     modbus_record: modbus::Record = modbus::Record::new(frame()?, TIME),
     modbus_transmit_record: modbus::TransmitRecord = modbus::TransmitRecord::new(frame()?),
@@ -97,7 +97,7 @@ forms! {
     },
     directions: [Direction; 3] = [Direction::Both, Direction::UartToCan, Direction::CanToUart],
     serial_devices: Vec<SerialSettings> = serial_devices()?,
-    ethernet_device: EthernetSettings = EthernetSettings::default().with_timing(TIMING).with_pair(config::PairSettings::TCP_SERVER)?,
+    ethernet_device: EthernetSettings = EthernetSettings::default().with_timing(TIMING).with_pair(config::PairLinkSettings::TCP_SERVER)?,
 }
 
 fn frame() -> Made<Frame> {
@@ -149,7 +149,7 @@ fn config_requests() -> Made<Vec<config::Request>> {
         ReadWebPassword,
         SaveWebPassword(config::WebPassword::new("12345")?),
         ReadPair,
-        SavePair(config::PairSettings::TCP_CLIENT),
+        SavePair(config::PairLinkSettings::TCP_CLIENT),
         ReadPairAddress,
         SavePairAddress(config::PairAddress::FACTORY),
     ])
@@ -170,7 +170,7 @@ fn config_replies() -> Made<Vec<config::Reply>> {
         },
         Reply::WebId(config::WebId::FACTORY),
         Reply::WebPassword(config::WebPassword::FACTORY),
-        Reply::Pair(config::PairSettings::UDP),
+        Reply::Pair(config::PairLinkSettings::UDP),
         Reply::PairAddress([192, 168, 255, 2].into()),
     ])
 }

@@ -88,7 +88,7 @@ proptest! {
         let (mut unwrapper, mut clock) = (TimestampUnwrapper::new(), 0u64);
         for gap in gaps {
             clock += u64::from(gap);
-            prop_assert_eq!(unwrapper.ticks(Timestamp::from_ticks(clock as u32)), clock);
+            prop_assert_eq!(unwrapper.extend(Timestamp::from_ticks(clock as u32)), clock);
         }
     }
 }

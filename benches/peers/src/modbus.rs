@@ -13,7 +13,7 @@ pub fn decode(work: &str, frames: &[Frame]) {
     let reply = |frames: &[Frame]| {
         let record = |&frame| Record::new(frame, Timestamp::from_ticks(1)).to_registers();
         let registers: Vec<u16> = frames.iter().flat_map(record).collect();
-        Reply::with_registers(&request, &registers).unwrap().encode().to_vec()
+        Reply::answer_registers(&request, &registers).unwrap().encode().to_vec()
     };
     let replies: Vec<Vec<u8>> = frames.chunks_exact(13).take(1000).map(reply).collect();
 

@@ -137,7 +137,7 @@ impl LineLink {
     fn take_events(&mut self) -> Result<()> {
         while let Some(event) = self.session.poll_event() {
             match event {
-                LineEvent::Frame { frame, timestamp } => {
+                LineEvent::Frame { frame, timestamp, .. } => {
                     self.alive_at = now();
                     self.heard.frame(frame, timestamp);
                 }

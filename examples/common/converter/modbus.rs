@@ -62,7 +62,7 @@ impl ModbusLink {
     pub fn command(&mut self, command: &Command) -> Result<StatusBlock> {
         run_until(self, |link| link.session.pending() == 0)?;
         let refusals = self.heard.refusals();
-        self.session.request_command(now(), command).map_err(not_taken)?;
+        self.session.request(now(), command).map_err(not_taken)?;
         if command.writes_eeprom() {
             note_eeprom(MODEL, command);
         }

@@ -21,7 +21,7 @@ pub fn run(target: &Target, unit: UnitId, action: Action) -> Done {
         }
         Action::Set(settings) => return set(target, unit, &settings),
         Action::Reboot => Command::Reboot,
-        Action::RestartCan => Command::ResetCan,
+        Action::RestartCan => Command::RestartCan,
         Action::Clear => {
             return Err(usage("no Modbus command clears the flags; use `config reboot`").into());
         }

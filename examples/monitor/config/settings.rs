@@ -3,7 +3,7 @@
 use std::net::Ipv4Addr;
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use icpdas_can::ascii::config::{PairSettings, WebId};
+use icpdas_can::ascii::config::{PairLinkSettings, WebId};
 use icpdas_can::bittiming::Sja1000Registers;
 use icpdas_can::{BitrateSetting, IdFormat, UartSettings};
 
@@ -59,7 +59,7 @@ pub struct Settings {
     pub web_password_stdin: bool,
     /// The link to another module, after the next reboot. The data port then ignores other clients
     #[arg(long, value_name = "ROLE", value_parser = one_of(PAIR_ROLES), help_heading = ETHERNET)]
-    pub pair: Option<PairSettings>,
+    pub pair: Option<PairLinkSettings>,
     /// The other module's address, after the next reboot
     #[arg(long, value_name = "IP", help_heading = ETHERNET)]
     pub pair_address: Option<Ipv4Addr>,
@@ -139,11 +139,11 @@ pub type Names<T> = &'static [(&'static str, T)];
 pub const SWITCH: Names<bool> = &[("on", true), ("off", false)];
 pub const ID_FORMATS: Names<IdFormat> =
     &[("standard", IdFormat::Standard), ("extended", IdFormat::Extended)];
-const PAIR_ROLES: Names<PairSettings> = &[
-    ("off", PairSettings::OFF),
-    ("tcp-server", PairSettings::TCP_SERVER),
-    ("tcp-client", PairSettings::TCP_CLIENT),
-    ("udp", PairSettings::UDP),
+const PAIR_ROLES: Names<PairLinkSettings> = &[
+    ("off", PairLinkSettings::OFF),
+    ("tcp-server", PairLinkSettings::TCP_SERVER),
+    ("tcp-client", PairLinkSettings::TCP_CLIENT),
+    ("udp", PairLinkSettings::UDP),
 ];
 
 fn one_of<T: Copy + Send + Sync>(names: Names<T>) -> impl TypedValueParser<Value = T> {
@@ -158,10 +158,10 @@ pub fn name_of<T: Copy + PartialEq>(names: Names<T>, value: T) -> &'static str {
 }
 
 /// The word that `--pair` takes, whatever the switches that have no effect.
-pub fn pair_role(pair: PairSettings) -> &'static str {
+pub fn pair_role(pair: PairLinkSettings) -> &'static str {
     let in_effect = match pair.transport() {
-        _ if !pair.is_enabled() => PairSettings::OFF,
-        transport if transport == PairSettings::UDP.transport() => PairSettings::UDP,
+        _ if !pair.is_enabled() => PairLinkSettings::OFF,
+        transport if transport == PairLinkSettings::UDP.transport() => PairLinkSettings::UDP,
         _ => pair,
     };
     name_of(PAIR_ROLES, in_effect)

@@ -164,6 +164,12 @@ impl ReplyDecoder {
         iter::from_fn(move || self.next(input))
     }
 
+    /// Whether it holds nothing of a reply.
+    #[must_use]
+    pub fn is_idle(&self) -> bool {
+        self.partial.0.is_empty()
+    }
+
     /// Whether what has come is a whole reply unless more follows. If nothing does for a quiet
     /// time, call [`finish`](Self::finish).
     #[must_use]

@@ -3,7 +3,7 @@
 use core::fmt;
 
 use super::credentials::{self, HIDDEN, Text};
-use super::{CanSettings, Codec, ComPort, PairSettings, Reply, Request};
+use super::{CanSettings, Codec, ComPort, PairLinkSettings, Reply, Request};
 use crate::ascii::encode::push_status;
 use crate::bittiming::Sja1000Registers;
 use crate::support::buffer::{Buffer, impl_encoded};
@@ -167,7 +167,7 @@ fn push_text(out: &mut Bytes, text: &Text) {
 }
 
 /// `03ABC`
-fn push_pair(out: &mut Bytes, pair: PairSettings) {
+fn push_pair(out: &mut Bytes, pair: PairLinkSettings) {
     push_digits(out, &[0, 3, pair.is_enabled().into(), pair.transport() as u8, pair.role() as u8]);
 }
 

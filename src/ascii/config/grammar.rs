@@ -11,12 +11,12 @@ use nom::{Err, IResult, Needed, Parser};
 
 use super::credentials::{self, Text};
 use super::{
-    CanSettings, Codec, ComPort, CredentialError, PairAddress, PairRole, PairSettings,
+    CanSettings, Codec, ComPort, CredentialError, PairAddress, PairLinkSettings, PairRole,
     PairTransport, ParseError, Reply, Request, WebId, WebPassword,
 };
+use crate::ascii::grammar::uart_codes;
 use crate::bittiming::Sja1000Registers;
 use crate::filter::Sja1000Filter;
-use crate::model::UartCodes;
 use crate::support::hex;
 use crate::{BitrateSetting, IdFormat, Status, UartSettings};
 
@@ -195,13 +195,7 @@ fn status(codec: Codec, input: &[u8]) -> Parsed<'_, Status> {
 /// `BBDSP`
 fn uart(codec: Codec, input: &[u8]) -> Parsed<'_, UartSettings> {
     let (rest, digits) = number(5, Radix::Hex, input)?;
-    let listed = UartCodes {
-        baud: (digits >> 12) as u8,
-        data_bits: (digits >> 8) as u8 & 0xF,
-        stop_bits: (digits >> 4) as u8 & 0xF,
-        parity: digits as u8 & 0xF,
-    };
-    let uart = codec.model().uart_from_codes(codec.firmware(), listed);
+    let uart = codec.model().uart_from_codes(codec.firmware(), uart_codes(digits));
     Ok((rest, uart.ok_or(invalid(ParseError::UartCodes { digits }))?))
 }
 
@@ -248,10 +242,10 @@ fn text(input: &[u8]) -> Parsed<'_, Text> {
 }
 
 /// `03ABC`
-fn pair(input: &[u8]) -> Parsed<'_, PairSettings> {
+fn pair(input: &[u8]) -> Parsed<'_, PairLinkSettings> {
     preceded(literal("03", "03"), (switch, switch, switch))
         .map(|(enabled, udp, client)| {
-            PairSettings::OFF
+            PairLinkSettings::OFF
                 .with_enabled(enabled)
                 .with_transport(if udp { PairTransport::Udp } else { PairTransport::Tcp })
                 .with_role(if client { PairRole::Client } else { PairRole::Server })

@@ -61,7 +61,7 @@ pub use credentials::{CredentialError, WebId, WebPassword};
 pub use decoder::{ReplyDecoder, RequestDecoder};
 pub use encode::Encoded;
 pub use error::ParseError;
-pub use pair::{PairAddress, PairAddressError, PairRole, PairSettings, PairTransport};
+pub use pair::{PairAddress, PairAddressError, PairLinkSettings, PairRole, PairTransport};
 pub use reply::Reply;
 pub use request::Request;
 pub use settings::{CanSettings, ComPort};

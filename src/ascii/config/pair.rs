@@ -7,6 +7,7 @@ use core::{fmt, net::Ipv4Addr, str::FromStr};
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
+#[non_exhaustive]
 pub enum PairTransport {
     /// TCP port 10003, one to one.
     Tcp,
@@ -31,22 +32,22 @@ pub enum PairRole {
 /// The module stores all three, even those that the others leave without effect.
 ///
 /// ```
-/// use icpdas_can::ascii::config::{PairSettings, PairTransport};
+/// use icpdas_can::ascii::config::{PairLinkSettings, PairTransport};
 ///
-/// let paused = PairSettings::UDP.with_enabled(false);
+/// let paused = PairLinkSettings::UDP.with_enabled(false);
 /// assert_eq!((paused.to_string().as_str(), paused.transport()), ("off", PairTransport::Udp));
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde", serde(default, deny_unknown_fields))]
-pub struct PairSettings {
+pub struct PairLinkSettings {
     enabled: bool,
     transport: PairTransport,
     role: PairRole,
 }
 
-impl PairSettings {
+impl PairLinkSettings {
     /// No pair link. Assumed to be the factory setting.
     pub const OFF: Self =
         Self { enabled: false, transport: PairTransport::Tcp, role: PairRole::Server };
@@ -102,13 +103,13 @@ impl PairSettings {
     }
 }
 
-impl Default for PairSettings {
+impl Default for PairLinkSettings {
     fn default() -> Self {
         Self::OFF
     }
 }
 
-impl fmt::Display for PairSettings {
+impl fmt::Display for PairLinkSettings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match (self.enabled, self.transport, self.role) {
             (false, ..) => "off",

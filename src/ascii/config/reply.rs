@@ -3,7 +3,7 @@
 use core::{fmt, net::Ipv4Addr};
 
 use super::pair::Dotted;
-use super::{CanSettings, ComPort, PairSettings, WebId, WebPassword};
+use super::{CanSettings, ComPort, PairLinkSettings, WebId, WebPassword};
 use crate::bittiming::Sja1000Registers;
 use crate::{BitrateSetting, Feature, IdFormat, Status, UartSettings};
 
@@ -46,7 +46,7 @@ pub enum Reply {
     /// The answer to `99#PWPW`.
     WebPassword(WebPassword),
     /// The answer to `99#PPC`.
-    Pair(PairSettings),
+    Pair(PairLinkSettings),
     /// The answer to `99#PPIP`: whatever the module holds, even an address that cannot be saved.
     PairAddress(#[cfg_attr(feature = "defmt", defmt(Display2Format))] Ipv4Addr),
 }

@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use super::{CanSettings, ComPort, PairAddress, PairSettings, WebId, WebPassword};
+use super::{CanSettings, ComPort, PairAddress, PairLinkSettings, WebId, WebPassword};
 use crate::bittiming::Sja1000Registers;
 use crate::{Feature, UartSettings};
 
@@ -176,7 +176,7 @@ pub enum Request {
     /// let request = Request::ReadPair;
     /// assert_eq!(codec.encode_request(&request)?, b"99#PPC");
     /// let reply = codec.parse_reply(&request, b"03100")?;
-    /// assert_eq!(reply, Reply::Pair(PairSettings::TCP_SERVER));
+    /// assert_eq!(reply, Reply::Pair(PairLinkSettings::TCP_SERVER));
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     ReadPair,
@@ -185,11 +185,11 @@ pub enum Request {
     /// ```
     /// # use icpdas_can::{ascii::config::*, *};
     /// # let codec = Codec::new(Model::I7540D)?;
-    /// let request = Request::SavePair(PairSettings::TCP_CLIENT);
+    /// let request = Request::SavePair(PairLinkSettings::TCP_CLIENT);
     /// assert_eq!(codec.encode_request(&request)?, b"99$PPC03101");
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
-    SavePair(PairSettings),
+    SavePair(PairLinkSettings),
     /// `99#PPIP`: reads the pair address.
     ///
     /// ```

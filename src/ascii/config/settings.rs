@@ -3,6 +3,7 @@
 use core::fmt;
 
 use crate::filter::Sja1000Filter;
+use crate::support::text::on_off;
 use crate::{BitrateSetting, IdFormat, Model};
 
 /// One of the two serial ports, which TCP ports 10001 and 10002 carry unchanged (observed).
@@ -150,10 +151,9 @@ impl Default for CanSettings {
 
 impl fmt::Display for CanSettings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let state = |on| if on { "on" } else { "off" };
         write!(f, "{}, bit rate {}, ", self.id_format, self.bitrate)?;
         write!(f, "code {:08X}, mask {:08X}, ", self.filter.code(), self.filter.mask())?;
-        write!(f, "error replies {}, ", state(self.error_replies))?;
-        write!(f, "timestamps {}", state(self.timestamps))
+        write!(f, "error replies {}, ", on_off(self.error_replies))?;
+        write!(f, "timestamps {}", on_off(self.timestamps))
     }
 }

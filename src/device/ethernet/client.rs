@@ -129,13 +129,11 @@ impl Output {
     }
 
     pub(super) fn push(&mut self, message: &[u8]) {
-        for &byte in message {
-            let _ = self.0.push(byte);
-        }
+        self.0.extend(message.iter().copied());
     }
 
     fn drain(&mut self, out: &mut [u8]) -> usize {
-        out.iter_mut().map_while(|slot| self.0.pop().map(|byte| *slot = byte)).count()
+        self.0.pop_into(out)
     }
 }
 

@@ -138,7 +138,7 @@ impl<const TX: usize> Core<TX> {
             EthernetEvent::BadLine { connection, error }
         });
         if self.settings.can().error_replies() && client.link() == Some(Link::Client) {
-            let reply = Message::Error(error.reply());
+            let reply = Message::Error(error.refusal());
             if let Ok(line) = self.settings.line_codec().encode_message(&reply) {
                 client.output.push(&line);
             }

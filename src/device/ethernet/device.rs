@@ -5,9 +5,9 @@ use super::commands::{Core, Effect};
 use super::fifo::Fifo;
 use super::{
     EthernetConnectError, EthernetConnection, EthernetEvent, EthernetPairLink, EthernetPort,
-    EthernetRebootCause, EthernetSettings,
+    EthernetSettings,
 };
-use crate::device::Reception;
+use crate::device::{RebootCause, Reception};
 use crate::time::earliest;
 use crate::{ErrorState, Frame, I7540DErrorFlags, Instant, Status, Timestamp};
 
@@ -182,7 +182,7 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
                 Some(Effect::ClearFifo) => {
                     self.clients.iter_mut().flatten().for_each(|client| client.backlog = 0);
                 }
-                Some(Effect::Reboot) => self.reboot(now, EthernetRebootCause::Command),
+                Some(Effect::Reboot) => self.reboot(now, RebootCause::Command),
                 None => break,
             }
         }
@@ -239,7 +239,7 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
             }
         }
         if let Some(deadline) = self.idle_deadline().filter(|&deadline| deadline <= now) {
-            self.reboot(deadline, EthernetRebootCause::Idle);
+            self.reboot(deadline, RebootCause::Idle);
         }
         if self.is_rebooting && self.started <= now {
             self.is_rebooting = false;
@@ -301,7 +301,7 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
             .then(|| self.last_heard.plus_micros(limit))
     }
 
-    fn reboot(&mut self, now: Instant, cause: EthernetRebootCause) {
+    fn reboot(&mut self, now: Instant, cause: RebootCause) {
         self.close(|_| true);
         self.core.restart_can();
         self.pair_link = self.core.settings.pair_link();

@@ -6,18 +6,8 @@ use super::{EthernetConnection, EthernetPairLink, EthernetSettings};
 use crate::BitrateSetting;
 use crate::ascii::{self, config};
 use crate::bittiming::Sja1000Registers;
+use crate::device::RebootCause;
 use crate::support::queue::Queue;
-
-/// Why an [`EthernetDevice`](super::EthernetDevice) reboots.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum EthernetRebootCause {
-    /// A client sent `99RA`.
-    Command,
-    /// Its clients sent nothing for too long.
-    Idle,
-}
 
 /// Something that the caller of an [`EthernetDevice`](super::EthernetDevice) has to act on, or may
 /// want to log.
@@ -33,7 +23,7 @@ pub enum EthernetEvent {
     Save,
     /// Both FIFOs are emptied and every connection is dropped. Close each socket whose handle is
     /// no longer [connected](super::EthernetDevice::is_connected).
-    Reboot(EthernetRebootCause),
+    Reboot(RebootCause),
     /// Restart the CAN controller like this: at each start, for `99CRA`, and when either value has
     /// changed. It should pass every frame on, since the device does the filtering.
     #[non_exhaustive]
@@ -85,7 +75,11 @@ pub enum EthernetEvent {
         bytes: usize,
     },
     /// So many reports found their queue full. None of them asked for action.
-    Missed(u32),
+    #[non_exhaustive]
+    Missed {
+        /// How many.
+        count: u32,
+    },
 }
 
 impl fmt::Display for EthernetEvent {
@@ -96,10 +90,7 @@ impl fmt::Display for EthernetEvent {
                 write!(f, "set the CAN controller to timing {timing}")
             }
             Self::ConfigureCan { bitrate, .. } => write!(f, "set the CAN controller to {bitrate}"),
-            Self::Reboot(EthernetRebootCause::Command) => f.write_str("rebooting on command"),
-            Self::Reboot(EthernetRebootCause::Idle) => {
-                f.write_str("rebooting, because the clients have been silent for too long")
-            }
+            Self::Reboot(cause) => write!(f, "rebooting {cause}"),
             Self::Ready { pair_link: None } => f.write_str("ready"),
             Self::Ready { pair_link: Some(_) } => f.write_str("ready, with a pair link"),
             Self::FramesLost { connection, frames } => {
@@ -113,7 +104,7 @@ impl fmt::Display for EthernetEvent {
             Self::Ignored { connection, bytes } => {
                 write!(f, "{connection} is closed, or is not the pair link; bytes ignored: {bytes}")
             }
-            Self::Missed(count) => write!(f, "reports missed: {count}"),
+            Self::Missed { count } => write!(f, "reports missed: {count}"),
         }
     }
 }
@@ -123,7 +114,7 @@ impl fmt::Display for EthernetEvent {
 pub(super) struct Events {
     pub save: bool,
     pub configure_can: bool,
-    pub reboot: Option<EthernetRebootCause>,
+    pub reboot: Option<RebootCause>,
     pub ready: bool,
     reports: Queue<EthernetEvent, 16>,
     lost: u32,
@@ -162,7 +153,7 @@ impl Events {
         } else if mem::take(&mut self.ready) {
             Some(EthernetEvent::Ready { pair_link })
         } else if self.reports.is_empty() && self.lost > 0 {
-            Some(EthernetEvent::Missed(mem::take(&mut self.lost)))
+            Some(EthernetEvent::Missed { count: mem::take(&mut self.lost) })
         } else {
             self.reports.pop()
         }

@@ -12,5 +12,5 @@ mod stored;
 
 pub use connection::{EthernetConnectError, EthernetConnection, EthernetPairLink, EthernetPort};
 pub use device::EthernetDevice;
-pub use event::{EthernetEvent, EthernetRebootCause};
+pub use event::EthernetEvent;
 pub use settings::{EthernetSettings, EthernetSettingsError};

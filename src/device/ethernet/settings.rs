@@ -4,8 +4,8 @@ use core::{net::SocketAddrV4, time::Duration};
 
 use super::EthernetPairLink;
 use crate::ascii::config::{
-    self, CanSettings, ComPort, DATA_PORT, PAIR_UDP_PORT, PairAddress, PairAddressError, PairRole,
-    PairSettings, PairTransport, WebId, WebPassword,
+    self, CanSettings, ComPort, DATA_PORT, PAIR_UDP_PORT, PairAddress, PairAddressError,
+    PairLinkSettings, PairRole, PairTransport, WebId, WebPassword,
 };
 use crate::bittiming::Sja1000Registers;
 use crate::time::micros;
@@ -76,7 +76,7 @@ pub struct EthernetSettings {
     com2: UartSettings,
     web_id: WebId,
     web_password: WebPassword,
-    pair: PairSettings,
+    pair: PairLinkSettings,
     pair_address: PairAddress,
     pub(super) line_timeout_us: u64,
     pub(super) idle_reset_us: u64,
@@ -105,7 +105,7 @@ impl EthernetSettings {
             com2: codec.model().factory_uart(),
             web_id: WebId::FACTORY,
             web_password: WebPassword::FACTORY,
-            pair: PairSettings::OFF,
+            pair: PairLinkSettings::OFF,
             pair_address: PairAddress::FACTORY,
             line_timeout_us: LINE_TIMEOUT_US,
             idle_reset_us: IDLE_RESET_US,
@@ -172,7 +172,7 @@ impl EthernetSettings {
     /// # Errors
     ///
     /// If the firmware has no pair link, or a TCP client cannot have the pair address.
-    pub fn with_pair(self, pair: PairSettings) -> Result<Self, EthernetSettingsError> {
+    pub fn with_pair(self, pair: PairLinkSettings) -> Result<Self, EthernetSettingsError> {
         if pair.is_enabled() {
             self.codec.require(Feature::NetworkPair)?;
         }
@@ -255,7 +255,7 @@ impl EthernetSettings {
 
     /// The switches of the pair link.
     #[must_use]
-    pub const fn pair(&self) -> PairSettings {
+    pub const fn pair(&self) -> PairLinkSettings {
         self.pair
     }
 

@@ -2,7 +2,8 @@
 
 use super::{EthernetSettings, EthernetSettingsError};
 use crate::ascii::config::{
-    CanSettings, ComPort, PairAddress, PairRole, PairSettings, PairTransport, WebId, WebPassword,
+    CanSettings, ComPort, PairAddress, PairLinkSettings, PairRole, PairTransport, WebId,
+    WebPassword,
 };
 use crate::bittiming::Sja1000Registers;
 use crate::filter::Sja1000Filter;
@@ -89,7 +90,7 @@ impl TryFrom<Settings> for EthernetSettings {
             .with_filter(stored.filter)
             .with_error_replies(stored.error_replies)
             .with_timestamps(stored.timestamps);
-        let pair = PairSettings::OFF
+        let pair = PairLinkSettings::OFF
             .with_enabled(stored.pair_enabled)
             .with_transport(stored.pair_transport)
             .with_role(stored.pair_role);

@@ -3,7 +3,7 @@
 use super::board::{Board, Reboot};
 use super::machine::{Kind, Machine};
 use super::{AnyMode, SerialEvent, SerialMode, SerialSettings};
-use crate::device::Reception;
+use crate::device::{RebootCause, Reception};
 use crate::{BitrateSetting, ErrorState, FifoFlags, Frame, Instant, Status};
 
 /// How long the error LED is on before the watchdog resets a device whose pair buffer overflowed.
@@ -207,7 +207,10 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
             }
         }
         board.events.save |= !matches!(reboot, Reboot::Command | Reboot::PairOverflow);
-        board.events.reboot = true;
+        board.events.reboot = Some(match reboot {
+            Reboot::PairOverflow => RebootCause::PairOverflow,
+            _ => RebootCause::Command,
+        });
         (board.active, board.booted_at) = (*saved, booted_at);
         board.overflows = FifoFlags::empty();
         board.restart_uart();

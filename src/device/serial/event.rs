@@ -2,6 +2,7 @@
 
 use core::{fmt, mem};
 
+use crate::device::RebootCause;
 use crate::support::queue::Queue;
 use crate::{Bitrate, UartSettings, ascii, modbus, pair};
 
@@ -18,7 +19,7 @@ pub enum SerialEvent {
     Save,
     /// The device has rebooted. It has forgotten what it had received and what was not saved, and
     /// hears nothing for its [`reboot_time`](super::SerialSettings::reboot_time).
-    Reboot,
+    Reboot(RebootCause),
     /// Let the UART finish the bytes that were polled so far, and then set it up like this.
     ConfigureUart(UartSettings),
     /// Let the CAN controller finish the frames that were polled so far, if it can, and then
@@ -55,14 +56,18 @@ pub enum SerialEvent {
         fault: modbus::MasterFault,
     },
     /// So many reports of bad input found their queue full.
-    Missed(u32),
+    #[non_exhaustive]
+    Missed {
+        /// How many.
+        count: u32,
+    },
 }
 
 impl fmt::Display for SerialEvent {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Save => f.write_str("save the settings"),
-            Self::Reboot => f.write_str("reboot"),
+            Self::Reboot(cause) => write!(f, "rebooting {cause}"),
             Self::ConfigureUart(uart) => write!(f, "set the UART to {uart}"),
             Self::ConfigureCan { bitrate, listen_only } => {
                 let mode = if *listen_only { ", listen-only" } else { "" };
@@ -77,7 +82,7 @@ impl fmt::Display for SerialEvent {
             Self::RequestFailed { unit, function, fault } => {
                 write!(f, "{function} to unit {unit} failed: {fault}")
             }
-            Self::Missed(count) => write!(f, "reports missed: {count}"),
+            Self::Missed { count } => write!(f, "reports missed: {count}"),
         }
     }
 }
@@ -86,7 +91,7 @@ impl fmt::Display for SerialEvent {
 #[derive(Clone, Debug)]
 pub(super) struct Events {
     pub save: bool,
-    pub reboot: bool,
+    pub reboot: Option<RebootCause>,
     bytes_dropped: u32,
     frames_dropped: u32,
     missed: u32,
@@ -105,7 +110,7 @@ impl Events {
     pub(super) const fn new() -> Self {
         Self {
             save: false,
-            reboot: false,
+            reboot: None,
             bytes_dropped: 0,
             frames_dropped: 0,
             missed: 0,
@@ -133,9 +138,9 @@ impl Events {
 
     pub(super) fn pop(&mut self) -> Option<SerialEvent> {
         (self.reports.pop())
-            .or_else(|| take(&mut self.missed).map(SerialEvent::Missed))
+            .or_else(|| take(&mut self.missed).map(|count| SerialEvent::Missed { count }))
             .or_else(|| mem::take(&mut self.save).then_some(SerialEvent::Save))
-            .or_else(|| mem::take(&mut self.reboot).then_some(SerialEvent::Reboot))
+            .or_else(|| self.reboot.take().map(SerialEvent::Reboot))
             .or_else(|| take(&mut self.bytes_dropped).map(SerialEvent::BytesDropped))
             .or_else(|| take(&mut self.frames_dropped).map(SerialEvent::FramesDropped))
     }

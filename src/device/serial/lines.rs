@@ -152,7 +152,7 @@ fn obey(board: &mut Board, command: &Command) -> Option<Reboot> {
 }
 
 fn refuse(board: &mut Board, error: &ParseError) {
-    reply_with_error(board, error.reply());
+    reply_with_error(board, error.refusal());
     board.events.report(SerialEvent::BadLine(*error));
 }
 

@@ -191,7 +191,7 @@ impl<const FIFO: usize> Slave<FIFO> {
         }
         Ok(values
             .get(..block.quantity().into())
-            .and_then(|all| Reply::with_registers(request, all)))
+            .and_then(|all| Reply::answer_registers(request, all)))
     }
 }
 
@@ -231,7 +231,7 @@ fn send(board: &mut Board, registers: &[u16]) -> Result<(), Exception> {
 fn obey(board: &mut Board, command: Command) {
     board.reboot = Some(match command {
         // Assumed: this also clears the overflow flags, as the model has no `C`.
-        Command::ResetCan => {
+        Command::RestartCan => {
             board.drop_frames();
             board.overflows = FifoFlags::empty();
             return board.restart_can();

@@ -1,6 +1,6 @@
 //! Settings that a host wants.
 
-use crate::ascii::config::{ComPort, PairAddress, PairSettings, WebId, WebPassword};
+use crate::ascii::config::{ComPort, PairAddress, PairLinkSettings, WebId, WebPassword};
 use crate::bittiming::Sja1000Registers;
 use crate::filter::Sja1000Filter;
 use crate::{BitrateSetting, IdFormat, UartSettings};
@@ -12,6 +12,9 @@ use crate::{BitrateSetting, IdFormat, UartSettings};
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde", serde(deny_unknown_fields))]
 pub struct ConfigChange {
+    #[cfg(feature = "serde")]
+    #[serde(default)]
+    version: crate::support::serde::FormatVersion,
     pub(super) id_format: Option<IdFormat>,
     pub(super) bitrate: Option<BitrateSetting>,
     pub(super) timing: Option<Sja1000Registers>,
@@ -22,7 +25,7 @@ pub struct ConfigChange {
     pub(super) com2: Option<UartSettings>,
     pub(super) web_id: Option<WebId>,
     pub(super) web_password: Option<WebPassword>,
-    pub(super) pair: Option<PairSettings>,
+    pub(super) pair: Option<PairLinkSettings>,
     pub(super) pair_address: Option<PairAddress>,
 }
 
@@ -31,6 +34,8 @@ impl ConfigChange {
     #[must_use]
     pub const fn new() -> Self {
         Self {
+            #[cfg(feature = "serde")]
+            version: crate::support::serde::FormatVersion,
             id_format: None,
             bitrate: None,
             timing: None,
@@ -107,7 +112,7 @@ impl ConfigChange {
 
     /// Sets the switches of the pair link, for after the next reboot.
     #[must_use]
-    pub const fn with_pair(self, pair: PairSettings) -> Self {
+    pub const fn with_pair(self, pair: PairLinkSettings) -> Self {
         Self { pair: Some(pair), ..self }
     }
 

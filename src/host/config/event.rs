@@ -32,6 +32,22 @@ pub enum ConfigEvent {
     Failed(ConfigError),
 }
 
+impl core::fmt::Display for ConfigEvent {
+    fn fmt(&self, f: &mut core::fmt::Formatter<'_>) -> core::fmt::Result {
+        match self {
+            Self::Reply(reply) => reply.fmt(f),
+            Self::Sent => f.write_str("sent"),
+            Self::Rebooting => f.write_str("the converter is rebooting"),
+            Self::Applied { writes, needs_reboot } => {
+                let rest = if *needs_reboot { "; the pair link waits for a reboot" } else { "" };
+                write!(f, "applied; EEPROM writes: {writes}{rest}")
+            }
+            Self::KeepAlive(status) => write!(f, "status: {status}"),
+            Self::Failed(error) => error.fmt(f),
+        }
+    }
+}
+
 /// Why a request, a change or the connection has failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]

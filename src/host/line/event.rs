@@ -11,6 +11,7 @@ use crate::{DeviceError, Frame, Status, Timestamp, UartSettings, Unsupported};
 #[non_exhaustive]
 pub enum LineEvent {
     /// A frame from the bus.
+    #[non_exhaustive]
     Frame {
         /// The frame.
         frame: Frame,

@@ -7,7 +7,7 @@ use super::{LineError, LineEvent, LineRequestError};
 use crate::ascii::{Codec, Command, Decoder, Line, Message, ParseError};
 use crate::support::queue::Queue;
 use crate::time::{earliest, micros};
-use crate::{DeviceError, Frame, Instant, Link, Status, UartSettings};
+use crate::{DeviceError, Frame, Instant, Status, UartSettings};
 
 /// Assumed: the longest that a converter takes to answer a line, or pauses within one.
 const TIMEOUT_US: u64 = 1_000_000;
@@ -32,7 +32,9 @@ struct Format {
 #[derive(Clone, Copy, Debug)]
 enum Wait {
     Status,
-    /// For a command that reboots or changes the format to arrive, and perhaps be refused.
+    /// For the caller to poll a command that reboots or changes the format.
+    Polling(Command),
+    /// For that command to arrive, and perhaps be refused.
     Change(Command),
     Reboot,
 }
@@ -52,7 +54,7 @@ enum Doubt {
 ///
 /// Frames flow both ways while a status request waits. The session follows the checksum, timestamp
 /// and UART settings through `P0`, `P2` and reboots that it sends. It queues `N` bytes for the
-/// converter, at least [`Line::MAX_LEN`].
+/// converter, at least 64.
 ///
 /// ```
 /// use icpdas_can::ascii::{Codec, Command};
@@ -91,8 +93,8 @@ pub struct LineSession<const N: usize = 256> {
     /// The part of `unconfirmed` that a status reply does not vouch for.
     after_status_request: Unconfirmed,
     heard_at: Instant,
-    /// Why the next byte may be in the middle of a line, until a silence shows that it is not.
-    doubt: Option<Doubt>,
+    /// How the decoder last came to be mid-stream, which a silence ends.
+    doubt: Doubt,
 }
 
 impl LineSession {
@@ -111,11 +113,11 @@ impl<const N: usize> LineSession<N> {
     /// As [`new`](LineSession::new), with a queue of `N` bytes.
     #[must_use]
     pub fn new_sized(codec: Codec, now: Instant) -> Self {
-        const { assert!(N >= Line::MAX_LEN, "the queue must hold the longest line") };
-        let (uart, joining) =
-            (codec.model().factory_uart(), codec.model().link() != Link::Ethernet);
+        const { assert!(N >= 64, "the queue must hold 64 bytes") };
+        let (uart, decoder) = (codec.model().factory_uart(), codec.opening_decoder());
         Self {
-            decoder: if joining { codec.decoder().mid_stream() } else { codec.decoder() },
+            doubt: Doubt::JustOpened,
+            decoder,
             uart,
             saved: Format { codec, uart },
             timeout: TIMEOUT_US,
@@ -128,7 +130,6 @@ impl<const N: usize> LineSession<N> {
             unconfirmed: Unconfirmed::None,
             after_status_request: Unconfirmed::None,
             heard_at: now,
-            doubt: joining.then_some(Doubt::JustOpened),
         }
     }
 
@@ -210,7 +211,7 @@ impl<const N: usize> LineSession<N> {
             self.after_status_request = Unconfirmed::None;
             self.wait = Some((Wait::Status, self.sent_by.plus_micros(self.reply_time())));
         } else if is_change {
-            self.wait = Some((Wait::Change(*command), self.sent_by.plus_micros(self.quiet_time())));
+            self.wait = Some((Wait::Polling(*command), now));
         }
         Ok(())
     }
@@ -234,7 +235,7 @@ impl<const N: usize> LineSession<N> {
     /// Takes bytes from the converter. What is left in `input` waits for the events to be polled.
     pub fn handle_bytes(&mut self, now: Instant, input: &mut &[u8]) {
         while !input.is_empty() && self.events.room() >= EVENTS_AT_ONCE {
-            (self.heard_at, self.doubt) = (now, None);
+            self.heard_at = now;
             let Some(item) = self.decoder.feed(input).next() else { return };
             match item.or_else(|error| self.parse_in_coming_format(error)) {
                 Ok(Message::Frame { frame, timestamp }) => {
@@ -247,10 +248,11 @@ impl<const N: usize> LineSession<N> {
         }
     }
 
-    /// When to call [`handle_timeout`](Self::handle_timeout).
+    /// When to call [`handle_timeout`](Self::handle_timeout). Ask after polling the bytes; it may
+    /// lie in the past.
     #[must_use]
     pub fn deadline(&self) -> Option<Instant> {
-        earliest(self.wait.map(|(_, until)| until), self.silence_deadline())
+        earliest(self.wait_ends(), self.silence_deadline())
     }
 
     /// Does what is due at `now`. Pass on all that has been read and poll the events first.
@@ -259,22 +261,24 @@ impl<const N: usize> LineSession<N> {
             return;
         }
         if self.silence_deadline().is_some_and(|deadline| deadline <= now) {
-            self.doubt = None;
             if let Some(error) = self.decoder.finish() {
                 // The rest of the line may yet come.
                 self.decoder = self.codec().decoder().mid_stream();
-                (self.heard_at, self.doubt) = (now, Some(Doubt::LineTimedOut));
+                (self.heard_at, self.doubt) = (now, Doubt::LineTimedOut);
                 self.tell(LineEvent::BadLine(error));
             }
         }
-        match self.wait.take_if(|(_, until)| *until <= now) {
+        let is_due = self.wait_ends().is_some_and(|end| end <= now);
+        match self.wait.take_if(|_| is_due) {
             Some((Wait::Status, _)) => {
                 self.needs_reset = true;
                 self.tell(LineEvent::Failed(LineError::Timeout));
             }
-            Some((change @ Wait::Change(_), _)) if !self.out.is_empty() => {
-                let sent_by = now.plus_micros(self.wire_time(self.out.len() as u64));
-                self.wait = Some((change, sent_by.plus_micros(self.quiet_time())));
+            Some((Wait::Polling(command), asked_at)) => {
+                // The bytes may have left only now, however long ago they were queued.
+                self.sent_by = self.sent_by.plus_micros(now.as_micros() - asked_at.as_micros());
+                let settled = self.sent_by.plus_micros(self.quiet_time());
+                self.wait = Some((Wait::Change(command), settled));
             }
             Some((Wait::Change(command), _)) => self.follow(now, &command),
             Some((Wait::Reboot, _)) => {
@@ -316,7 +320,7 @@ impl<const N: usize> LineSession<N> {
             return self.tell(LineEvent::Unmatched(Message::Error(error)));
         };
         self.tell(LineEvent::Failed(LineError::Refused { command, error }));
-        if let Some((Wait::Change(_), _)) =
+        if let Some((Wait::Polling(_) | Wait::Change(_), _)) =
             self.wait.take_if(|(wait, _)| !matches!(wait, Wait::Reboot))
         {
             self.tell(LineEvent::Ready);
@@ -332,7 +336,9 @@ impl<const N: usize> LineSession<N> {
 
     /// Around a change, lines in the old format and in the new are both on their way.
     fn parse_in_coming_format(&self, error: ParseError) -> Result<Message, ParseError> {
-        let Some((Wait::Change(command), _)) = self.wait else { return Err(error) };
+        let Some((Wait::Polling(command) | Wait::Change(command), _)) = self.wait else {
+            return Err(error);
+        };
         let coming = self.format_after(&command).codec;
         if error.likely_codec() == Some(coming) {
             coming.parse_message(error.line())
@@ -365,11 +371,19 @@ impl<const N: usize> LineSession<N> {
         }
     }
 
+    fn wait_ends(&self) -> Option<Instant> {
+        match self.wait? {
+            (Wait::Polling(_), _) if !self.out.is_empty() => None,
+            (_, end) => Some(end),
+        }
+    }
+
     fn silence_deadline(&self) -> Option<Instant> {
-        let silence = match self.doubt {
-            Some(Doubt::JustOpened) => self.quiet_time(),
-            None if self.decoder.is_idle() => return None,
-            Some(Doubt::LineTimedOut) | None => self.reply_time(),
+        let silence = match (self.decoder.is_idle(), self.doubt, self.wait) {
+            (true, ..) if !self.decoder.is_mid_stream() => return None,
+            // A reboot cuts a line off for good.
+            (true, Doubt::JustOpened, _) | (_, _, Some((Wait::Reboot, _))) => self.quiet_time(),
+            _ => self.reply_time(),
         };
         Some(self.heard_at.plus_micros(silence))
     }

@@ -87,7 +87,7 @@ pub enum ModbusEvent {
     },
     /// Three probes in a row went unanswered. The session goes on probing, and fails all else.
     ///
-    /// Reset the link, by flushing or reopening the port: a reply that is held up for longer than
+    /// Flush or reopen the port and [`reset`](super::ModbusSession::reset) the session: a reply that is held up for longer than
     /// a dozen timeouts can no longer be told from a fresh one.
     LinkDown,
     /// The converter answers again, after [`LinkDown`](Self::LinkDown) or a reboot command.

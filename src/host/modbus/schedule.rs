@@ -52,11 +52,11 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
             self.flush_line(now);
         }
         self.strays = super::exchange::Strays::default();
-        self.waiting = self.request(task).map(|request| (task, self.line.begin(now, &request)));
+        self.waiting = self.request_for(task).map(|request| (task, self.line.begin(now, &request)));
     }
 
     /// Always a request, since operations are checked when they are queued.
-    fn request(&mut self, task: Task) -> Option<Request> {
+    fn request_for(&mut self, task: Task) -> Option<Request> {
         match task {
             Task::Probe => Some(self.probe.next_request(self.unit)),
             Task::Fifo | Task::Queued(ModbusOperation::Receive) => {

@@ -247,11 +247,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     /// # Errors
     ///
     /// If the converter lacks a setting, Modbus could not work with it, or the queue is full.
-    pub fn request_command(
-        &mut self,
-        now: Instant,
-        command: &Command,
-    ) -> Result<(), ModbusRequestError> {
+    pub fn request(&mut self, now: Instant, command: &Command) -> Result<(), ModbusRequestError> {
         command.to_registers()?;
         match *command {
             Command::SaveUart(uart) if uart.data_bits() != DataBits::Eight => {
@@ -265,6 +261,16 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         self.queue.push(op).or(Err(ModbusRequestError::Full))?;
         self.start(now);
         Ok(())
+    }
+
+    /// Starts afresh on a link that was reopened or emptied. Queued operations, frames that were
+    /// not polled and events are forgotten; the settings are kept.
+    pub fn reset(&mut self) {
+        let Self { map, fifo, poll_interval, busy_retries, busy_delay, reboot_time, .. } = *self;
+        let line = Line::new(self.line.uart, self.line.reply_timeout);
+        let fresh = Self::new_sized(self.unit);
+        *self =
+            Self { map, fifo, poll_interval, busy_retries, busy_delay, reboot_time, line, ..fresh };
     }
 
     /// Takes bytes from the converter. It always has room for all of them.

@@ -26,7 +26,7 @@ const CONFIRM: u16 = 1;
 /// use icpdas_can::modbus::{Command, UnitId};
 ///
 /// assert_eq!(Command::Reboot.to_registers()?, [1, 1]);
-/// assert_eq!(Command::ResetCan.to_registers()?, [2, 1]);
+/// assert_eq!(Command::RestartCan.to_registers()?, [2, 1]);
 /// assert_eq!(Command::SaveUart("115200 8N1".parse()?).to_registers()?, [3, 0xB, 3, 0, 0]);
 /// assert_eq!(Command::SaveBitrate(Bitrate::M1.into()).to_registers()?, [4, 8]);
 /// assert_eq!(Command::SaveUserBitrate(Bitrate::K83_3).to_registers()?, [5, 0x0001, 0x4585]);
@@ -44,7 +44,7 @@ pub enum Command {
     /// Reboots.
     Reboot,
     /// Resets the CAN controller, with no reboot.
-    ResetCan,
+    RestartCan,
     /// Saves the UART settings and reboots. Modbus RTU needs eight data bits.
     SaveUart(UartSettings),
     /// Saves the bit rate and reboots.
@@ -57,13 +57,13 @@ impl Command {
     /// Whether it wears the EEPROM: see [`Model::eeprom_cycles`](crate::Model::eeprom_cycles).
     #[must_use]
     pub const fn writes_eeprom(&self) -> bool {
-        !matches!(self, Self::Reboot | Self::ResetCan)
+        !matches!(self, Self::Reboot | Self::RestartCan)
     }
 
     /// Whether the converter reboots after its reply, and so loses what its FIFO holds.
     #[must_use]
     pub const fn reboots(&self) -> bool {
-        !matches!(self, Self::ResetCan)
+        !matches!(self, Self::RestartCan)
     }
 
     /// Reads the values of a write to address 256.
@@ -77,7 +77,7 @@ impl Command {
             None => Err(RegisterError::Length { expected: 2, found: 0 }),
             Some(&(REBOOT | RESET_CAN)) => match exactly(registers)? {
                 [REBOOT, CONFIRM] => Ok(Self::Reboot),
-                [_, CONFIRM] => Ok(Self::ResetCan),
+                [_, CONFIRM] => Ok(Self::RestartCan),
                 [_, value] => Err(bad(1, value, "1")),
             },
             Some(&SAVE_UART) => {
@@ -106,7 +106,7 @@ impl Command {
     pub fn to_registers(&self) -> Result<Registers, Unsupported> {
         let (values, len) = match *self {
             Self::Reboot => ([REBOOT, CONFIRM, 0, 0, 0], 2),
-            Self::ResetCan => ([RESET_CAN, CONFIRM, 0, 0, 0], 2),
+            Self::RestartCan => ([RESET_CAN, CONFIRM, 0, 0, 0], 2),
             Self::SaveUart(uart) => {
                 let UartCodes { baud, data_bits, stop_bits, parity } =
                     MODEL.uart_codes(MODEL.newest_firmware(), uart)?;
@@ -137,7 +137,7 @@ impl fmt::Display for Command {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Reboot => f.write_str("reboot"),
-            Self::ResetCan => f.write_str("reset the CAN controller"),
+            Self::RestartCan => f.write_str("restart the CAN controller"),
             Self::SaveUart(uart) => write!(f, "save UART settings {uart}"),
             Self::SaveBitrate(setting) => write!(f, "save bit rate {setting}"),
             Self::SaveUserBitrate(rate) => write!(f, "save user-defined bit rate {rate}"),

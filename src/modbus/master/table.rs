@@ -38,7 +38,7 @@ pub(super) const INTERVAL_KEY: &str = "response_interval_ms";
 /// assert_eq!(request.encode().to_string(), "01 04 00 00 00 08 F1 CC");
 ///
 /// let mut memory = [0; MEMORY_BYTES];
-/// let reply = Reply::with_registers(&request, &[1, 2, 3, 4, 5, 6, 7, 8]).unwrap();
+/// let reply = Reply::answer_registers(&request, &[1, 2, 3, 4, 5, 6, 7, 8]).unwrap();
 /// table.store_reply(0, &reply, &mut memory)?;
 /// let frames: Vec<_> = table.responses().iter().map(|r| r.frame(&memory).to_string()).collect();
 /// assert_eq!(frames, ["1B0#0001000200030004", "1B1#0005000600070008"]);
@@ -91,7 +91,7 @@ impl MasterTable {
     /// responses wait for a remote frame.
     #[must_use]
     pub const fn new() -> Self {
-        Self::empty()
+        Self::new_sized()
     }
 }
 
@@ -99,14 +99,16 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize> Default
     for MasterTable<READS, RESPONSES, WRITES>
 {
     fn default() -> Self {
-        Self::empty()
+        Self::new_sized()
     }
 }
 
 impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
     MasterTable<READS, RESPONSES, WRITES>
 {
-    const fn empty() -> Self {
+    /// As [`new`](MasterTable::new), with room for other numbers of entries.
+    #[must_use]
+    pub const fn new_sized() -> Self {
         Self {
             reply_timeout_ms: DEFAULT_TIMEOUT_MS,
             response_interval_ms: None,

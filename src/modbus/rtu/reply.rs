@@ -17,7 +17,7 @@ use crate::modbus::{Exception, Function, Registers};
 /// request.check_reply(&reply)?;
 /// assert_eq!(reply.registers(), [5]);
 ///
-/// assert_eq!(Reply::with_registers(&request, &[5]), Some(reply));
+/// assert_eq!(Reply::answer_registers(&request, &[5]), Some(reply));
 /// let refusal = Reply::refuse(&request, Exception::ILLEGAL_DATA_VALUE);
 /// assert_eq!(refusal.encode(), [0x01, 0x84, 0x03, 0x03, 0x01]);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
@@ -45,7 +45,7 @@ impl Reply {
 
     /// The answer to function 03 or 04; `None` unless `request` reads that many registers.
     #[must_use]
-    pub fn with_registers(request: &Request, values: &[u16]) -> Option<Self> {
+    pub fn answer_registers(request: &Request, values: &[u16]) -> Option<Self> {
         let mut body = Self::read_head(request, false, values.len())?;
         body.push_words(values);
         Some(Self(body))
@@ -53,7 +53,7 @@ impl Reply {
 
     /// The answer to function 01 or 02; `None` unless `request` reads that many bits.
     #[must_use]
-    pub fn with_coils(request: &Request, values: &[bool]) -> Option<Self> {
+    pub fn answer_coils(request: &Request, values: &[bool]) -> Option<Self> {
         let mut body = Self::read_head(request, true, values.len())?;
         body.push_bits(values);
         Some(Self(body))

@@ -18,13 +18,13 @@ pub fn keep() {
     keep!(config::WebId: new, as_str, from_str);
     keep!(config::WebPassword: new, expose, from_str);
     keep!(config::RequestDecoder: finish, reset, is_idle);
-    keep!(config::ReplyDecoder: expect, may_be_complete, finish, reset);
-    keep!(config::PairSettings: with_enabled, with_transport, with_role, is_enabled, transport, role);
+    keep!(config::ReplyDecoder: expect, is_idle, may_be_complete, finish, reset);
+    keep!(config::PairLinkSettings: with_enabled, with_transport, with_role, is_enabled, transport, role);
     keep!(config::PairAddress: new, ip, from_str);
     keep!(config::Request: writes_eeprom, reboots, is_answered);
     keep!(config::CanSettings: new, with_id_format, with_bitrate, with_filter, with_error_replies,
         with_timestamps, id_format, bitrate, filter, error_replies, timestamps);
-    keep!(ParseError: kind, line, position, likely_codec, reply);
+    keep!(ParseError: kind, line, position, likely_codec, refusal);
     keep!(PortSettings: new, with_uart, with_checksum, with_error_replies, with_timestamps, uart,
         checksum, error_replies, timestamps);
     keep!(CanSettings: new, with_id_format, with_bitrate, with_filter, id_format, bitrate, filter);

@@ -17,6 +17,7 @@ pub fn keep() {
     keep!(ModbusError: may_have_acted);
     keep!(ModbusSession: new, new_sized, with_uart, with_firmware, with_timeout,
         with_poll_interval, with_records_per_read, with_busy_retries, with_reboot_time, unit, uart,
-        pending, send, set_poll_interval, set_records_per_read, request_status, request_slots, request_command, handle_bytes,
+        pending, send, set_poll_interval, set_records_per_read, request_status, request_slots,
+        request, reset, handle_bytes,
         deadline, handle_timeout, poll_bytes, poll_frame, poll_record, poll_event);
 }

@@ -30,13 +30,13 @@ pub fn keep() {
     keep!(ResponseFrame: id, range, is_requested_by, frame);
     keep!(WriteCommand: id, request, unit, function, address, quantity, data_len);
     keep!(MasterFault: refused, of, from_frame);
-    keep!(MasterTable: new, with_read, with_response, with_write, with_reply_timeout,
+    keep!(MasterTable: new, new_sized, with_read, with_response, with_write, with_reply_timeout,
         with_response_interval, with_error_id, reads, responses, writes, reply_timeout,
         response_interval, error_id, read_memory_used, write_memory_used, read_range, write_range,
         store_reply, error_frame);
     keep!(ParseError: refusal);
     keep!(PduError: exception);
-    keep!(Reply: parse, encode, with_registers, with_coils, confirm, refuse, unit, function_code,
+    keep!(Reply: parse, encode, answer_registers, answer_coils, confirm, refuse, unit, function_code,
         exception, data, registers);
     keep!(Request: parse, encode, read, write_coil, write_register, write_coils, write_registers,
         unit, function, address, quantity, data, registers, check_reply);
