@@ -107,7 +107,7 @@ fn sample(codec: Codec, from: Sender) -> Result<Vec<u8>, Box<dyn Error>> {
         });
     }
     if from == Sender::Device {
-        let status = Status::new(codec.model(), codec.model().factory_bitrate().into())?;
+        let status = Status::new(codec.model(), codec.model().factory_bitrate())?;
         lines.push(codec.encode_message(&Message::Status(status))?);
     }
     let shown: Vec<String> = lines.iter().map(|line| format!("{line}<CR>")).collect();

@@ -18,6 +18,7 @@ use std::process::ExitCode;
 use clap::Parser;
 use common::{Outcome, note, usage};
 use icpdas_can::ascii::{self, config};
+use icpdas_can::bittiming::Sja1000;
 use icpdas_can::filter::{CodeMask, Fit, IdList, IdRange, IdRangeError, Sja1000Filter};
 use icpdas_can::{BitrateSetting, FilterKind, IdFormat, Model};
 
@@ -101,17 +102,27 @@ fn code_mask(args: &Args, codec: ascii::Codec, wanted: &[IdRange]) -> Report {
 fn sja1000(args: &Args, wanted: &[IdRange]) -> Report {
     let format = args.format();
     let fit = Sja1000Filter::fit(format, wanted)?;
+    let timing = match args.bitrate() {
+        BitrateSetting::Fixed(rate) if !args.model.bitrates().contains(&rate) => {
+            Some(Sja1000::I7540D.solve(rate)?.registers())
+        }
+        _ => None,
+    };
     let settings = config::CanSettings::new(args.model)
         .with_id_format(format)
-        .with_bitrate(args.bitrate())
+        .with_bitrate(timing.map_or(args.bitrate(), |_| BitrateSetting::UserDefined))
         .with_filter(fit.filter());
-    let request = config::Request::SaveCan(settings);
-    let command = config::Codec::new(args.model)?.encode_request(&request)?;
+    let codec = config::Codec::new(args.model)?;
+    let command = codec.encode_request(&config::Request::SaveCan(settings))?;
 
     let mut report = account(&fit, format, Some(fit.filter().to_id_list(format)?));
     report.extend(setting(args, &command));
     report.push("  It turns error replies and timestamps off, and is saved in EEPROM.".into());
     report.push("  Send it to TCP port 10000, with no line end.".into());
+    if let Some(timing) = timing {
+        let first = codec.encode_request(&config::Request::SaveTiming(timing))?;
+        report.push(format!("  That rate is user-defined: send {} first.", first.escape_ascii()));
+    }
     Ok(report)
 }
 

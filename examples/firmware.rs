@@ -126,10 +126,10 @@ mod converter {
         }
 
         fn offer_to_controller<B: Board>(&mut self, board: &mut B) {
-            let native = self.to_bus.and_then(|frame| convert::<_, B::Frame>(&frame));
+            let native = self.to_bus.and_then(|frame| frame.to_can::<B::Frame>());
             if let Some(Ok(displaced)) = native.map(|frame| board.transmit(&frame)) {
                 // A controller may hand back a frame of lower priority to make room.
-                self.to_bus = displaced.as_ref().and_then(convert);
+                self.to_bus = displaced.as_ref().and_then(Frame::from_can);
             }
         }
 
@@ -137,18 +137,10 @@ mod converter {
         /// `set_error_state` and `set_error_counters` here.
         fn read_bus(&mut self, board: &mut impl Board) {
             while let Ok(native) = board.receive() {
-                if let Some(frame) = convert(&native) {
+                if let Some(frame) = Frame::from_can(&native) {
                     self.device.handle_frame(board.now(), &frame);
                 }
             }
-        }
-    }
-
-    fn convert<A: embedded_can::Frame, B: embedded_can::Frame>(frame: &A) -> Option<B> {
-        if frame.is_remote_frame() {
-            B::new_remote(frame.id(), frame.dlc())
-        } else {
-            B::new(frame.id(), frame.data())
         }
     }
 }

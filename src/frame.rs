@@ -95,6 +95,18 @@ impl Frame {
         Self::with_raw_id(IdFormat::Extended, id, data)
     }
 
+    /// The same frame as another crate's, such as a HAL's; `None` if it is no classic frame.
+    #[must_use]
+    pub fn from_can(frame: &impl embedded_can::Frame) -> Option<Self> {
+        convert(frame)
+    }
+
+    /// This frame as another crate's type; `None` if that cannot hold it.
+    #[must_use]
+    pub fn to_can<F: embedded_can::Frame>(&self) -> Option<F> {
+        convert(self)
+    }
+
     const fn with_raw_id(format: IdFormat, id: u32, data: &[u8]) -> Result<Self, FrameError> {
         match PackedId::new(format, id) {
             Some(id) => Self::with_data(id, data),
@@ -180,6 +192,14 @@ impl Frame {
     #[inline]
     pub(crate) const fn padded_data(&self) -> [u8; 8] {
         self.data
+    }
+}
+
+fn convert<F: embedded_can::Frame>(frame: &impl embedded_can::Frame) -> Option<F> {
+    if frame.is_remote_frame() {
+        F::new_remote(frame.id(), frame.dlc())
+    } else {
+        F::new(frame.id(), frame.data())
     }
 }
 

@@ -54,13 +54,13 @@ impl fmt::Display for ErrorState {
 /// ```
 /// use icpdas_can::{Bitrate, ErrorState, Model, Status};
 ///
-/// let status = Status::new(Model::I7530, Bitrate::K250.into())?.with_error_counters(130, 0);
+/// let status = Status::new(Model::I7530, Bitrate::K250)?.with_error_counters(130, 0);
 /// assert_eq!(status.error_state(), ErrorState::Passive);
 /// assert_eq!(status.to_string(), "bit rate 250k, error passive, TX errors 130, RX errors 0");
 ///
 /// // Bit 0 of the last digit is an overflow on one model and something else on another.
 /// assert!(status.with_registers(0x00, 0x1).has_overflow());
-/// let ethernet = Status::new(Model::I7540D, Bitrate::K250.into())?;
+/// let ethernet = Status::new(Model::I7540D, Bitrate::K250)?;
 /// assert!(!ethernet.with_registers(0x00, 0x1).has_overflow());
 /// # Ok::<(), icpdas_can::Unsupported>(())
 /// ```
@@ -83,8 +83,8 @@ impl Status {
     /// # Errors
     ///
     /// If the model has no code for the bit rate.
-    pub fn new(model: Model, bitrate: BitrateSetting) -> Result<Self, Unsupported> {
-        Ok(Self::from_bitrate_code(model, model.reported_bitrate_code(bitrate)?))
+    pub fn new(model: Model, bitrate: impl Into<BitrateSetting>) -> Result<Self, Unsupported> {
+        Ok(Self::from_bitrate_code(model, model.reported_bitrate_code(bitrate.into())?))
     }
 
     /// Only the low four bits of the code count.

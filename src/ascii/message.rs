@@ -39,7 +39,7 @@ pub enum Message {
     ///
     /// ```
     /// # use icpdas_can::{Bitrate, Model, Status, ascii::{Codec, Message}};
-    /// let healthy = Status::new(Model::I7530, Bitrate::K250.into())?;
+    /// let healthy = Status::new(Model::I7530, Bitrate::K250)?;
     /// let codec = Codec::new(Model::I7530);
     /// assert_eq!(codec.parse_message(b"!50000000\r")?, Message::Status(healthy));
     /// # Ok::<(), Box<dyn std::error::Error>>(())

@@ -206,3 +206,44 @@ fn checksum_digits(line: &[u8; WINDOW], len: usize) -> Option<[u8; 2]> {
     let sum = line.iter().zip(keep).fold(0u8, |sum, (byte, keep)| sum.wrapping_add(byte & keep));
     digits::write(sum.into()).first_chunk().copied()
 }
+
+/// The public tests show that this path is right. These show that it is taken.
+#[cfg(all(test, target_pointer_width = "64"))]
+mod tests {
+    use super::{Format, Text, read_frame, read_plain, write_frame};
+
+    const FRAMES: [(&str, &str); 4] = [
+        ("t1230", "123#"),
+        ("T2E88", "2E8#R8"),
+        ("e1234567880123456789ABCDEF", "12345678#0123456789ABCDEF"),
+        ("E010156786", "01015678#R6"),
+    ];
+
+    #[test]
+    fn each_kind_of_frame_is_read_in_place_and_written() {
+        for (line, text) in FRAMES {
+            let (frame, stream) = (text.parse().unwrap(), std::format!("{line}\r{:40}", ""));
+            assert_eq!(read_plain(&mut stream.as_bytes()), Some(frame));
+            assert_eq!(write_frame(false, &frame, &mut [0; 40]), Some(line.len() + 1));
+            assert_eq!(write_frame(true, &frame, &mut [0; 40]), Some(line.len() + 3));
+        }
+    }
+
+    #[test]
+    fn the_longest_line_is_read_wherever_it_is_cut() {
+        let (line, format) =
+            (b"e0000000080000000000000000000000009D\r", Format { checksum: true, timestamp: true });
+        let spaced = b"e0000000080000000000000000 00000000BD\r";
+        assert!(read_frame(format, &mut Text::new(), &mut &spaced[..]).is_some());
+        for cut in 0..line.len() {
+            for after in [&[][..], &[b't'; 40]] {
+                let (mut pending, mut start) = (Text::new(), &line[..cut]);
+                assert_eq!((read_frame(format, &mut pending, &mut start), start), (None, &[][..]));
+                let rest = [&line[cut..], after].concat();
+                let mut input = &rest[..];
+                assert!(read_frame(format, &mut pending, &mut input).is_some());
+                assert_eq!((input, pending.len()), (after, 0));
+            }
+        }
+    }
+}

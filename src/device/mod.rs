@@ -6,6 +6,9 @@
 //! | all but the I-7540D | [`SerialDevice`] | [`SerialSettings`] | [`SerialEvent`] |
 //! | I-7540D | [`EthernetDevice`] | [`EthernetSettings`] | [`EthernetEvent`] |
 //!
+//! To put a serial model under host code that wants a port, there is `DevicePort` in
+//! [`io`](crate::io).
+//!
 //! Bytes and frames go in by `handle_…` and come out by `poll_…`, and the caller gives the time.
 //! The devices follow the manuals. Where those are silent, the behaviour is marked as assumed; none
 //! of it has been compared with hardware.

@@ -8,7 +8,7 @@ use crate::{DeviceError, Frame, Unsupported};
 /// The most bytes that are read from the port at once.
 const READ_SIZE: usize = 64;
 
-/// Why a call on a [`Driver`] has failed. The driver can be used again after any of these.
+/// Why a call on a [`Driver`] has failed. None of these leaves the driver in a bad state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -30,6 +30,20 @@ pub enum DriverError<E> {
     Unsupported(Unsupported),
 }
 
+impl<E: embedded_io::Error> DriverError<E> {
+    /// Whether the port has only timed out, as it does on a quiet bus.
+    #[must_use]
+    pub fn is_timeout(&self) -> bool {
+        matches!(self, Self::Port(cause) if cause.kind() == ErrorKind::TimedOut)
+    }
+
+    /// Whether to go on reading: true for a timeout, a bad line and a `?n`.
+    #[must_use]
+    pub fn is_transient(&self) -> bool {
+        self.is_timeout() || matches!(self, Self::BadLine(_) | Self::Device(_))
+    }
+}
+
 impl<E: core::fmt::Debug> embedded_can::Error for DriverError<E> {
     fn kind(&self) -> embedded_can::ErrorKind {
         // The other kinds are faults on the bus, which no line reports.
@@ -43,8 +57,12 @@ impl<E: core::fmt::Debug> embedded_can::Error for DriverError<E> {
 /// and writes may be of any size. If a write fails or would block within a line, the same call
 /// again goes on where it stopped, and any other write first completes that line.
 ///
-/// It has no clock, so it waits as long as the port does, and does not follow `P0` and `P2`. For
-/// timeouts and changes of settings there is [`LineSession`](crate::host::LineSession).
+/// It has no clock, so it waits as long as the port does. It neither follows `P0` and `P2` nor
+/// waits for a [reboot](Command::reboots), during which a converter loses what it is sent.
+/// [`LineSession`](crate::host::LineSession) does all that.
+///
+/// If every line is bad, the converter may have other checksum or timestamp settings: pass the
+/// error's [`likely_codec`](ParseError::likely_codec) to [`set_codec`](Self::set_codec).
 ///
 /// ```
 /// use embedded_can::{Frame, blocking::Can};
@@ -278,9 +296,7 @@ fn timeout_would_block<E: embedded_io::Error>(
     error: nb::Error<DriverError<E>>,
 ) -> nb::Error<DriverError<E>> {
     match error {
-        nb::Error::Other(DriverError::Port(cause)) if cause.kind() == ErrorKind::TimedOut => {
-            nb::Error::WouldBlock
-        }
+        nb::Error::Other(error) if error.is_timeout() => nb::Error::WouldBlock,
         other => other,
     }
 }

@@ -2,13 +2,17 @@
 //!
 //! | feature | gives |
 //! |---|---|
-//! | `embedded-io` | `Driver`: a converter as an `embedded_can` controller, blocking or `nb` |
-//! | `std` | `Driver::from_std`, for a `std::io` port or socket |
+//! | `embedded-io` | `Driver`: a converter as an `embedded_can` controller, blocking or `nb`; `ConfigDriver`: an I-7540D's settings by blocking calls; `DevicePort`: a device model as a port, for tests |
+//! | `std` | `from_std` on both drivers, for a `std::io` port or socket |
 //! | `bytes` | `Decoder::feed_buf` and `Line::copy_to_buf` in [`ascii`](crate::ascii) |
 //! | `tokio-util` | `TokioCodec`, for `Framed` |
 
 #[cfg(feature = "bytes")]
 mod bytes;
+#[cfg(feature = "embedded-io")]
+mod config_driver;
+#[cfg(feature = "embedded-io")]
+mod device_port;
 #[cfg(feature = "embedded-io")]
 mod driver;
 #[cfg(feature = "std")]
@@ -16,6 +20,10 @@ mod std_port;
 #[cfg(feature = "tokio-util")]
 mod tokio;
 
+#[cfg(feature = "embedded-io")]
+pub use config_driver::{ConfigDriver, ConfigDriverError};
+#[cfg(feature = "embedded-io")]
+pub use device_port::DevicePort;
 #[cfg(feature = "embedded-io")]
 pub use driver::{Driver, DriverError};
 #[cfg(feature = "std")]

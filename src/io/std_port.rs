@@ -2,8 +2,8 @@
 
 use std::io;
 
-use super::Driver;
-use crate::ascii::Codec;
+use super::{ConfigDriver, Driver};
+use crate::ascii::{Codec, config};
 
 /// A `std::io` port or socket as an `embedded-io` one: see [`Driver::from_std`].
 ///
@@ -14,7 +14,8 @@ pub struct StdPort<P>(pub P);
 
 impl<P: io::Read + io::Write> Driver<StdPort<P>> {
     /// A driver on a serial port or a socket. Its calls block as long as the port's do; for the
-    /// `nb` trait, make the port non-blocking or give it a short timeout.
+    /// `nb` trait, make the port non-blocking or give it a short timeout. [`new`](Self::new) says how
+    /// the first line from a serial port is read.
     ///
     /// ```no_run
     /// use icpdas_can::{Model, ascii::Codec, io::Driver};
@@ -27,6 +28,13 @@ impl<P: io::Read + io::Write> Driver<StdPort<P>> {
     /// ```
     pub fn from_std(port: P, codec: Codec) -> Self {
         Self::new(StdPort(port), codec)
+    }
+}
+
+impl<P: io::Read + io::Write> ConfigDriver<StdPort<P>> {
+    /// A driver on a socket, which must have a read timeout.
+    pub fn from_std(socket: P, codec: config::Codec) -> Self {
+        Self::new(StdPort(socket), codec)
     }
 }
 

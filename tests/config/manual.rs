@@ -19,9 +19,9 @@ pub type Example = (Request, &'static str, Option<(Reply, &'static str)>);
 pub fn examples() -> Vec<Example> {
     use ComPort::{Com1, Com2};
     let uart = |text: &str| text.parse().unwrap();
-    let status = Status::new(Model::I7540D, Bitrate::K125.into()).unwrap().with_registers(0x0C, 0);
+    let status = Status::new(Model::I7540D, Bitrate::K125).unwrap().with_registers(0x0C, 0);
     let id_format = IdFormat::Standard;
-    let can = CanSettings::default().with_id_format(id_format).with_bitrate(Bitrate::K125.into());
+    let can = CanSettings::default().with_id_format(id_format).with_bitrate(Bitrate::K125);
     let registers = Sja1000Registers::new(0x00, 0x14);
     let timing = Reply::Timing { id_format, bitrate: BitrateSetting::UserDefined, registers };
     let ip = [192, 168, 255, 2].into();
@@ -152,7 +152,7 @@ fn every_can_code() {
             let [extended, errors, timestamps] = [1, 2, 4].map(|bit| switches & bit != 0);
             let can = CanSettings::new(Model::I7540D)
                 .with_id_format(if extended { IdFormat::Extended } else { IdFormat::Standard })
-                .with_bitrate(rate.parse().unwrap())
+                .with_bitrate(rate.parse::<icpdas_can::BitrateSetting>().unwrap())
                 .with_filter(Sja1000Filter::new(0x01234567, 0x89ABCDEF))
                 .with_error_replies(errors)
                 .with_timestamps(timestamps);

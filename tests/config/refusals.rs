@@ -102,11 +102,11 @@ fn what_the_model_has_no_code_for_is_not_written() {
         assert!(codec.encode_request(&Request::SaveCom(ComPort::Com1, uart)).is_err());
         assert!(codec.encode_reply(&Reply::Com(ComPort::Com1, uart)).is_err());
     }
-    let can = CanSettings::default().with_bitrate(Bitrate::K83_3.into());
+    let can = CanSettings::default().with_bitrate(Bitrate::K83_3);
     assert!(codec.encode_request(&Request::SaveCan(can)).is_err());
     assert!(codec.encode_reply(&Reply::Can(can)).is_err());
 
-    let foreign = Status::new(Model::I7530, Bitrate::K125.into()).unwrap();
+    let foreign = Status::new(Model::I7530, Bitrate::K125).unwrap();
     let error = codec.encode_reply(&Reply::Status(foreign)).unwrap_err();
     assert_eq!(error.to_string(), "the I-7540D cannot report the status of the I-7530");
 }

@@ -112,3 +112,19 @@ fn each_message_has_words() {
     assert!(words.ends_with("error replies on, timestamps off"));
     assert_eq!(format!("{:?}", WebId::FACTORY), "WebId(\"7540D\")");
 }
+
+#[test]
+fn the_bit_rate_in_force() {
+    use icpdas_can::ascii::config::{Codec, Request};
+    for (request, reply, rate) in [
+        (Request::ReadStatus, "!40C00000\r", Some(125_000)),
+        (Request::ReadCan, "140500000000FFFFFFFF00", Some(250_000)),
+        (Request::ReadCan, "140900000000FFFFFFFF00", None),
+        (Request::ReadTiming, "0606031C", Some(500_000)),
+        (Request::ReadTiming, "0609031C", Some(125_000)),
+        (Request::ReadPair, "03100", None),
+    ] {
+        let reply = Codec::default().parse_reply(&request, reply.as_bytes()).unwrap();
+        assert_eq!(reply.effective_bitrate().map(icpdas_can::Bitrate::bits_per_second), rate);
+    }
+}

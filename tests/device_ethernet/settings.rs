@@ -15,7 +15,7 @@ fn settings_that_do_not_go_together_are_refused_in_either_order() {
     assert!(factory.with_firmware(old).unwrap().with_pair(PairLinkSettings::UDP).is_err());
     assert!(client.with_pair_address(broadcast).is_err());
     assert!(factory.with_pair_address(broadcast).unwrap().with_pair(client.pair()).is_err());
-    assert!(factory.with_can(CanSettings::default().with_bitrate(Bitrate::K83_3.into())).is_err());
+    assert!(factory.with_can(CanSettings::default().with_bitrate(Bitrate::K83_3)).is_err());
     assert!(factory.with_com(ComPort::Com2, "230400".parse().unwrap()).is_err());
     assert!(EthernetSettings::new(Model::I7530).is_err());
 }

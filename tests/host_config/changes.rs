@@ -23,7 +23,7 @@ fn applied(change: ConfigChange, dialogue: &[(&str, &str)]) -> (u8, bool) {
 }
 
 fn rate(bitrate: Bitrate) -> ConfigChange {
-    ConfigChange::new().with_bitrate(bitrate.into())
+    ConfigChange::new().with_bitrate(bitrate)
 }
 
 #[test]

@@ -154,7 +154,7 @@ fn everything() -> (ConfigChange, EthernetSettings) {
     let (id, password) = ("ERROR".parse().unwrap(), "99RA".parse().unwrap());
     let (address, filter) = ("239.0.0.2".parse().unwrap(), Sja1000Filter::new(1, 2));
     let change = ConfigChange::new()
-        .with_bitrate(Bitrate::K83_3.into())
+        .with_bitrate(Bitrate::K83_3)
         .with_id_format(IdFormat::Standard)
         .with_filter(filter)
         .with_error_replies(true)
@@ -183,7 +183,7 @@ fn assert_holds(device: &EthernetSettings, wanted: &EthernetSettings) {
 fn an_odd_rate_and_a_filter_for_five_ids() {
     let ids = [0x100, 0x101, 0x102, 0x104, 0x107];
     let filter = Sja1000Filter::fit(IdFormat::Standard, &ids).unwrap().filter();
-    let change = ConfigChange::new().with_bitrate(Bitrate::K83_3.into()).with_filter(filter);
+    let change = ConfigChange::new().with_bitrate(Bitrate::K83_3).with_filter(filter);
     let mut network = Network::new(vec![3]);
     assert_eq!([(); 2].map(|()| network.apply(&change)), [Some(2), Some(0)]);
     assert_eq!(network.saves, 2);

@@ -91,6 +91,13 @@ fn a_line_that_was_begun_is_completed_before_another() {
 
 #[test]
 fn reading_goes_on_after_each_kind_of_error() {
+    let mut can =
+        Flaky::driver(b"x\r?1\r", &[Err(ErrorKind::TimedOut), Err(ErrorKind::BrokenPipe)]);
+    assert_eq!(
+        [(); 5].map(|()| can.read_frame().unwrap_err().is_transient()),
+        [true, false, true, true, false]
+    );
+
     let mut can = Flaky::driver(b"2233\rt12\r?5\r!40000000\rt1230\r!40000000\rt45", &[]);
     assert!(matches!(can.read_frame(), Err(DriverError::BadLine(error)) if error.line() == b"t12"));
     assert!(matches!(can.read_frame(), Err(DriverError::Device(DeviceError::Timeout))));

@@ -7,3 +7,5 @@ mod common;
 mod driver;
 #[cfg(feature = "tokio-util")]
 mod framed;
+#[cfg(feature = "std")]
+mod models;

@@ -116,3 +116,10 @@ fn both_have_help() {
     assert!(output("bittiming --help").contains("--controller"));
     assert!(output("filter --help").contains("--extended"));
 }
+
+#[test]
+fn a_rate_without_a_code_gets_its_timing_command_too() {
+    let args = ["--model", "I-7540D", "--bitrate", "83.333k", "100-107"];
+    let out = String::from_utf8(crate::common::run_example("filter", &args, b"").stdout).unwrap();
+    assert!(out.contains("99$P114092000000000FFFFFF00") && out.contains("99$P1B04051C"), "{out}");
+}

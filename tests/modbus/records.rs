@@ -110,7 +110,7 @@ fn a_strange_status_is_kept_where_it_can_be() {
     let text = |registers: &[u16]| StatusBlock::from_registers(registers).unwrap_err().to_string();
     assert_eq!(text(&registers), "register 1 holds 0010; expected a bit-rate code, 0 to F");
     assert_eq!(text(&[0; 17]), "expected 16 registers, found 17");
-    assert!(StatusBlock::new(Status::new(Model::I7530, Bitrate::M1.into()).unwrap()).is_err());
+    assert!(StatusBlock::new(Status::new(Model::I7530, Bitrate::M1).unwrap()).is_err());
 }
 
 #[test]

@@ -86,7 +86,7 @@ fn a_configuration_session_and_the_ethernet_device() {
         assert_eq!(device.poll_bytes(data, &mut wire), 15);
 
         let mut session = ConfigSession::new(config::Codec::default(), Instant::ZERO);
-        let change = ConfigChange::new().with_bitrate(Bitrate::K83_3.into());
+        let change = ConfigChange::new().with_bitrate(Bitrate::K83_3);
         session.apply(Instant::ZERO, &change).unwrap();
         for now in two_seconds() {
             session.handle_timeout(now);

@@ -105,9 +105,7 @@ fn frame() -> Made<Frame> {
 }
 
 fn status(model: Model) -> Made<Status> {
-    Ok(Status::new(model, Bitrate::K250.into())?
-        .with_registers(0x40, 1)
-        .with_error_counters(130, 2))
+    Ok(Status::new(model, Bitrate::K250)?.with_registers(0x40, 1).with_error_counters(130, 2))
 }
 
 fn request() -> Made<modbus::Request> {

@@ -73,22 +73,14 @@ fn frames_that_differ_on_the_bus_are_unequal() {
     }
 }
 
-fn rebuild<F: embedded_can::Frame>(frame: &F) -> Option<F> {
-    assert_eq!(frame.is_extended(), matches!(frame.id(), Id::Extended(_)));
-    if frame.is_remote_frame() {
-        F::new_remote(frame.id(), frame.dlc())
-    } else {
-        F::new(frame.id(), frame.data())
-    }
-}
-
 proptest! {
     #![proptest_config(seeded(1000))]
 
     #[test]
     fn a_frame_survives_its_text_and_the_trait(frame in any_frame()) {
         prop_assert_eq!(frame.to_string().parse(), Ok(frame));
-        prop_assert_eq!(rebuild(&frame), Some(frame));
+        prop_assert_eq!([Frame::from_can(&frame), frame.to_can()], [Some(frame); 2]);
+        prop_assert_eq!(embedded_can::Frame::is_extended(&frame), matches!(frame.id(), Id::Extended(_)));
         prop_assert_eq!(IdFormat::of(frame.id()).id(frame.raw_id()), Some(frame.id()));
     }
 }

@@ -136,8 +136,7 @@ fn each_status_bit_has_its_manuals_name() {
 
 #[test]
 fn a_status_has_its_familys_flags_and_keeps_reserved_bits() {
-    let status =
-        |model| Status::new(model, Bitrate::K125.into()).unwrap().with_registers(0x24, 0xF9);
+    let status = |model| Status::new(model, Bitrate::K125).unwrap().with_registers(0x24, 0xF9);
     let fifo = FifoFlags::from_bits_retain(9);
     assert_eq!(
         status(Model::Tm7530).flags(),

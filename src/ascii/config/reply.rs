@@ -5,7 +5,7 @@ use core::{fmt, net::Ipv4Addr};
 use super::pair::Dotted;
 use super::{CanSettings, ComPort, PairLinkSettings, WebId, WebPassword};
 use crate::bittiming::Sja1000Registers;
-use crate::{BitrateSetting, Feature, IdFormat, Status, UartSettings};
+use crate::{Bitrate, BitrateSetting, Feature, IdFormat, Status, UartSettings};
 
 /// The answer to a [`Request`](super::Request), whose variants show the bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -52,6 +52,22 @@ pub enum Reply {
 }
 
 impl Reply {
+    /// The bit rate in force, if this reply tells it. A user-defined rate shows only in
+    /// [`Timing`](Self::Timing), and is worked out from its registers.
+    #[must_use]
+    pub fn effective_bitrate(&self) -> Option<Bitrate> {
+        let setting = match *self {
+            Self::Timing { bitrate: BitrateSetting::UserDefined, registers, .. } => {
+                return Bitrate::new(registers.timing().bits_per_second());
+            }
+            Self::Timing { bitrate, .. } => bitrate,
+            Self::Can(can) => can.bitrate(),
+            Self::Status(status) => status.bitrate(),
+            _ => return None,
+        };
+        if let BitrateSetting::Fixed(rate) = setting { Some(rate) } else { None }
+    }
+
     /// What a model and its firmware must have to send it.
     pub(super) const fn feature(&self) -> Feature {
         match self {

@@ -96,7 +96,7 @@ pub enum Request {
     /// # use icpdas_can::{ascii::config::*, *};
     /// # let codec = Codec::new(Model::I7540D)?;
     /// let can = CanSettings::new(Model::I7540D).with_id_format(IdFormat::Standard);
-    /// let request = Request::SaveCan(can.with_bitrate(Bitrate::K125.into()));
+    /// let request = Request::SaveCan(can.with_bitrate(Bitrate::K125));
     /// assert_eq!(codec.encode_request(&request)?, b"99$P1140400000000FFFFFFFF00");
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```

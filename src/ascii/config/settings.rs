@@ -49,7 +49,7 @@ impl fmt::Display for ComPort {
 /// use icpdas_can::ascii::config::CanSettings;
 /// use icpdas_can::{Bitrate, Model};
 ///
-/// let can = CanSettings::new(Model::I7540D).with_bitrate(Bitrate::K250.into());
+/// let can = CanSettings::new(Model::I7540D).with_bitrate(Bitrate::K250);
 /// assert_eq!(
 ///     can.to_string(),
 ///     "29-bit (2.0B), bit rate 250k, code 00000000, mask FFFFFFFF, \
@@ -89,8 +89,8 @@ impl CanSettings {
 
     /// The same with another bit rate.
     #[must_use]
-    pub const fn with_bitrate(self, bitrate: BitrateSetting) -> Self {
-        Self { bitrate, ..self }
+    pub fn with_bitrate(self, bitrate: impl Into<BitrateSetting>) -> Self {
+        Self { bitrate: bitrate.into(), ..self }
     }
 
     /// The same with another acceptance filter.

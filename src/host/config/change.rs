@@ -60,8 +60,8 @@ impl ConfigChange {
     /// Sets the bit rate: by its code if the model has one, and else as the user-defined rate
     /// with the best timing registers. Saved registers that give the same rate are kept.
     #[must_use]
-    pub const fn with_bitrate(self, bitrate: BitrateSetting) -> Self {
-        Self { bitrate: Some(bitrate), ..self }
+    pub fn with_bitrate(self, bitrate: impl Into<BitrateSetting>) -> Self {
+        Self { bitrate: Some(bitrate.into()), ..self }
     }
 
     /// Sets the timing registers, and selects them unless the change names a bit rate. That must
@@ -71,7 +71,7 @@ impl ConfigChange {
         Self { timing: Some(timing), ..self }
     }
 
-    /// Sets the acceptance filter.
+    /// Sets the acceptance filter. It is assumed to work alike under either ID format.
     #[must_use]
     pub const fn with_filter(self, filter: Sja1000Filter) -> Self {
         Self { filter: Some(filter), ..self }

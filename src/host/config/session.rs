@@ -50,7 +50,7 @@ enum Link {
 /// use icpdas_can::{Bitrate, IdFormat, Instant, ascii::config::Codec, filter::Sja1000Filter};
 ///
 /// let wanted = Sja1000Filter::fit(IdFormat::Standard, &[0x100, 0x101, 0x102, 0x104, 0x107])?;
-/// let change = ConfigChange::new().with_bitrate(Bitrate::K83_3.into()).with_filter(wanted.filter());
+/// let change = ConfigChange::new().with_bitrate(Bitrate::K83_3).with_filter(wanted.filter());
 ///
 /// let now = Instant::ZERO;
 /// let mut session = ConfigSession::new(Codec::default(), now);

@@ -21,8 +21,10 @@ pub fn keep() {
     keep!(config::ReplyDecoder: expect, is_idle, may_be_complete, finish, reset);
     keep!(config::PairLinkSettings: with_enabled, with_transport, with_role, is_enabled, transport, role);
     keep!(config::PairAddress: new, ip, from_str);
+    keep!(config::Reply: effective_bitrate);
+    keep_calls!(|can: config::CanSettings, rate: icpdas_can::BitrateSetting| can.with_bitrate(rate));
     keep!(config::Request: writes_eeprom, reboots, is_answered);
-    keep!(config::CanSettings: new, with_id_format, with_bitrate, with_filter, with_error_replies,
+    keep!(config::CanSettings: new, with_id_format, with_filter, with_error_replies,
         with_timestamps, id_format, bitrate, filter, error_replies, timestamps);
     keep!(ParseError: kind, line, position, likely_codec, refusal);
     keep!(PortSettings: new, with_uart, with_checksum, with_error_replies, with_timestamps, uart,

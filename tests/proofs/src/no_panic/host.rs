@@ -1,13 +1,15 @@
 //! The sessions.
 
+use icpdas_can::BitrateSetting;
 use icpdas_can::host::{
     ConfigChange, ConfigError, ConfigSession, LineSession, ModbusError, ModbusSession,
 };
 
 pub fn keep() {
-    keep!(ConfigChange: new, with_id_format, with_bitrate, with_timing, with_filter,
+    keep!(ConfigChange: new, with_id_format, with_timing, with_filter,
         with_error_replies, with_timestamps, with_com, with_web_id, with_web_password, with_pair,
         with_pair_address);
+    keep_calls!(|change: ConfigChange, rate: BitrateSetting| change.with_bitrate(rate));
     keep!(ConfigError: needs_reset);
     keep!(ConfigSession: new, with_timeout, with_quiet_time, with_keep_alive, codec, request, apply,
         needs_reset, reset, handle_bytes, deadline, handle_timeout, poll_bytes, poll_event);
@@ -18,6 +20,6 @@ pub fn keep() {
     keep!(ModbusSession: new, new_sized, with_uart, with_firmware, with_timeout,
         with_poll_interval, with_records_per_read, with_busy_retries, with_reboot_time, unit, uart,
         pending, send, set_poll_interval, set_records_per_read, request_status, request_slots,
-        request, reset, handle_bytes,
-        deadline, handle_timeout, poll_bytes, poll_frame, poll_record, poll_event);
+        request, reset, handle_bytes, deadline, handle_timeout, poll_bytes, poll_frame, poll_record,
+        poll_event);
 }

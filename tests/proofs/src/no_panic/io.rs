@@ -1,11 +1,11 @@
-//! The `embedded-io` driver, on a port that may answer anything.
+//! The `embedded-io` drivers, on a port that may answer anything.
 
 use core::hint::black_box;
 
 use embedded_can::{blocking, nb};
 use embedded_io::{ErrorKind, ErrorType, Read, ReadReady, Write, WriteReady};
 use icpdas_can::Frame;
-use icpdas_can::io::Driver;
+use icpdas_can::io::{ConfigDriver, DevicePort, Driver, DriverError};
 
 struct Port;
 
@@ -44,6 +44,9 @@ impl WriteReady for Port {
 pub fn keep() {
     keep!(Driver<Port>: new, at_line_start, codec, set_codec, port, port_mut, into_port,
         read_message, read_frame, write_frame, write_command);
+    keep!(DriverError<ErrorKind>: is_timeout, is_transient);
+    keep!(ConfigDriver<Port>: new, into_port, request, apply);
+    keep!(DevicePort: new, device, device_mut, handle_frame, poll_frame, advance, read, write);
     keep_calls!(
         |driver: &mut Driver<Port>| blocking::Can::receive(driver),
         |driver: &mut Driver<Port>, frame: &Frame| blocking::Can::transmit(driver, frame),

@@ -19,7 +19,7 @@ pub fn keep() {
         newest_firmware, factory_uart, factory_bitrate, factory_id_format, supports_since, supports,
         require, from_str, bitrates, baud_rates);
     keep!(Firmware: new, major, minor, from_str);
-    keep!(Status: new, with_error_counters, with_registers, model, bitrate, tx_errors, rx_errors,
+    keep!(Status: with_error_counters, with_registers, model, bitrate, tx_errors, rx_errors,
         registers, flags, is_bus_off, error_state, has_overflow);
     keep!(Instant: from_micros, from_millis, as_micros);
     keep!(Timestamp: from_ticks, ticks);
@@ -31,6 +31,9 @@ pub fn keep() {
     keep_calls!(
         |id: Id, data: &[u8]| Frame::new(id, data),
         |id: Id, dlc: usize| Frame::new_remote(id, dlc),
+        |frame: &Frame| Frame::from_can(frame),
+        |frame: &Frame| frame.to_can::<Frame>(),
+        |model: Model, rate: BitrateSetting| Status::new(model, rate),
         |span: Duration| Instant::from(span),
         |instant: Instant, span: Duration| instant + span,
         |instant: &mut Instant, span: Duration| *instant += span,
