@@ -215,3 +215,12 @@ fn a_refusal_names_the_model_and_what_it_has() {
          and the 99 commands on its configuration port",
     );
 }
+
+#[test]
+fn a_stream_takes_a_timestamp_only_from_a_device_that_has_them_on() {
+    let stream = "t1233AABBCC33B7AA17\r".repeat(4);
+    let from_device = decode(PLAIN.decoder(), stream.as_bytes());
+    let from_host = decode(PLAIN.with_timestamps(true).command_decoder(), stream.as_bytes());
+    assert!(matches!(from_device[..], [Err(_), Err(_), Err(_), Err(_)]));
+    assert!(matches!(from_host[..], [Err(_), Err(_), Err(_), Err(_)]));
+}
