@@ -18,7 +18,7 @@ fn numbers() -> impl FnMut() -> u64 {
 pub fn mixed(count: usize) -> Vec<Frame> {
     let mut next = numbers();
     let mut frame = || {
-        let format = if next() % 2 == 0 { IdFormat::Standard } else { IdFormat::Extended };
+        let format = if next() & 1 == 0 { IdFormat::Standard } else { IdFormat::Extended };
         let id = format.id(next() as u32 & format.max_id()).unwrap();
         let dlc = (next() % 9) as usize;
         match next() % 20 {
