@@ -72,6 +72,12 @@ pub(super) fn verified(frame: &[u8]) -> Option<&[u8]> {
 #[cfg(test)]
 mod tests {
     #[test]
+    #[cfg(target_pointer_width = "64")]
+    fn a_full_fifo_read_is_folded() {
+        assert!(super::folded(&[0; 237]).is_some());
+    }
+
+    #[test]
     fn folding_agrees_with_the_crate_for_every_bit_of_every_length() {
         for len in 0..=256 {
             // A CRC is affine, so these span all messages of the length.

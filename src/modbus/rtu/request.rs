@@ -214,3 +214,19 @@ impl Request {
         if function.is_read() { 5 + function.data_len(self.quantity()) } else { 8 }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Function, Request};
+
+    #[test]
+    fn replies_are_as_long_as_the_standard_says() {
+        let read =
+            |function, quantity| Request::read(1, function, 0, quantity).unwrap().reply_len();
+        assert_eq!(
+            [read(Function::ReadInputRegisters, 117), read(Function::ReadCoils, 9)],
+            [239, 7]
+        );
+        assert_eq!(Request::write_register(1, 7, 1).reply_len(), 8);
+    }
+}

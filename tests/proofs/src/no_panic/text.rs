@@ -17,15 +17,15 @@ pub fn keep() {
     keep_display!(icpdas_can::ascii => CanSettings, Command, EncodeError, Field, Line, Message,
         ParseError, ParseErrorKind, PortSettings);
     keep_display!(icpdas_can::ascii::config => CanSettings, ComPort, CredentialError, PairAddress,
-        PairAddressError, PairSettings, ParseError, Reply, Request, WebId, WebPassword);
+        PairAddressError, PairLinkSettings, ParseError, Reply, Request, WebId, WebPassword);
     keep_display!(icpdas_can::bittiming => BitTiming, I7530Registers, Sja1000Registers, TargetError,
         Unreachable);
     keep_display!(icpdas_can::device => EthernetConnectError, EthernetConnection, EthernetEvent,
-        EthernetSettingsError, SerialEvent, SerialSettingsError, SpecificIdError);
+        EthernetSettingsError, RebootCause, Reception, SerialEvent, SerialSettingsError, SpecificIdError);
     keep_display!(icpdas_can::filter => CodeMask, FitError, IdList, IdListFull, IdRange,
         IdRangeError, Sja1000Filter, SocketCanFilter);
-    keep_display!(icpdas_can::host => ConfigError, ConfigRequestError, LineError, LineRequestError,
-        ModbusError, ModbusEvent, ModbusOperation, ModbusRequestError);
+    keep_display!(icpdas_can::host => ConfigError, ConfigEvent, ConfigRequestError, LineError,
+        LineEvent, LineRequestError, ModbusError, ModbusEvent, ModbusOperation, ModbusRequestError);
     keep_display!(icpdas_can::modbus => BlockError, Command, Encoded, EntryError, Exception,
         Function, MasterFault, ParseError, PduError, RegisterError, ReplyError, TableError,
         TableList, UnitId);
