@@ -168,3 +168,12 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_reply_decoder_is_idle_between_replies() {
+    let mut decoder = icpdas_can::ascii::config::Codec::default().reply_decoder();
+    decoder.expect(&Request::ReadPair);
+    let idle_after = ["", "031", "00"]
+        .map(|bytes| (decoder.feed(&mut bytes.as_bytes()).count(), decoder.is_idle()));
+    assert_eq!(idle_after, [(0, true), (0, false), (1, true)]);
+}
