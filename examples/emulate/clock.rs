@@ -1,7 +1,5 @@
 //! The time that the device models are given, since they read no clock.
 
-use std::time::Duration;
-
 use icpdas_can::Instant;
 
 pub struct Clock(std::time::Instant);
@@ -12,12 +10,11 @@ impl Clock {
     }
 
     pub fn now(&self) -> Instant {
-        Instant::from_micros(self.0.elapsed().as_micros() as u64)
+        self.0.elapsed().into()
     }
 
     /// Sleeps until there is input, room for output, or the device's deadline.
     pub fn wait(&self, deadline: Option<Instant>) {
-        let left = deadline.map(|at| at.as_micros().saturating_sub(self.now().as_micros()));
-        crate::endpoint::wait(left.map(Duration::from_micros));
+        crate::endpoint::wait(deadline.map(|at| at - self.now()));
     }
 }
