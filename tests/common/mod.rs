@@ -1,6 +1,8 @@
 //! Strategies and helpers that the test programs share.
 #![allow(dead_code, reason = "each test program uses its own part")]
 
+pub mod wire;
+
 use icpdas_can::{Frame, IdFormat, Model};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;

@@ -1,4 +1,4 @@
-"""Write tests/modbus/vectors.txt with pymodbus, so that no vector comes from our encoder.
+"""Write the Modbus vectors with pymodbus, so that none comes from our encoder.
 
 With --check, compare instead, and exit 1 if the file differs.
 """
@@ -18,7 +18,7 @@ from pymodbus.pdu.diag_message import ReturnQueryDataRequest
 from pymodbus.pdu.mei_message import ReadDeviceInformationRequest
 from pymodbus.pdu.other_message import ReadExceptionStatusRequest, ReportDeviceIdRequest
 
-VECTORS = Path(__file__).resolve().parents[1] / "modbus" / "vectors.txt"
+VECTORS = Path(__file__).resolve().parents[1] / "codecs" / "modbus" / "vectors.txt"
 FRAMER = FramerRTU(DecodePDU(is_server=False))
 
 READS = {

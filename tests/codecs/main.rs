@@ -1,0 +1,12 @@
+//! Codecs, calculators, vocabulary and stored forms: all that needs no clock.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod ascii;
+mod config;
+mod math;
+mod modbus;
+mod pair;
+mod stored_forms;
+mod vocabulary;

@@ -1,0 +1,5 @@
+//! Frames, models, rates, status and time.
+
+mod frames;
+mod models;
+mod values;

@@ -1,0 +1,6 @@
+//! The host's end of the I-7540D's configuration port.
+
+mod changes;
+mod joined;
+mod requests;
+mod script;

@@ -1,0 +1,4 @@
+//! The line session.
+
+mod joined;
+mod scripted;

@@ -1,0 +1,11 @@
+//! Sessions, drivers and device models, in virtual time.
+
+#[path = "../common/mod.rs"]
+mod common;
+
+mod device_ethernet;
+mod device_serial;
+mod host_config;
+mod host_line;
+mod host_modbus;
+mod io;

@@ -1,8 +1,0 @@
-//! Frames, models, rates, status and time.
-
-#[path = "../common/mod.rs"]
-mod common;
-
-mod frames;
-mod models;
-mod values;
