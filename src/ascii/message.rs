@@ -61,6 +61,26 @@ pub enum Message {
     Error(DeviceError),
 }
 
+impl Message {
+    /// The frame that this message carries, without its timestamp; `None` for any other message.
+    ///
+    /// ```
+    /// # use icpdas_can::{Model, ascii::Codec};
+    /// let codec = Codec::new(Model::I7530);
+    /// assert_eq!(codec.parse_message(b"t1231AA\r")?.frame(), Some("123#AA".parse()?));
+    /// assert_eq!(codec.parse_message(b"?1\r")?.frame(), None);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[must_use]
+    #[inline]
+    pub const fn frame(&self) -> Option<Frame> {
+        match *self {
+            Self::Frame { frame, .. } => Some(frame),
+            Self::Status(_) | Self::Error(_) => None,
+        }
+    }
+}
+
 impl fmt::Display for Message {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {

@@ -13,6 +13,7 @@ pub fn keep() {
         timestamps, encode_frame, encode_frame_into, encode_command, encode_message, parse_message,
         parse_command, decoder, command_decoder, after, detect);
     keep!(Command: writes_eeprom, reboots, is_answered);
+    keep!(Message: frame);
     keep!(config::Codec: new, with_firmware, model, firmware, encode_request, encode_reply,
         parse_request, parse_reply, request_decoder, reply_decoder);
     keep!(config::WebId: new, as_str, from_str);
