@@ -2,6 +2,8 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+#[path = "../common/line/mod.rs"]
+mod line;
 
 mod device_ethernet;
 mod device_serial;
@@ -9,3 +11,4 @@ mod host_config;
 mod host_line;
 mod host_modbus;
 mod io;
+mod simulated_line;
