@@ -69,8 +69,11 @@ fn the_record_knows_which_lines_came_whole() {
     assert_eq!(line.record.heard_bytes(Side::Device), line.device.heard);
     let lines = line.record.lines(Side::Host);
     for sent in &lines {
-        let found = line.device.heard.windows(9).position(|bytes| bytes == sent.bytes);
-        assert_eq!(found, sent.whole_at);
+        let mut damage = line.record.damage.iter();
+        match sent.whole_at {
+            Some(at) => assert!(line.device.heard[at..].starts_with(&sent.bytes)),
+            None => assert!(damage.any(|damage| (sent.start..=sent.end).contains(&damage.at))),
+        }
     }
     assert_eq!(lines.len(), 1000);
     for harm in [Harm::Lost, Harm::Flipped, Harm::Noise, Harm::RefusedWrite, Harm::PowerCut] {
