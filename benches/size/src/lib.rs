@@ -4,6 +4,8 @@
 //! model and the settings included, and must compute all that goes into it.
 #![no_std]
 
+pub mod microbit;
+
 use core::hint::black_box;
 use core::mem::MaybeUninit;
 
