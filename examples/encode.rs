@@ -1,45 +1,15 @@
-//! Turns a candump log into the lines that a host sends.
+//! `icpdas encode` as a program of its own.
 
-#[path = "common/candump.rs"]
-mod candump;
-mod common;
-#[path = "common/text.rs"]
-mod text;
-
-use std::io::{self, BufWriter, Write};
-use std::{path::PathBuf, process::ExitCode};
+#[path = "../src/bin/icpdas"]
+mod icpdas {
+    #[allow(dead_code, reason = "other tools use the rest")]
+    pub mod common;
+    pub mod encode;
+}
 
 use clap::Parser;
-use icpdas_can::{Model, ascii::Codec};
+use icpdas::{common, encode};
 
-use common::{Outcome, usage};
-
-/// Turns a candump log, or bare 123#1122 lines, into what a host sends to a converter.
-///
-/// Blank lines and # comments are skipped. A bad line is reported on stderr, the rest is still
-/// encoded, and the exit status is 1.
-#[derive(Parser)]
-struct Args {
-    /// The converter, in any letter case, with or without hyphens
-    #[arg(long, default_value_t = Model::I7530)]
-    model: Model,
-    /// End each line in a checksum
-    #[arg(long)]
-    checksum: bool,
-    /// The frames, or - for stdin
-    #[arg(default_value = "-")]
-    file: PathBuf,
-}
-
-fn main() -> ExitCode {
-    common::exit(run(&Args::parse()))
-}
-
-fn run(args: &Args) -> Outcome {
-    let codec = Codec::new(args.model).with_checksum(args.checksum).map_err(usage)?;
-    let mut out = BufWriter::new(io::stdout().lock());
-    let all_good = candump::for_each_frame(text::open(&args.file)?, &mut out, |out, frame| {
-        out.write_all(&codec.encode_frame(&frame))
-    })?;
-    Ok(if all_good { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+fn main() -> std::process::ExitCode {
+    common::exit(encode::run(&encode::Args::parse()))
 }

@@ -3,6 +3,8 @@
 //! The module `converter` is what would run on the microcontroller: it uses `core`, the traits of
 //! `embedded-io` and `embedded-can`, and nothing else. The rest of this file stands in for a board.
 
+#[allow(dead_code, reason = "the tools use the rest")]
+#[path = "../src/bin/icpdas/common/mod.rs"]
 mod common;
 
 use std::collections::VecDeque;

@@ -1,72 +1,15 @@
-//! A converter in software, whose CAN bus is stdin and stdout.
-//!
-//! `serial.rs` and `ethernet.rs` are the loops that drive the two device models.
+//! `icpdas emulate` as a program of its own.
 
-mod bus;
-#[path = "../common/candump.rs"]
-mod candump;
-mod clock;
-#[path = "../common/mod.rs"]
-mod common;
-mod config_file;
-#[path = "../common/endpoint.rs"]
-mod endpoint;
-mod ethernet;
-mod pair_link;
-mod reports;
-mod route;
-mod serial;
-mod settings;
-#[path = "../common/text.rs"]
-mod text;
-
-use std::process::ExitCode;
+#[path = "../../src/bin/icpdas"]
+mod icpdas {
+    #[allow(dead_code, reason = "other tools use the rest")]
+    pub mod common;
+    pub mod emulate;
+}
 
 use clap::Parser;
+use icpdas::{common, emulate};
 
-use common::{Outcome, usage};
-use settings::Settings;
-
-/// A converter in software. Its CAN bus is stdin and stdout, one frame such as 123#1122 a line.
-///
-/// When it is ready it prints `listening uart|data|config ADDRESS-OR-PATH` on stderr for each
-/// endpoint. Bad lines on stdin are reported and skipped. It runs on after stdin ends, until it is
-/// stopped or finds stdout closed. Settings that a client saves last until then.
-///
-/// Stdin waits for a client that is reading, so no burst is too long. It does not wait for one that
-/// has taken nothing for 2 seconds, nor for the FIFO of a Modbus mode. Then the FIFO overflows as
-/// the hardware's does, and stderr says so.
-///
-/// While no client is connected, a serial model keeps frames for the next one, as many as its FIFO
-/// holds, and an I-7540D drops them. A pty keeps what was written to it, but most programs discard
-/// that when they open it.
-#[derive(Parser)]
-#[command(verbatim_doc_comment)]
-struct Args {
-    #[command(flatten)]
-    settings: settings::Flags,
-    #[command(flatten, next_help_heading = "Serial models")]
-    endpoint: endpoint::EndpointFlags,
-    #[command(flatten, next_help_heading = "I-7540D")]
-    network: ethernet::NetworkFlags,
-}
-
-fn main() -> ExitCode {
-    common::exit(run(&Args::parse()))
-}
-
-fn run(args: &Args) -> Outcome {
-    match args.settings.resolve(&args.network.pair)? {
-        Settings::Serial(settings) if args.network != ethernet::NetworkFlags::default() => {
-            let (model, flags) =
-                (settings.model(), "--host, --data-port, --config-port or --pair-*");
-            Err(usage(format!("the {model} is a serial model, and takes no {flags}")).into())
-        }
-        Settings::Serial(settings) => serial::run(*settings, args.endpoint.open("uart")?),
-        Settings::Ethernet(settings) if args.endpoint.pty || args.endpoint.listen.is_some() => {
-            let (model, flags) = (settings.model(), "--host, --data-port and --config-port");
-            Err(usage(format!("the {model} takes {flags}, not --listen or --pty")).into())
-        }
-        Settings::Ethernet(settings) => ethernet::run(&settings, &args.network),
-    }
+fn main() -> std::process::ExitCode {
+    common::exit(emulate::run(&emulate::Args::parse()))
 }

@@ -1,16 +1,11 @@
 //! Talks to a converter: frames out and in, its status, and its settings.
 
-#[path = "../common/mod.rs"]
+#[allow(dead_code, reason = "other tools use the rest")]
+#[path = "../../src/bin/icpdas/common/mod.rs"]
 mod common;
 mod config;
 #[path = "../common/converter/mod.rs"]
 mod converter;
-#[path = "../common/hex.rs"]
-mod hex;
-#[path = "../common/line_flags.rs"]
-mod line_flags;
-#[path = "../common/log.rs"]
-mod log;
 mod status;
 
 use std::io::{self, Write};
@@ -20,7 +15,7 @@ use std::time::SystemTime;
 use clap::{Parser, Subcommand};
 use icpdas_can::{Frame, TimestampUnwrapper};
 
-use common::{Outcome, note, usage};
+use common::{Outcome, hex, line_flags, log, note, usage};
 use converter::Target;
 
 /// Talks to a converter: frames out and in, its status, and its settings.

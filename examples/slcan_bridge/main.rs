@@ -1,15 +1,12 @@
 //! Shows a converter as an SLCAN adapter.
 
 mod adapter;
-#[path = "../common/mod.rs"]
+#[allow(dead_code, reason = "other tools use the rest")]
+#[path = "../../src/bin/icpdas/common/mod.rs"]
 mod common;
 #[allow(dead_code, unused_imports, reason = "`monitor` uses the rest")]
 #[path = "../common/converter/mod.rs"]
 mod converter;
-#[path = "../common/endpoint.rs"]
-mod endpoint;
-#[path = "../common/line_flags.rs"]
-mod line_flags;
 mod slcan;
 
 use std::process::ExitCode;
@@ -17,7 +14,7 @@ use std::process::ExitCode;
 use clap::{ArgGroup, Parser};
 
 use adapter::Adapter;
-use common::Outcome;
+use common::{Outcome, endpoint, line_flags};
 
 /// Shows a converter as an SLCAN adapter, for python-can, slcand and SavvyCAN.
 ///
@@ -48,7 +45,7 @@ fn run(args: &Args) -> Outcome {
     let target = args.link.check()?;
     let mut link = converter::open(&target, u64::MAX)?;
     link.status()?;
-    let mut endpoint = args.endpoint.open("slcan")?;
+    let mut endpoint = args.endpoint.open("slcan", 115_200)?;
     let (mut adapter, mut lines) = (Adapter::new(target.model()), slcan::Lines::default());
     loop {
         let mut is_busy = endpoint.refresh();
@@ -59,7 +56,7 @@ fn run(args: &Args) -> Outcome {
             // A slow client holds the converter back. One that has stopped reading does not: it
             // loses its answers, and frames once the link's queue is full.
             if client.outlet().is_catching_up() {
-                endpoint::wait(None);
+                common::link::wait(None);
                 continue;
             }
             let mut command = None;
@@ -85,7 +82,7 @@ fn run(args: &Args) -> Outcome {
             _ => adapter::forget_frames(&mut *link),
         }
         if !is_busy {
-            endpoint::wait(deadline.map(|deadline| deadline - converter::now()));
+            common::link::wait(deadline.map(|deadline| deadline - converter::now()));
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Strategies and helpers that the test programs share.
 #![allow(dead_code, reason = "each test program uses its own part")]
 
+pub mod programs;
 pub mod wire;
 
 use icpdas_can::{Frame, IdFormat, Model};
@@ -51,27 +52,5 @@ pub fn chunks<'a>(mut bytes: &'a [u8], sizes: &'a [usize]) -> impl Iterator<Item
         let (chunk, rest) = bytes.split_at(size.min(bytes.len()));
         bytes = rest;
         (!chunk.is_empty()).then_some(chunk)
-    })
-}
-
-/// Runs an example that `cargo test` has built, with `input` as its stdin.
-pub fn run_example(name: &str, args: &[&str], input: &[u8]) -> std::process::Output {
-    use std::process::{Command, Stdio};
-    let tests = std::env::current_exe().unwrap();
-    let path = tests.ancestors().nth(2).unwrap().join("examples").join(name);
-    let mut child = Command::new(&path)
-        .args(args)
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap_or_else(|error| {
-            panic!("{}: {error}; run `cargo build --examples`", path.display())
-        });
-    let mut stdin = child.stdin.take().unwrap();
-    std::thread::scope(|scope| {
-        // An example that refuses its arguments reads nothing, so a failed write is no fault.
-        scope.spawn(move || std::io::Write::write_all(&mut stdin, input));
-        child.wait_with_output().unwrap()
     })
 }

@@ -1,6 +1,7 @@
-"""Starts and stops the examples. Build them first: cargo build --all-features --examples."""
+"""Builds, starts and stops the command and the examples."""
 
-import os
+import functools
+import json
 import queue
 import subprocess
 import threading
@@ -12,11 +13,22 @@ from typing import IO, TypeVar
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
-EXAMPLES = ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "debug" / "examples"
 # Only a failing test waits this long.
 TIMEOUT = 30.0
 
 T = TypeVar("T")
+
+
+@functools.cache
+def programs() -> dict[str, str]:
+    """The paths of `icpdas` and the examples, built from today's source."""
+    build = "cargo build --all-features --bins --examples --message-format=json-render-diagnostics"
+    output = subprocess.check_output(build.split(), cwd=ROOT, text=True)
+    return {
+        message["target"]["name"]: message["executable"]
+        for message in map(json.loads, output.splitlines())
+        if message.get("executable")
+    }
 
 
 def wait_for(condition: Callable[[], T | None], what: object) -> T:
@@ -29,15 +41,11 @@ def wait_for(condition: Callable[[], T | None], what: object) -> T:
 
 
 class Example:
-    """A running example. For `emulate`, stdin and stdout are the CAN bus."""
+    """`icpdas` or an example, running. For `emulate`, stdin and stdout are the CAN bus."""
 
     def __init__(self, name: str, *args: object, stdin: int, stdout: int) -> None:
-        program = EXAMPLES / name
-        assert program.exists(), (
-            f"no {program}: run cargo build --all-features --examples"
-        )
         self.process = subprocess.Popen(
-            [program, *map(str, args)],
+            [programs()[name], *map(str, args)],
             stdin=stdin,
             stdout=stdout,
             stderr=subprocess.PIPE,
@@ -70,7 +78,7 @@ class Example:
         return self.said(f"listening {name} ").split()[-1]
 
     def address(self, name: str) -> tuple[str, int]:
-        """The same for a socket."""
+        """Waits for `listening NAME HOST:PORT`, and returns the host and the port."""
         host, port = self.endpoint(name).rsplit(":", 1)
         return host, int(port)
 

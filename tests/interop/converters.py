@@ -4,7 +4,7 @@ import itertools
 import subprocess
 from dataclasses import dataclass
 
-from conftest import EXAMPLES, TIMEOUT, Example, Start, wait_for
+from conftest import TIMEOUT, Example, Start, programs, wait_for
 
 # All four kinds of frame, and an extended ID that would fit a standard frame.
 FRAMES = ["123#1122", "2E8#R8", "12345678#0102030405060708", "01015678#R6", "00000001#"]
@@ -21,7 +21,7 @@ class Converter:
     def monitor(self, *args: str, stdin: str = "", status: int = 0) -> tuple[str, str]:
         """Runs `monitor` to its end, and returns stdout and stderr."""
         done = subprocess.run(
-            [EXAMPLES / "monitor", *self.patient(), *args],
+            [programs()["monitor"], *self.patient(), *args],
             input=stdin,
             capture_output=True,
             text=True,

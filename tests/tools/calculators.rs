@@ -1,13 +1,12 @@
-//! The `bittiming` and `filter` examples, as scripts see them.
+//! The tools `bittiming` and `filter`, as scripts see them.
 
-use crate::common::run_example;
+use crate::common::programs;
+use crate::program::{run_tool, texts};
 
 /// The exit code, stdout and stderr of a command line.
 fn run(line: &str) -> (i32, String, String) {
     let words: Vec<_> = line.split(' ').collect();
-    let output = run_example(words[0], &words[1..], b"");
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    (output.status.code().unwrap(), text(output.stdout), text(output.stderr))
+    run_tool(words[0], &words[1..], "")
 }
 
 #[track_caller]
@@ -113,13 +112,15 @@ fn failures_print_only_to_stderr() {
 
 #[test]
 fn both_have_help() {
-    assert!(output("bittiming --help").contains("--controller"));
-    assert!(output("filter --help").contains("--extended"));
+    for (example, flag) in [("bittiming", "--controller"), ("filter", "--extended")] {
+        let (status, help, _) = texts(programs::run(example, &["--help"], b""));
+        assert!(status == 0 && help.contains(flag), "{help}");
+    }
 }
 
 #[test]
 fn a_rate_without_a_code_gets_its_timing_command_too() {
     let args = ["--model", "I-7540D", "--bitrate", "83.333k", "100-107"];
-    let out = String::from_utf8(crate::common::run_example("filter", &args, b"").stdout).unwrap();
+    let out = run_tool("filter", &args, "").1;
     assert!(out.contains("99$P114092000000000FFFFFF00") && out.contains("99$P1B04051C"), "{out}");
 }

@@ -15,7 +15,7 @@ struct Run {
 }
 
 fn run(example: &str, args: &str) -> Run {
-    let output = crate::common::run_example(example, &args.split(' ').collect::<Vec<_>>(), b"");
+    let output = crate::common::programs::run(example, &args.split(' ').collect::<Vec<_>>(), b"");
     let text = |bytes| String::from_utf8(bytes).unwrap();
     let status = output.status.code().unwrap();
     Run { status, stdout: text(output.stdout), stderr: text(output.stderr) }

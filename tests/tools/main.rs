@@ -4,6 +4,8 @@
 mod common;
 
 mod calculators;
+mod command;
 mod emulate;
-mod file_examples;
+mod files;
 mod host_examples;
+mod program;

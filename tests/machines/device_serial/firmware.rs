@@ -1,10 +1,10 @@
 //! The example `firmware`.
 
-use crate::common::run_example;
+use crate::common::programs::run;
 
 #[test]
 fn the_loop_converts_saves_and_sets_up_the_uart_after_the_last_reply() {
-    let output = run_example("firmware", &["--model", "tm7530"], b"");
+    let output = run("firmware", &["--model", "tm7530"], b"");
     assert!(output.status.success());
     let trace = String::from_utf8(output.stdout).unwrap();
     let mut lines = trace.lines();
@@ -25,7 +25,7 @@ fn the_loop_converts_saves_and_sets_up_the_uart_after_the_last_reply() {
 
 #[test]
 fn a_model_without_a_uart_is_refused() {
-    let output = run_example("firmware", &["--model", "I-7540D"], b"");
+    let output = run("firmware", &["--model", "I-7540D"], b"");
     assert_eq!(output.status.code(), Some(1));
     assert!(String::from_utf8(output.stderr).unwrap().contains("not a serial converter"));
 }

@@ -1,8 +1,6 @@
-//! The example `emulate`, run as a program. `tests/interop` sets other people's programs on it.
-#![cfg(feature = "serde")]
+//! `icpdas emulate`, run as a program. `tests/interop` sets other people's programs on it.
 
-mod emulator;
-#[path = "../../../examples/emulate/route.rs"]
+#[path = "../../../src/bin/icpdas/emulate/route.rs"]
 mod route;
 mod routes;
 mod running;

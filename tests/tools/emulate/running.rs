@@ -4,7 +4,7 @@ use std::net::Shutdown;
 
 use icpdas_can::{Link, Model};
 
-use super::emulator::{ETHERNET, Emulator, config};
+use crate::program::{ETHERNET, Program, config};
 
 #[test]
 fn every_model_carries_frames_both_ways() {
@@ -13,7 +13,7 @@ fn every_model_carries_frames_both_ways() {
             Link::Ethernet => ("--data-port 0 --config-port 0", "data"),
             _ => ("--listen 127.0.0.1:0", "uart"),
         };
-        let mut emulator = Emulator::start(&format!("--model {model} {args}"), None);
+        let mut emulator = Program::emulator(&format!("--model {model} {args}"), None);
         let mut client = emulator.connect(port);
         emulator.put_on_bus("2E8#R8");
         client.send("t03F21122\r").expect("T2E88\r");
@@ -22,8 +22,16 @@ fn every_model_carries_frames_both_ways() {
 }
 
 #[test]
+#[cfg(feature = "serde")]
+fn the_example_is_the_emulator_too() {
+    let mut emulator = Program::start("emulate", "--listen 0");
+    emulator.connect("uart").send("t03F21122\rS\r").expect("!40000000\r");
+    assert_eq!(emulator.next_on_bus(), "03F#1122");
+}
+
+#[test]
 fn bad_lines_are_skipped_and_it_runs_on_after_stdin() {
-    let mut emulator = Emulator::start("--listen 0", None);
+    let mut emulator = Program::emulator("--listen 0", None);
     emulator.put_on_bus("123#1\n\n123#11");
     emulator.child.stdin = None;
     emulator.said("line 1: ");
@@ -34,7 +42,7 @@ fn bad_lines_are_skipped_and_it_runs_on_after_stdin() {
 
 #[test]
 fn a_closed_stdout_ends_it_quietly() {
-    let mut emulator = Emulator::start("--listen 0", None);
+    let mut emulator = Program::emulator("--listen 0", None);
     emulator.child.stdout = None;
     let mut client = emulator.connect("uart");
     // A process that another test is just starting may hold the pipe for a moment.
@@ -44,7 +52,7 @@ fn a_closed_stdout_ends_it_quietly() {
 
 #[test]
 fn a_full_fifo_waits_for_the_first_client() {
-    let mut emulator = Emulator::start("--listen 0", None);
+    let mut emulator = Program::emulator("--listen 0", None);
     emulator.put_on_bus(&("123#\n".repeat(1000) + "456#"));
     emulator.said("frame lost: FIFO overflow");
     let mut client = emulator.connect("uart");
@@ -54,7 +62,7 @@ fn a_full_fifo_waits_for_the_first_client() {
 
 #[test]
 fn a_new_client_takes_the_place_of_the_old() {
-    let mut emulator = Emulator::start("--listen 0", None);
+    let mut emulator = Program::emulator("--listen 0", None);
     let (mut old, mut new) = (emulator.connect("uart"), emulator.connect("uart"));
     emulator.put_on_bus("123#");
     new.expect("t1230\r");
@@ -63,7 +71,7 @@ fn a_new_client_takes_the_place_of_the_old() {
 
 #[test]
 fn a_client_that_has_closed_its_half_is_answered() {
-    let mut emulator = Emulator::start("--listen 0", None);
+    let mut emulator = Program::emulator("--listen 0", None);
     let mut client = emulator.connect("uart");
     client.send("S\r").0.shutdown(Shutdown::Write).unwrap();
     assert_eq!(client.rest(), "!40000000\r");
@@ -72,13 +80,13 @@ fn a_client_that_has_closed_its_half_is_answered() {
 #[test]
 fn deadlines_are_kept_with_no_input() {
     let file = config("timeout", "line_timeout_us = 1000");
-    let mut emulator = Emulator::start("--listen 0 --error-replies", Some(file));
+    let mut emulator = Program::emulator("--listen 0 --error-replies", Some(file));
     emulator.connect("uart").send("t12").expect("?5\r");
 }
 
 #[test]
 fn saving_and_rebooting_are_said() {
-    let mut emulator = Emulator::start("--listen 0", None);
+    let mut emulator = Program::emulator("--listen 0", None);
     emulator.connect("uart").send("P16\r");
     for text in ["settings saved", "reboot", "set the CAN controller to 500k"] {
         emulator.said(text);
@@ -87,7 +95,7 @@ fn saving_and_rebooting_are_said() {
 
 #[test]
 fn an_ethernet_reboot_drops_the_clients() {
-    let mut emulator = Emulator::start(ETHERNET, None);
+    let mut emulator = Program::emulator(ETHERNET, None);
     let (mut data, mut config) = (emulator.connect("data"), emulator.connect("config"));
     data.send("t1230\r");
     assert_eq!(emulator.next_on_bus(), "123#");

@@ -1,9 +1,9 @@
 //! Flags and files.
 
-use super::emulator::{ETHERNET, Emulator, config};
+use crate::program::{ETHERNET, Program, config};
 
 #[track_caller]
-fn assert_refused(emulator: Emulator, status: i32, text: &str) -> String {
+fn assert_refused(emulator: Program, status: i32, text: &str) -> String {
     let (actual, stderr) = emulator.end();
     assert!(actual == status && stderr.contains(text), "exit {actual}: {stderr}");
     stderr
@@ -17,7 +17,7 @@ fn every_sample_starts() {
     assert_eq!(samples.len(), 5);
     // The one for the I-7540D dials a fixed port, so it is left to the tests of pair links.
     for path in samples.into_iter().filter(|path| !path.ends_with("ethernet-pair.toml")) {
-        Emulator::start("--listen 0", Some(path)).said("listening uart");
+        Program::emulator("--listen 0", Some(path)).said("listening uart");
     }
 }
 
@@ -25,7 +25,7 @@ fn every_sample_starts() {
 fn modes_need_no_file() {
     for mode in ["normal", "modbus-slave", "modbus-master", "pair", "uart-switch"] {
         let args = format!("--model i7530amr --mode {mode} --listen 0");
-        Emulator::start(&args, None).said("listening uart");
+        Program::emulator(&args, None).said("listening uart");
     }
 }
 
@@ -42,7 +42,7 @@ fn bad_usage_is_named() {
         ("--model I-7540D --mode uart-switch", "the I-7540D has no uart-switch mode"),
         ("--model I-7540D --mode normal --pair-link tcp-server", "contradicts"),
     ] {
-        assert_refused(Emulator::start(args, None), 2, text);
+        assert_refused(Program::emulator(args, None), 2, text);
     }
 }
 
@@ -53,7 +53,8 @@ fn flags_may_not_contradict_the_file() {
         ("--mode pair", "mode = \"normal\""),
         ("--model I-7565", "model = \"I-7530\""),
     ] {
-        let emulator = Emulator::start(&format!("--listen 0 {flag}"), Some(config("clash", line)));
+        let emulator =
+            Program::emulator(&format!("--listen 0 {flag}"), Some(config("clash", line)));
         assert_refused(emulator, 2, &format!("{flag} contradicts {line}"));
     }
 }
@@ -64,7 +65,7 @@ fn flags_add_to_a_file_however_it_was_saved() {
     let utf16 = |bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
     for content in [Vec::from(text), utf16(u16::to_le_bytes), utf16(u16::to_be_bytes)] {
         let file = config("saved", content);
-        let mut emulator = Emulator::start("--listen 0 --model I-7530 --checksum", Some(file));
+        let mut emulator = Program::emulator("--listen 0 --model I-7530 --checksum", Some(file));
         emulator.connect("uart").send("S53\r").expect("!60000000A7\r");
     }
 }
@@ -80,7 +81,7 @@ fn a_bad_file_is_refused_by_its_key() {
         ("[pair]\nfixed_id = 'XYZ'", "pair.fixed_id: "),
         ("[modbus_slave]", "mode: the I-7530 "),
     ] {
-        assert_refused(Emulator::start("--listen 0", Some(config("bad", content))), 1, text);
+        assert_refused(Program::emulator("--listen 0", Some(config("bad", content))), 1, text);
     }
 }
 
@@ -90,7 +91,7 @@ fn the_password_is_never_shown() {
     for value in ["x4711", "4711", "'4711", "['4711']", "47114711471147114711471", "4711.5", &long]
     {
         let file = config("password", format!("web_password = {value}"));
-        let stderr = assert_refused(Emulator::start(ETHERNET, Some(file)), 1, "web_password");
+        let stderr = assert_refused(Program::emulator(ETHERNET, Some(file)), 1, "web_password");
         assert!(!stderr.rsplit(".toml").next().unwrap().contains("4711"), "{stderr}");
     }
 }

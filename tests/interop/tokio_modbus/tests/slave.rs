@@ -1,5 +1,5 @@
 //! `tokio-modbus` does the framing and this crate only the register map, against the emulated
-//! slave. Build that first: `cargo build --example emulate`.
+//! slave.
 
 use std::error::Error;
 use std::io::{BufRead, BufReader, Write};
@@ -28,8 +28,10 @@ struct Emulator {
 impl Emulator {
     async fn start() -> Outcome<(Self, Context)> {
         let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../..");
-        let target = root.join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()));
-        let mut child = Command::new(target.join("debug/examples/emulate"))
+        // Cargo builds it if it is stale, and then becomes it.
+        let mut child = Command::new(env!("CARGO"))
+            .current_dir(&root)
+            .args(["run", "--quiet", "--all-features", "--example", "emulate", "--"])
             .args(["--listen", "127.0.0.1:0", "--config"])
             .arg(root.join("examples/emulate/modbus-slave.toml"))
             .stdin(Stdio::piped())
@@ -42,8 +44,12 @@ impl Emulator {
         std::thread::spawn(move || frames.try_for_each(|frame| sender.send(frame)));
         let emulator = Self { child, bus };
 
-        let ready = BufReader::new(stderr).lines().next().ok_or("nothing on stderr")??;
-        let address = ready.strip_prefix("listening uart ").ok_or(ready.as_str())?;
+        let mut said = String::new();
+        let address = BufReader::new(stderr).lines().map_while(Result::ok).find_map(|line| {
+            said.extend([&line, "\n"]);
+            line.strip_prefix("listening uart ").map(String::from)
+        });
+        let address = address.ok_or(said)?;
         Ok((emulator, rtu::attach_slave(TcpStream::connect(address).await?, Slave(1))))
     }
 

@@ -1,18 +1,20 @@
-//! Starts the example, and stops it when the test ends.
+//! Runs the command and the examples, and stops them when the test ends.
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, Output};
 use std::sync::mpsc::{self, Receiver};
 use std::time::Duration;
 
+use crate::common::programs;
+
 /// Only a failing test waits this long.
-const TIMEOUT: Duration = Duration::from_secs(30);
+pub const TIMEOUT: Duration = Duration::from_secs(30);
 
 pub const ETHERNET: &str = "--model I-7540D --data-port 0 --config-port 0";
 
-pub struct Emulator {
+pub struct Program {
     pub child: Child,
     stdout: Option<Receiver<String>>,
     stderr: Receiver<String>,
@@ -33,14 +35,38 @@ pub fn config(name: &str, content: impl AsRef<[u8]>) -> PathBuf {
     path
 }
 
-impl Emulator {
-    pub fn start(args: &str, config: Option<PathBuf>) -> Self {
-        let tests = std::env::current_exe().unwrap();
-        let mut command = Command::new(tests.ancestors().nth(2).unwrap().join("examples/emulate"));
-        command.args(args.split_whitespace());
-        command.args(config.into_iter().flat_map(|path| ["--config".into(), path]));
-        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        let mut child = command.spawn().expect("run `cargo build --examples`");
+/// The exit status, stdout and stderr of a tool, which must be the same under both of its names.
+#[track_caller]
+pub fn run_tool(name: &str, args: &[&str], input: impl AsRef<[u8]>) -> (i32, String, String) {
+    let example = texts(programs::run(name, args, input.as_ref()));
+    let command = texts(programs::run("icpdas", &[&[name], args].concat(), input.as_ref()));
+    // A usage line names the program.
+    let stderr = command.2.replace("Usage: icpdas ", "Usage: ");
+    assert_eq!(example, (command.0, command.1, stderr), "{name} {args:?}");
+    example
+}
+
+/// The exit status, stdout and stderr.
+pub fn texts(output: Output) -> (i32, String, String) {
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    (output.status.code().unwrap(), text(output.stdout), text(output.stderr))
+}
+
+impl Program {
+    /// Starts `icpdas` or an example, with the words of `args`.
+    pub fn start(name: &str, args: &str) -> Self {
+        Self::spawn(programs::command(name).args(args.split_whitespace()))
+    }
+
+    /// Starts `icpdas emulate`, whose stdin and stdout are the CAN bus.
+    pub fn emulator(args: &str, config: Option<PathBuf>) -> Self {
+        let mut command = programs::command("icpdas");
+        command.arg("emulate").args(args.split_whitespace());
+        Self::spawn(command.args(config.into_iter().flat_map(|path| ["--config".into(), path])))
+    }
+
+    pub fn spawn(command: &mut Command) -> Self {
+        let mut child = command.spawn().unwrap();
         let stderr = follow(child.stderr.take().unwrap());
         Self { child, stdout: None, stderr, said: Vec::new() }
     }
@@ -65,24 +91,32 @@ impl Emulator {
         (self.child.wait().unwrap().code().expect("it ran on"), rest.join("\n"))
     }
 
+    /// Waits for `listening NAME …`, and returns the address or the path.
+    pub fn endpoint(&mut self, name: &str) -> String {
+        self.said(&format!("listening {name} ")).rsplit(' ').next().unwrap().into()
+    }
+
     pub fn connect(&mut self, name: &str) -> Client {
-        let line = self.said(&format!("listening {name} 127.0.0.1:"));
-        let stream = TcpStream::connect(line.rsplit(' ').next().unwrap()).unwrap();
+        let address = self.endpoint(name);
+        assert!(address.starts_with("127.0.0.1:"), "{address}");
+        let stream = TcpStream::connect(address).unwrap();
         stream.set_read_timeout(Some(TIMEOUT)).unwrap();
         Client(stream)
     }
 
+    /// Writes lines to stdin.
     pub fn put_on_bus(&mut self, lines: &str) {
         writeln!(self.child.stdin.as_ref().unwrap(), "{lines}").unwrap();
     }
 
+    /// Waits for the next line of stdout.
     pub fn next_on_bus(&mut self) -> String {
         let stdout = self.stdout.get_or_insert_with(|| follow(self.child.stdout.take().unwrap()));
         stdout.recv_timeout(TIMEOUT).unwrap()
     }
 }
 
-impl Drop for Emulator {
+impl Drop for Program {
     fn drop(&mut self) {
         let _ = self.child.kill();
         let _ = self.child.wait();

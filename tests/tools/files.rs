@@ -1,11 +1,7 @@
-//! The examples `decode` and `encode`, run as programs.
+//! The tools `decode` and `encode`, run as programs.
 
-/// Exit status, stdout and stderr.
-fn run(example: &str, args: &[&str], input: impl AsRef<[u8]>) -> (i32, String, String) {
-    let output = crate::common::run_example(example, args, input.as_ref());
-    let text = |bytes| String::from_utf8(bytes).unwrap();
-    (output.status.code().unwrap(), text(output.stdout), text(output.stderr))
-}
+use crate::common::programs;
+use crate::program::{run_tool as run, texts};
 
 fn log(frames: &[&str]) -> String {
     frames.iter().flat_map(|frame| ["(0000000000.000000) can0 ", frame, "\n"]).collect()
@@ -51,12 +47,20 @@ fn noise_that_looks_like_a_utf16_mark_is_noise() {
 #[test]
 fn the_sample_decodes_under_any_flags() {
     for flags in [&[][..], &["--checksum", "--from", "host"], &["--model", "i7540d"]] {
-        let (status, out, _) = run("decode", flags, "");
+        let (status, out, _) = texts(programs::run("decode", flags, b""));
         assert_eq!(
             (status, out),
             (0, log(&["123#DEADBEEF", "2E8#R8", "12345678#1122334455", "01015678#R6"]))
         );
     }
+}
+
+#[test]
+fn the_command_reads_a_pipe_and_the_example_says_that_it_does_not() {
+    let piped = texts(programs::run("icpdas", &["decode"], b"t7770\r"));
+    assert_eq!(piped, (0, log(&["777#"]), String::new()));
+    let (status, out, errors) = texts(programs::run("decode", &[], b"t7770\r"));
+    assert!(status == 0 && !out.contains("777#") && errors.contains("stdin is not read"));
 }
 
 #[test]
@@ -131,7 +135,7 @@ fn what_is_no_classic_frame_is_named() {
 #[test]
 fn bad_usage_is_2_and_a_missing_file_is_1() {
     for example in ["decode", "encode"] {
-        assert_eq!(run(example, &["--model", "I-7540D", "--checksum"], "").0, 2);
+        assert_eq!(run(example, &["--model", "I-7540D", "--checksum", "-"], "").0, 2);
         assert_eq!(run(example, &["--model", "I-7531"], "").0, 2);
         let (status, _, errors) = run(example, &["no-such-file"], "");
         assert!(status == 1 && errors.contains("no-such-file"), "{errors}");

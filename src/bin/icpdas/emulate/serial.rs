@@ -2,8 +2,8 @@
 
 use icpdas_can::device::{AnyMode, SerialDevice, SerialEvent, SerialSettings};
 
-use crate::common::{Outcome, note};
-use crate::{bus::Bus, clock::Clock, endpoint::Endpoint, reports::Reports};
+use super::{bus::Bus, clock::Clock, reports::Reports};
+use crate::common::{Outcome, endpoint::Endpoint, note};
 
 struct Emulator {
     device: SerialDevice,

@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 
 use icpdas_can::device::EthernetPairLink;
 
+use super::reports::Reports;
+use super::route::{PairFlags, Route};
+use crate::common::link::{IO_TIMEOUT, Link};
 use crate::common::{note, usage};
-use crate::endpoint::{IO_TIMEOUT, Link};
-use crate::reports::Reports;
-use crate::route::{PairFlags, Route};
 
 const RETRY: Duration = Duration::from_millis(250);
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(3);

@@ -8,9 +8,8 @@ use icpdas_can::device::{
     EthernetConnection, EthernetDevice, EthernetEvent, EthernetPort, EthernetSettings,
 };
 
-use crate::common::{Outcome, note};
-use crate::endpoint::{Link, Listener};
-use crate::{bus::Bus, clock::Clock, pair_link::Dialler, reports::Reports, route::PairFlags};
+use super::{bus::Bus, clock::Clock, pair_link::Dialler, reports::Reports, route::PairFlags};
+use crate::common::{Outcome, endpoint::Listener, link::Link, note};
 
 /// How long a new client may wait for a reboot to end or a socket to come free.
 const PATIENCE: Duration = Duration::from_millis(500);

@@ -5,8 +5,8 @@ use std::io::{Read, Write};
 
 use icpdas_can::{Frame, ParseFrameError};
 
-use crate::common::note;
-use crate::text::{PIECE, for_each_piece};
+use super::note;
+use super::text::{PIECE, for_each_piece};
 
 /// Calls `each` for every frame of `input`, and reports every bad line on stderr. Returns whether
 /// all lines were good.

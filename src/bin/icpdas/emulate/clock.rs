@@ -15,6 +15,6 @@ impl Clock {
 
     /// Sleeps until there is input, room for output, or the device's deadline.
     pub fn wait(&self, deadline: Option<Instant>) {
-        crate::endpoint::wait(deadline.map(|at| at - self.now()));
+        crate::common::link::wait(deadline.map(|at| at - self.now()));
     }
 }

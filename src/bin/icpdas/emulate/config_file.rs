@@ -5,7 +5,7 @@ use std::path::Path;
 
 use toml::{Table, de};
 
-use crate::text;
+use crate::common::text;
 
 /// Many times the largest tables of master mode.
 const MAX_BYTES: u64 = 1 << 20;

@@ -1,19 +1,13 @@
 //! A TCP port or a pty that stands in for a serial port, and outlives its clients.
 //!
 //! A main loop calls [`Endpoint::refresh`], moves bytes with [`Link::receive`] and [`Link::send`],
-//! and calls [`wait`] when nothing has moved.
-#![allow(dead_code, unused_imports, reason = "each example uses its own part")]
-
-#[path = "link.rs"]
-mod link;
+//! and calls [`wait`](super::link::wait) when nothing has moved.
 
 use std::error::Error;
 use std::io::{self, Write};
 use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream};
 
-pub use link::{IO_TIMEOUT, Link, Outlet, wait};
-
-use crate::common::usage;
+use super::{link::Link, pty::Pty, usage};
 
 #[derive(clap::Args, Clone, Copy, Debug)]
 pub struct EndpointFlags {
@@ -38,14 +32,14 @@ fn announce(name: &str, place: &str) {
 }
 
 impl EndpointFlags {
-    /// Opens the endpoint, and prints `listening NAME ADDRESS-OR-PATH`.
-    pub fn open(self, name: &str) -> Result<Endpoint, Box<dyn Error>> {
+    /// Opens the endpoint, and prints `listening NAME ADDRESS-OR-PATH`. A pty starts at `baud`.
+    pub fn open(self, name: &str, baud: u32) -> Result<Endpoint, Box<dyn Error>> {
         let mut endpoint = Endpoint::default();
         match self.listen {
             Some(address) => endpoint.listener.insert(Listener::bind(address)?).announce(name),
             None if self.pty => {
-                let (link, path) = pty::open().map_err(|e| format!("cannot open a pty: {e}"))?;
-                announce(name, &path);
+                let (pty, link) = Pty::open(baud).map_err(|e| format!("cannot open a pty: {e}"))?;
+                announce(name, pty.path());
                 endpoint.client = Some(link);
             }
             None => return Err(usage("give --listen ADDR or --pty").into()),
@@ -113,42 +107,5 @@ impl Listener {
 
     pub fn accept(&self) -> Option<TcpStream> {
         self.socket.accept().ok().map(|(stream, _)| stream)
-    }
-}
-
-#[cfg(unix)]
-mod pty {
-    use std::io::{self, Read};
-
-    use serialport::{SerialPort, TTYPort};
-
-    use super::{IO_TIMEOUT, Link};
-
-    /// A raw pty, and the path for its clients.
-    pub fn open() -> io::Result<(Link, String)> {
-        let (mut master, slave) = TTYPort::pair()?;
-        master.set_timeout(IO_TIMEOUT)?;
-        let path = slave.name().unwrap_or_default();
-        Ok((Link::new(Reader { master: master.try_clone_native()?, slave }, master), path))
-    }
-
-    /// Holds the clients' end open, or the pty would hang up whenever it has none.
-    struct Reader {
-        master: TTYPort,
-        slave: TTYPort,
-    }
-
-    impl Read for Reader {
-        fn read(&mut self, block: &mut [u8]) -> io::Result<usize> {
-            // A client that is killed leaves the pty exclusive. Closing a port undoes that.
-            self.master.read(block).inspect_err(|_| drop(self.slave.try_clone_native()))
-        }
-    }
-}
-
-#[cfg(not(unix))]
-mod pty {
-    pub fn open() -> Result<(super::Link, String), &'static str> {
-        Err("this system has none; use --listen")
     }
 }

@@ -2,7 +2,7 @@
 
 use icpdas_can::{Model, ascii::Codec};
 
-use crate::common::usage;
+use super::usage;
 
 #[derive(clap::Args, Clone, Copy, Debug)]
 pub struct LineFlags {

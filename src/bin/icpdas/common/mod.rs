@@ -1,10 +1,20 @@
-//! What every example shares: how it ends.
+//! What the tools share. It needs none of the library's optional features.
 //!
-//! The other files in this folder serve a few examples each, which name them with `#[path]`.
+//! A tool names only `crate::common` and its own modules, so an example can include the two alone.
+
+pub mod candump;
+pub mod endpoint;
+pub mod hex;
+pub mod line_flags;
+pub mod link;
+pub mod log;
+#[cfg_attr(not(unix), path = "no_pty.rs")]
+pub mod pty;
+pub mod text;
 
 use std::{error::Error, io, process::ExitCode};
 
-/// What an example's `run` returns. `Ok` carries a failure that has been reported already.
+/// What a tool's `run` returns. `Ok` carries a failure that has been reported already.
 pub type Outcome = Result<ExitCode, Box<dyn Error>>;
 
 /// Writes a line to stderr and, unlike `eprintln!`, survives its being closed.
@@ -14,7 +24,6 @@ macro_rules! note {
         let _ = writeln!(std::io::stderr(), $($argument)*);
     }};
 }
-#[allow(unused_imports, reason = "some examples have nothing to say on stderr")]
 pub(crate) use note;
 
 /// Exit 2 for a [`clap::Error`], 1 for other errors, and a quiet 0 for a closed stdout.
@@ -36,7 +45,6 @@ pub fn exit(outcome: Outcome) -> ExitCode {
 }
 
 /// Flags that parse but make no sense together.
-#[allow(dead_code, reason = "not every example has flags that can clash")]
 pub fn usage(cause: impl std::fmt::Display) -> clap::Error {
     clap::Error::raw(clap::error::ErrorKind::ArgumentConflict, cause)
 }

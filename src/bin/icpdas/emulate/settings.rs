@@ -9,9 +9,9 @@ use icpdas_can::device::{EthernetSettings, SerialSettings};
 use icpdas_can::{Link, Model, ascii::Codec};
 use toml::{Table, Value};
 
+use super::config_file;
+use super::route::{End, PairFlags};
 use crate::common::usage;
-use crate::config_file;
-use crate::route::{End, PairFlags};
 
 #[derive(clap::Args, Debug)]
 #[group(skip)]

@@ -9,8 +9,7 @@ use std::{io, iter, thread};
 
 use icpdas_can::Frame;
 
-use crate::common::note;
-use crate::{candump, endpoint::Outlet};
+use crate::common::{candump, link::Outlet, note};
 
 /// The most frames for one turn of the main loop. Every I-7540D client has room for as many.
 const BATCH: usize = 256;

@@ -1,0 +1,111 @@
+//! Turns a converter's lines into a candump log.
+
+use std::error::Error;
+use std::fmt::Display;
+use std::io::{self, BufWriter, IsTerminal, Read, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{Parser, ValueEnum};
+use icpdas_can::ascii::{Codec, Command, Decoder, LineItem, Message};
+use icpdas_can::{Frame, Status, Timestamp, TimestampUnwrapper};
+
+use crate::common::{Outcome, line_flags, log, note, text};
+
+/// Turns a converter's lines into a candump log.
+///
+/// Other messages are given in words on stderr. A bad line is reported there too, the rest is
+/// still decoded, and the exit status is 1. Timestamps are shown as microseconds.
+#[derive(Parser)]
+pub struct Args {
+    #[command(flatten)]
+    line: line_flags::LineFlags,
+    /// Who wrote the lines
+    #[arg(long, value_enum, ignore_case = true, default_value_t = Sender::Device)]
+    from: Sender,
+    /// A capture, or - for stdin [default: stdin, or a built-in sample if stdin is a terminal]
+    pub file: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Sender {
+    Device,
+    Host,
+}
+
+type StampedFrame = (Frame, Option<Timestamp>);
+
+pub fn run(args: &Args) -> Outcome {
+    let piped = (!io::stdin().is_terminal()).then_some(Path::new("-"));
+    run_on(args, args.file.as_deref().or(piped))
+}
+
+/// Decodes `file`, or a sample if there is none.
+pub fn run_on(args: &Args, file: Option<&Path>) -> Outcome {
+    let codec = args.line.codec()?;
+    let input = match file {
+        Some(path) => text::open(path)?,
+        None => Box::new(io::Cursor::new(sample(codec, args.from)?)),
+    };
+    match args.from {
+        Sender::Device => decode(input, codec.decoder(), |message| match *message {
+            Message::Frame { frame, timestamp } => Some((frame, timestamp)),
+            _ => None,
+        }),
+        Sender::Host => decode(input, codec.command_decoder(), |command| match *command {
+            Command::Frame(frame) => Some((frame, None)),
+            _ => None,
+        }),
+    }
+}
+
+fn decode<T: LineItem + Display>(
+    input: impl Read,
+    mut decoder: Decoder<T>,
+    as_frame: fn(&T) -> Option<StampedFrame>,
+) -> Outcome {
+    let (mut clock, mut status) = (TimestampUnwrapper::new(), ExitCode::SUCCESS);
+    text::for_each_piece(input, &mut BufWriter::new(io::stdout().lock()), |out, piece| {
+        let end: &[u8] = if piece.ends_line { b"\r" } else { b"" };
+        for mut bytes in [piece.text, end] {
+            for item in decoder.feed(&mut bytes) {
+                if let Some((frame, time)) = item.as_ref().ok().and_then(as_frame) {
+                    log::write_frame(out, time.map_or(0, |time| clock.extend(time)), &frame)?;
+                    continue;
+                }
+                // Keeps the two streams in order on a terminal.
+                out.flush()?;
+                match item {
+                    Ok(other) => note!("{other}"),
+                    Err(cause) => {
+                        note!("line {}: {cause}", piece.line);
+                        status = ExitCode::FAILURE;
+                    }
+                }
+            }
+        }
+        Ok(())
+    })?;
+    Ok(status)
+}
+
+/// The four kinds of frame and, from a device, a status, as the flags would have them written.
+fn sample(codec: Codec, from: Sender) -> Result<Vec<u8>, Box<dyn Error>> {
+    let mut lines = Vec::new();
+    for (text, ticks) in
+        ["123#DEADBEEF", "2E8#R8", "12345678#1122334455", "01015678#R6"].iter().zip(1..)
+    {
+        let (frame, timestamp) = (text.parse()?, Some(Timestamp::from_ticks(ticks * 1500)));
+        lines.push(match from {
+            Sender::Device => codec.encode_message(&Message::Frame { frame, timestamp })?,
+            Sender::Host => codec.encode_frame(&frame),
+        });
+    }
+    if from == Sender::Device {
+        let status = Status::new(codec.model(), codec.model().factory_bitrate())?;
+        lines.push(codec.encode_message(&Message::Status(status))?);
+    }
+    let shown: Vec<String> = lines.iter().map(|line| format!("{line}<CR>")).collect();
+    note!("no FILE given, so decoding this sample: {}", shown.concat());
+    Ok(lines.iter().flat_map(|line| line.to_vec()).collect())
+}

@@ -1,0 +1,65 @@
+//! What holds for every tool of the `icpdas` command.
+
+use crate::common::programs;
+use crate::program::texts;
+
+fn icpdas(line: &str) -> (i32, String, String) {
+    texts(programs::run("icpdas", &line.split_whitespace().collect::<Vec<_>>(), b"001#1122"))
+}
+
+/// The commands that `--help` lists.
+fn tools() -> Vec<String> {
+    let help = icpdas("--help").1;
+    let lines = help.lines().skip_while(|&line| line != "Commands:").skip(1);
+    let names = lines.map_while(|line| line.split_whitespace().next());
+    let tools: Vec<_> = names.filter(|&name| name != "help").map(String::from).collect();
+    assert!(tools.len() > 5, "{help}");
+    tools
+}
+
+#[test]
+fn it_tells_its_version() {
+    assert_eq!(icpdas("--version").1, concat!("icpdas ", env!("CARGO_PKG_VERSION"), "\n"));
+}
+
+#[test]
+fn every_help_has_an_example() {
+    for tool in tools() {
+        let (status, help, _) = icpdas(&format!("{tool} --help"));
+        let (_, examples) = help.split_once("\nExample").unwrap_or_default();
+        assert!(status == 0 && examples.contains(&format!("icpdas {tool}")), "{help}");
+    }
+}
+
+#[test]
+fn flags_go_anywhere() {
+    for line in [
+        "encode --checksum --model I-7565 -",
+        "encode - --checksum --model I-7565",
+        "--checksum encode - --model I-7565",
+        "--model I-7565 --checksum encode",
+        "--checksum --model=I-7565 encode -",
+    ] {
+        assert_eq!(icpdas(line), (0, "t00121122FD\r".into(), String::new()), "{line}");
+    }
+    let (status, _, errors) = icpdas("--config filter emulate");
+    assert!(status == 1 && errors.contains("cannot read filter"), "{errors}");
+}
+
+#[test]
+fn a_missing_or_misspelt_command_is_bad_usage() {
+    for (line, words) in [("", "Commands:"), ("decod", "'decode'"), ("--checksum", "--checksum")] {
+        let (status, out, errors) = icpdas(line);
+        assert!(status == 2 && out.is_empty() && errors.contains(words), "{line}: {errors}");
+    }
+}
+
+#[test]
+fn completions_know_every_command_and_its_flags() {
+    let tools = tools();
+    for shell in ["bash", "zsh", "fish", "PowerShell", "elvish"] {
+        let (status, script, _) = icpdas(&format!("completions {shell}"));
+        assert!(status == 0 && script.contains("sample-point"), "{shell}");
+        assert!(tools.iter().all(|tool| script.contains(tool)), "{shell}");
+    }
+}
