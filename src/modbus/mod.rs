@@ -67,11 +67,11 @@ pub use master::{
     TableList, WriteCommand,
 };
 pub use registers::Registers;
-pub(crate) use rtu::frame_gap_micros;
 pub use rtu::{
     Encoded, ParseError, PduError, Replies, Reply, ReplyDecoder, ReplyError, Request,
     RequestDecoder, Requests, frame_gap,
 };
+pub(crate) use rtu::{Heard, Pace, ReplyLine, frame_gap_micros};
 
 /// The one model with these modes.
 const MODEL: crate::Model = crate::Model::I7530AMr;

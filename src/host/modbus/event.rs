@@ -65,8 +65,8 @@ pub enum ModbusEvent {
         /// Why.
         error: ModbusError,
     },
-    /// A FIFO read got no good reply, and the converter may have removed frames for it. Should the
-    /// reply still come, its frames are delivered in their place in the order.
+    /// A FIFO read got no good reply, and the converter may have removed frames for it. If the
+    /// reply was only late, its frames are still delivered, in their place in the order.
     #[non_exhaustive]
     FramesPossiblyLost {
         /// How many records were asked for.
@@ -74,10 +74,11 @@ pub enum ModbusEvent {
         /// What came instead.
         cause: ModbusError,
     },
-    /// Bytes that made no frame were skipped. At most one is reported for each request.
+    /// Bytes that made no frame were skipped. An adapter's echo is reported in this way once, and
+    /// is ignored from then on. Steady noise is [summed up](Self::Suppressed).
     Noise(ParseError),
-    /// A good reply answers nothing that is being asked, most likely because it is late. At most
-    /// one is reported for each request.
+    /// A good reply answers nothing that is being asked, most likely because it is late. Many
+    /// of them are [summed up](Self::Suppressed).
     #[non_exhaustive]
     Unmatched {
         /// Its unit.
@@ -85,10 +86,13 @@ pub enum ModbusEvent {
         /// Its function code, without the exception bit.
         function: u8,
     },
-    /// Three probes in a row went unanswered. The session goes on probing, and fails all else.
+    /// Three probes in a row went unanswered, or the
+    /// [link timeout](super::ModbusSession::with_link_timeout) has passed. The session goes on
+    /// probing, and fails all else.
     ///
-    /// Flush or reopen the port and [`reset`](super::ModbusSession::reset) the session: a reply that is held up for longer than
-    /// a dozen timeouts can no longer be told from a fresh one.
+    /// If the port can hold a reply up for longer than a dozen timeouts, flush or reopen it and
+    /// [`reset`](super::ModbusSession::reset) the session. Such a reply cannot be told from a fresh
+    /// one.
     LinkDown,
     /// The converter answers again, after [`LinkDown`](Self::LinkDown) or a reboot command.
     LinkUp,
@@ -97,6 +101,18 @@ pub enum ModbusEvent {
     Missed {
         /// How many.
         count: u32,
+    },
+    /// Stray input that had no report of its own has been counted.
+    ///
+    /// [`Noise`](Self::Noise) and [`Unmatched`](Self::Unmatched) are each reported once for a
+    /// request, and together three times in 10 s. The rest is counted, and steady noise then gives
+    /// only this event, every 10 s.
+    #[non_exhaustive]
+    Suppressed {
+        /// How many runs of bytes made no frame.
+        noise: u32,
+        /// How many replies answered nothing.
+        unmatched: u32,
     },
 }
 
@@ -124,6 +140,9 @@ impl fmt::Display for ModbusEvent {
             ),
             Self::LinkUp => f.write_str("the converter answers again"),
             Self::Missed { count } => write!(f, "{count} events were not collected in time"),
+            Self::Suppressed { noise, unmatched } => {
+                write!(f, "more on the line: {noise} runs of noise, {unmatched} stray replies")
+            }
         }
     }
 }
@@ -160,6 +179,10 @@ pub enum ModbusError {
     /// The request was never made.
     #[error("the link is down")]
     LinkDown,
+    /// A reply with records came that no read was waiting for. The reply before it may have been
+    /// meant for a program that had the port earlier.
+    #[error("a reply came that no read was waiting for")]
+    OutOfStep,
 }
 
 impl ModbusError {

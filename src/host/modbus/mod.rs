@@ -1,10 +1,12 @@
 //! A Modbus master for the I-7530A-MR.
 
 mod event;
-mod exchange;
+mod inbox;
 mod probe;
 mod schedule;
 mod session;
+mod settings;
+mod strays;
 
 pub use event::{ModbusError, ModbusEvent, ModbusOperation, ModbusRequestError};
 pub use session::ModbusSession;

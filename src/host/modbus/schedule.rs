@@ -3,32 +3,58 @@
 use super::{ModbusError, ModbusEvent, ModbusOperation, ModbusSession};
 use crate::Instant;
 use crate::modbus::{
-    Block, Command, Exception, ParseError, Record, Reply, Request, StatusBlock, TransmitRecord,
+    Block, Command, Exception, Heard, ParseError, Record, Reply, ReplyError, Request, StatusBlock,
+    TransmitRecord,
 };
 use crate::time::earliest;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Task {
     Probe,
-    Fifo,
+    Fifo(Block),
     /// The oldest in the queue, where it stays until it has ended.
     Queued(ModbusOperation),
+}
+
+/// A request that waits for its answer.
+#[derive(Clone, Debug)]
+pub(super) struct Exchange {
+    pub task: Task,
+    /// How many of its bytes the caller has taken.
+    pub taken: usize,
+    /// Whether the caller has withdrawn it, too late to keep it off the wire.
+    pub is_cancelled: bool,
+    /// What to report if no answer comes.
+    instead: ModbusError,
+}
+
+impl Exchange {
+    fn note(&mut self, instead: ModbusError) {
+        // A driver that turns on can make a stray byte, and other units have their own requests.
+        let is_harmless = matches!(
+            instead,
+            ModbusError::Damaged(
+                ParseError::Truncated { len: ..3, .. } | ParseError::Invalid { .. }
+            ) | ModbusError::Mismatch(ReplyError::Exception(_))
+        );
+        if !is_harmless && !matches!(self.instead, ModbusError::Damaged(_)) {
+            self.instead = instead;
+        }
+    }
 }
 
 impl<const QUEUE: usize> ModbusSession<QUEUE> {
     /// When the next request can be made, if there is one.
     pub(super) fn next_start(&self) -> Option<Instant> {
-        let due = if self.probe.needed {
-            Some(self.rebooted_at)
-        } else {
-            earliest(self.fifo_due(), self.queue_due())
+        let due = match self.exchange {
+            Some(_) => None,
+            None if self.probe.needed => Some(self.rebooted_at),
+            None => {
+                let read_due = self.inbox.next_read(&self.settings).map(|(_, due)| due);
+                earliest(read_due, self.queue_due())
+            }
         };
-        due.map(|due| due.max(self.line.free_at()))
-    }
-
-    /// The converter's FIFO is the larger, so frames stay there until the caller has taken ours.
-    fn fifo_due(&self) -> Option<Instant> {
-        (self.poll_interval.is_some() && self.received.is_empty()).then_some(self.next_poll)
+        due.map(|due| due.max(self.line.free_at(&self.settings.pace())))
     }
 
     fn queue_due(&self) -> Option<Instant> {
@@ -37,100 +63,119 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
 
     pub(super) fn start(&mut self, now: Instant) {
         let is_due = |at: Option<Instant>| at.is_some_and(|at| at <= now);
-        if self.waiting.is_some() || !is_due(self.next_start()) {
+        if !is_due(self.next_start()) {
             return;
         }
-        // Reads and queued operations take turns, so that neither starves the other.
-        let queue_goes = is_due(self.queue_due()) && (self.read_last || !is_due(self.fifo_due()));
-        let task = match self.queue.iter().next() {
-            _ if self.probe.needed => Task::Probe,
-            Some(&operation) if queue_goes => Task::Queued(operation),
-            _ => Task::Fifo,
-        };
-        if !matches!(task, Task::Probe) {
-            self.read_last = !queue_goes;
-            self.flush_line(now);
+        if !self.probe.needed {
+            // What the line holds can change what is due.
+            self.line.flush();
+            self.listen(now, &mut &[][..]);
         }
-        self.strays = super::exchange::Strays::default();
-        self.waiting = self.request_for(task).map(|request| (task, self.line.begin(now, &request)));
+        // Reads and queued operations take turns, so that neither starves the other.
+        let read = self.inbox.next_read(&self.settings).filter(|&(_, due)| due <= now);
+        let queued = self.queue.iter().next().filter(|_| is_due(self.queue_due()));
+        let task = match (queued, read) {
+            _ if self.probe.needed => Task::Probe,
+            (Some(&operation), _) if self.read_last || read.is_none() => Task::Queued(operation),
+            (_, Some((block, _))) => Task::Fifo(block),
+            _ => return,
+        };
+        let Some(request) = self.request_for(task) else { return };
+        match task {
+            Task::Probe => self.line.begin_probe(now, &request),
+            Task::Fifo(_) | Task::Queued(_) => {
+                self.line.begin(now, &request);
+                self.read_last = matches!(task, Task::Fifo(_));
+            }
+        }
+        match task {
+            Task::Fifo(block) => self.inbox.read = Some(block),
+            // Slots look like the FIFO.
+            Task::Queued(ModbusOperation::Slots(_)) => self.inbox.read = None,
+            _ => {}
+        }
+        self.inbox.seemed_empty = false;
+        self.strays.note_request();
+        self.probe.asked(self.settings.pace().after(now, self.line.sent().len()));
+        let instead = ModbusError::Timeout;
+        self.exchange = Some(Exchange { task, taken: 0, is_cancelled: false, instead });
     }
 
     /// Always a request, since operations are checked when they are queued.
     fn request_for(&mut self, task: Task) -> Option<Request> {
+        let unit = self.settings.unit;
         match task {
-            Task::Probe => Some(self.probe.next_request(self.unit)),
-            Task::Fifo | Task::Queued(ModbusOperation::Receive) => {
-                self.fifo.read_request(self.unit)
+            Task::Probe => Some(self.probe.next_request(unit)),
+            Task::Fifo(block) | Task::Queued(ModbusOperation::Slots(block)) => {
+                block.read_request(unit)
             }
-            Task::Queued(ModbusOperation::Status) => Block::STATUS.read_request(self.unit),
-            Task::Queued(ModbusOperation::Slots(block)) => block.read_request(self.unit),
-            Task::Queued(ModbusOperation::Command(command)) => command.request(self.unit).ok(),
+            Task::Queued(ModbusOperation::Receive) => None,
+            Task::Queued(ModbusOperation::Status) => Block::STATUS.read_request(unit),
+            Task::Queued(ModbusOperation::Command(command)) => command.request(unit).ok(),
             Task::Queued(ModbusOperation::Send(frame)) => {
-                Some(TransmitRecord::new(frame).request(self.unit))
+                Some(TransmitRecord::new(frame).request(unit))
             }
         }
     }
 
-    /// Takes what the decoder holds back.
-    pub(super) fn flush_line(&mut self, now: Instant) {
-        while let Some(item) = { self.line.decoder.finish().next() } {
-            self.take(now, &item);
-        }
-    }
-
-    pub(super) fn take(&mut self, now: Instant, item: &Result<Reply, ParseError>) {
-        let stray = match (item, &mut self.waiting) {
-            (Err(error), waiting) => {
-                if let Some((_, exchange)) = waiting {
-                    exchange.note_damage(*error);
+    /// Takes all of `bytes`, and whatever the line has let go of.
+    pub(super) fn listen(&mut self, now: Instant, bytes: &mut &[u8]) {
+        let pace = self.settings.pace();
+        let is_out = self.exchange.as_ref().is_some_and(|it| it.taken == self.line.sent().len());
+        while let Some(heard) = self.line.next(now, &pace, is_out, bytes) {
+            match heard {
+                Heard::Answer(reply) => self.finish(now, &reply),
+                Heard::Other(reply, mismatch) => self.take_other(now, &reply, mismatch),
+                Heard::Echo(_) if self.has_heard_echo => {}
+                Heard::Echo(error) => {
+                    self.has_heard_echo = true;
+                    self.report_stray(now, ModbusEvent::Noise(error));
                 }
-                self.strays.noise(*error)
+                Heard::Noise(error) => self.take_noise(now, error),
             }
-            (Ok(reply), waiting) => {
-                let answered = waiting.as_mut().and_then(|(task, exchange)| {
-                    // An exception has no length, so it cannot show which request it answers.
-                    let can_answer = !matches!(task, Task::Probe) || reply.exception().is_none();
-                    (can_answer && exchange.is_answered_by(reply)).then_some(*task)
-                });
-                match answered {
-                    Some(task) => return self.finish(now, task, reply),
-                    None if self.is_late_fifo_reply(reply) => return self.take_records(now, reply),
-                    None => self.strays.unmatched(reply),
-                }
-            }
-        };
-        if let Some(event) = stray {
-            self.report(event);
         }
     }
 
-    fn is_late_fifo_reply(&self, reply: &Reply) -> bool {
-        let answers = |request: Request| request.check_reply(reply).is_ok();
-        self.fifo_unanswered && self.fifo.read_request(self.unit).is_some_and(answers)
+    fn take_noise(&mut self, now: Instant, error: ParseError) {
+        if let Some(exchange) = &mut self.exchange {
+            exchange.note(ModbusError::Damaged(error));
+        }
+        self.report_stray(now, ModbusEvent::Noise(error));
+        if self.inbox.seemed_empty && self.line.may_have_skipped_the_reply() {
+            self.report_lost_read(now, ModbusError::Damaged(error));
+        }
     }
 
-    fn finish(&mut self, now: Instant, task: Task, reply: &Reply) {
-        self.waiting = None;
+    fn take_other(&mut self, now: Instant, reply: &Reply, mismatch: Option<ReplyError>) {
+        if let (Some(exchange), Some(mismatch)) = (&mut self.exchange, mismatch) {
+            exchange.note(ModbusError::Mismatch(mismatch));
+        }
+        // One reply too many from the converter means that the one before was somebody else's.
+        let is_surprise = reply.unit() == self.settings.unit.get() && !self.probe.needed;
+        self.probe.needed |= is_surprise;
+        if !self.take_late_records(now, reply) {
+            let (unit, function) = (reply.unit(), reply.function_code());
+            self.report_stray(now, ModbusEvent::Unmatched { unit, function });
+            if is_surprise {
+                self.report_unasked_records(reply);
+            }
+        }
+    }
+
+    pub(super) fn finish(&mut self, now: Instant, reply: &Reply) {
+        let Some(Exchange { task, is_cancelled, .. }) = self.exchange.take() else { return };
+        if self.probe.answered(matches!(task, Task::Probe)) {
+            self.report(ModbusEvent::LinkUp);
+        }
         match (task, reply.exception()) {
-            (Task::Probe, _) => {
-                self.fifo_unanswered = false;
-                if self.probe.answered() {
-                    self.report(ModbusEvent::LinkUp);
-                }
-            }
-            (Task::Fifo, None) => self.take_records(now, reply),
-            (Task::Fifo, Some(exception)) => {
-                self.pause_polling(now);
-                if exception != Exception::ILLEGAL_DATA_VALUE {
-                    self.report_failure(ModbusOperation::Receive, ModbusError::Refused(exception));
-                }
-            }
+            (Task::Probe, _) => self.inbox.read = None,
+            (Task::Fifo(_), _) => self.finish_read(now, reply),
             (Task::Queued(ModbusOperation::Send(_)), Some(Exception::BUSY)) => {
                 self.attempts += 1;
-                if self.attempts > self.busy_retries.into() {
+                if is_cancelled || self.attempts > self.settings.busy_retries.into() {
                     self.fail_oldest(ModbusError::Busy { attempts: self.attempts });
                 } else {
-                    self.next_attempt = now.plus_micros(self.busy_delay);
+                    self.next_attempt = now.plus_micros(self.settings.busy_delay);
                 }
             }
             (Task::Queued(_), Some(exception)) => self.fail_oldest(ModbusError::Refused(exception)),
@@ -139,25 +184,6 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
                 self.succeed(now, operation, reply);
             }
         }
-    }
-
-    fn take_records(&mut self, now: Instant, reply: &Reply) {
-        self.fifo_unanswered = false;
-        for record in Record::each_from_registers(&reply.registers()) {
-            match record {
-                // The queue was empty when the read was made, and has room for a whole reply.
-                Ok(Some(record)) => _ = self.received.push(record),
-                Ok(None) => self.pause_polling(now),
-                Err(bad) => {
-                    self.report_failure(ModbusOperation::Receive, ModbusError::Registers(bad));
-                }
-            }
-        }
-    }
-
-    /// The FIFO has just been empty.
-    fn pause_polling(&mut self, now: Instant) {
-        self.next_poll = now.plus_micros(self.poll_interval.unwrap_or_default());
     }
 
     fn succeed(&mut self, now: Instant, operation: ModbusOperation, reply: &Reply) {
@@ -180,7 +206,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
             ModbusOperation::Command(command) => {
                 self.report(ModbusEvent::Confirmed(command));
                 if let Command::SaveUart(uart) = command {
-                    self.line.uart = uart;
+                    self.settings.uart = uart;
                     self.report(ModbusEvent::ChangeUart(uart));
                 }
                 self.allow_for_reboot(now, command);
@@ -190,35 +216,56 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
 
     fn allow_for_reboot(&mut self, now: Instant, command: Command) {
         if command.reboots() {
-            self.rebooted_at = now.plus_micros(self.reboot_time);
-            (self.probe.needed, self.probe.announced) = (true, true);
+            self.rebooted_at = now.plus_micros(self.settings.reboot_time);
+            self.probe.expect_reboot();
         }
     }
 
     pub(super) fn give_up(&mut self, now: Instant) {
-        let Some((task, exchange)) = self.waiting.take() else { return };
+        let Some(mut exchange) = self.exchange.take() else { return };
+        if let Some(error) = self.line.held_damage() {
+            exchange.note(ModbusError::Damaged(error));
+        }
+        self.line.give_up();
         self.probe.needed = true;
-        match task {
+        match exchange.task {
             Task::Probe => {
-                if self.probe.timed_out() {
-                    self.report(ModbusEvent::LinkDown);
-                }
-                // Old frames must not reach the bus whenever the converter comes back.
-                while self.probe.is_down() && !self.queue.is_empty() && self.events.room() > 0 {
-                    self.fail_oldest(ModbusError::LinkDown);
+                let is_too_many = self.probe.timed_out() && self.settings.link_timeout.is_none();
+                if is_too_many || self.probe.is_down() {
+                    self.take_link_down();
                 }
             }
-            Task::Fifo => {
-                self.fifo_unanswered = true;
-                let (at_most, cause) = (self.records_per_read(), exchange.instead);
-                self.report(ModbusEvent::FramesPossiblyLost { at_most, cause });
-            }
+            Task::Fifo(_) => self.report_lost_read(now, exchange.instead),
             Task::Queued(operation) => {
                 self.fail_oldest(exchange.instead);
                 if let ModbusOperation::Command(command) = operation {
                     self.allow_for_reboot(now, command);
                 }
             }
+        }
+    }
+
+    /// When the caller's link timeout is up, unless a reply is arriving.
+    pub(super) fn link_deadline(&self) -> Option<Instant> {
+        let due = self.probe.unanswered_since()?.plus_micros(self.settings.link_timeout?);
+        Some(self.line.arrived_by(due, &self.settings.pace()))
+    }
+
+    /// The link timeout is up. A probe that is out may still be answered.
+    pub(super) fn lose_link(&mut self, now: Instant) {
+        if !matches!(self.exchange, Some(Exchange { task: Task::Probe, .. })) {
+            self.give_up(now);
+        }
+        self.take_link_down();
+    }
+
+    fn take_link_down(&mut self) {
+        if self.probe.go_down() {
+            self.report(ModbusEvent::LinkDown);
+        }
+        // Old frames must not reach the bus whenever the converter comes back.
+        while !self.queue.is_empty() && self.events.room() > 0 {
+            self.fail_oldest(ModbusError::LinkDown);
         }
     }
 
@@ -233,11 +280,17 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         }
     }
 
-    fn report_failure(&mut self, operation: ModbusOperation, error: ModbusError) {
+    pub(super) fn report_failure(&mut self, operation: ModbusOperation, error: ModbusError) {
         self.report(ModbusEvent::Failed { operation, error });
     }
 
-    fn report(&mut self, event: ModbusEvent) {
+    fn report_stray(&mut self, now: Instant, event: ModbusEvent) {
+        if let Some(event) = self.strays.admit(now, event) {
+            self.report(event);
+        }
+    }
+
+    pub(super) fn report(&mut self, event: ModbusEvent) {
         if self.events.push(event).is_err() {
             self.missed = self.missed.saturating_add(1);
         }

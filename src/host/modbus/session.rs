@@ -1,23 +1,76 @@
 //! The Modbus session as its caller sees it.
 
-use core::time::Duration;
-
-use super::exchange::{Exchange, Line, Strays};
+use super::inbox::Inbox;
 use super::probe::Probe;
-use super::schedule::Task;
+use super::schedule::{Exchange, Task};
+use super::settings::Settings;
+use super::strays::Strays;
 use super::{ModbusEvent, ModbusOperation, ModbusRequestError};
-use crate::modbus::{Block, BlockError, Command, Record, RegisterMap, UnitId};
+use crate::modbus::{Command, Record, ReplyLine, UnitId};
 use crate::support::queue::Queue;
-use crate::time::{earliest, micros};
-use crate::{DataBits, Firmware, Frame, Instant, Model, UartSettings};
+use crate::time::earliest;
+use crate::{DataBits, Frame, Instant};
 
 /// One reply of 13 slots, and what can come with it.
 const EVENTS: usize = 16;
 
 /// The master of one I-7530A-MR in Modbus slave mode: frames in and out, with no registers in sight.
 ///
-/// After every `send`, `request_…` or `handle_…` call, write out what [`poll_bytes`](Self::poll_bytes)
-/// gives, take the frames and events, and ask for the [`deadline`](Self::deadline) again.
+/// # The order of calls
+///
+/// The session does no I/O and reads no clock. Its caller repeats these steps.
+///
+/// 1. Pass all that the port has received to [`handle_bytes`](Self::handle_bytes).
+/// 2. Call [`handle_timeout`](Self::handle_timeout). An early or extra call is harmless.
+/// 3. Take frames from [`poll_frame`](Self::poll_frame) and events from
+///    [`poll_event`](Self::poll_event) until none is left. The FIFO is not read again before its
+///    frames have been taken. [`ModbusEvent::ChangeUart`] asks for other settings of the port.
+/// 4. Call [`send`](Self::send) or a `request` method, if there is anything to ask for.
+/// 5. Write to the port what [`poll_bytes`](Self::poll_bytes) gives, until it gives nothing.
+/// 6. Wait until the port has bytes or the [`deadline`](Self::deadline) has come.
+///
+/// ```
+/// use std::io::{self, ErrorKind, Read, Write};
+/// use std::net::TcpStream;
+/// use std::time::Duration;
+///
+/// use icpdas_can::Instant;
+/// use icpdas_can::host::ModbusSession;
+/// use icpdas_can::modbus::UnitId;
+///
+/// /// Prints the frames of a converter behind a serial device server.
+/// fn dump(mut port: TcpStream) -> io::Result<()> {
+///     let start = std::time::Instant::now();
+///     let mut session = ModbusSession::new(UnitId::FACTORY);
+///     let (mut buffer, mut received) = ([0; 256], 0);
+///     loop {
+///         let now = Instant::from(start.elapsed());
+///         session.handle_bytes(now, &mut &buffer[..received]); // It always takes all of them.
+///         session.handle_timeout(now);
+///         while let Some(frame) = session.poll_frame() {
+///             println!("{frame}");
+///         }
+///         while let Some(event) = session.poll_event() {
+///             eprintln!("{event}");
+///         }
+///         while let len @ 1.. = session.poll_bytes(&mut buffer) {
+///             port.write_all(&buffer[..len])?;
+///         }
+///
+///         // A socket refuses a timeout of zero.
+///         let wait = session.deadline().map(|at| (at - now).max(Duration::from_micros(1)));
+///         port.set_read_timeout(wait)?;
+///         received = match port.read(&mut buffer) {
+///             Ok(0) => return Ok(()),
+///             Ok(len) => len,
+///             Err(e) if matches!(e.kind(), ErrorKind::WouldBlock | ErrorKind::TimedOut) => 0,
+///             Err(e) => return Err(e),
+///         };
+///     }
+/// }
+/// ```
+///
+/// # What it does
 ///
 /// - **Receiving.** It reads 13 records at a time, again at once while replies are full, and
 ///   otherwise after a pause. A read removes frames, so a lost reply is
@@ -27,6 +80,12 @@ const EVENTS: usize = 16;
 ///   again after "busy", but never after a lost reply, which could put it on the bus twice.
 /// - **Late replies.** After a request with no answer, it reads a few status registers until the
 ///   reply to the latest such probe shows that nothing older is under way. Only then does it go on.
+/// - **Taking turns.** It neither gives up nor talks while bytes are arriving. Endless noise holds
+///   it up for only as long as the longest frame and one timeout take.
+/// - **Echo.** An RS-485 adapter that returns what is sent needs no setting, even if it clips the
+///   echo or adds stray bytes.
+///
+/// Here is one FIFO read, byte by byte.
 ///
 /// ```
 /// use icpdas_can::Instant;
@@ -50,25 +109,15 @@ const EVENTS: usize = 16;
 /// ```
 #[derive(Clone, Debug)]
 pub struct ModbusSession<const QUEUE: usize = 8> {
-    pub(super) unit: UnitId,
-    map: RegisterMap,
-    pub(super) fifo: Block,
-    // Spans are in microseconds.
-    pub(super) poll_interval: Option<u64>,
-    pub(super) busy_retries: u8,
-    pub(super) busy_delay: u64,
-    pub(super) reboot_time: u64,
+    pub(super) settings: Settings,
 
-    pub(super) line: Line,
-    pub(super) waiting: Option<(Task, Exchange)>,
-    pub(super) strays: Strays,
+    pub(super) line: ReplyLine,
+    pub(super) exchange: Option<Exchange>,
     pub(super) probe: Probe,
     pub(super) rebooted_at: Instant,
 
-    pub(super) received: Queue<Record, { RegisterMap::MAX_RECORDS_PER_READ }>,
-    pub(super) next_poll: Instant,
+    pub(super) inbox: Inbox,
     pub(super) read_last: bool,
-    pub(super) fifo_unanswered: bool,
 
     pub(super) queue: Queue<ModbusOperation, QUEUE>,
     /// How often the oldest frame has met with "busy".
@@ -77,6 +126,8 @@ pub struct ModbusSession<const QUEUE: usize = 8> {
 
     pub(super) events: Queue<ModbusEvent, EVENTS>,
     pub(super) missed: u32,
+    pub(super) strays: Strays,
+    pub(super) has_heard_echo: bool,
 }
 
 impl ModbusSession {
@@ -88,117 +139,41 @@ impl ModbusSession {
 }
 
 impl<const QUEUE: usize> ModbusSession<QUEUE> {
-    /// As [`new`](ModbusSession::new), for another size of queue: `ModbusSession::<32>::new_sized(unit)`.
+    /// A session with the converter at `unit` in which `QUEUE` operations can wait, as in
+    /// `ModbusSession::<32>::new_sized(unit)`.
     #[must_use]
     pub fn new_sized(unit: UnitId) -> Self {
+        Self::starting_with(Settings::new(unit))
+    }
+
+    fn starting_with(settings: Settings) -> Self {
         Self {
-            unit,
-            map: RegisterMap::new(),
-            fifo: Block::LONGEST_FIFO_READ,
-            poll_interval: Some(10_000),
-            busy_retries: 20,
-            busy_delay: 5_000,
-            reboot_time: 1_000_000,
-            line: Line::new(Model::I7530AMr.factory_uart(), 500_000),
-            waiting: None,
-            strays: Strays::default(),
+            settings,
+            line: ReplyLine::new(),
+            exchange: None,
             probe: Probe::default(),
             rebooted_at: Instant::ZERO,
-            received: Queue::new(),
-            next_poll: Instant::ZERO,
+            inbox: Inbox::new(),
             read_last: true,
-            fifo_unanswered: false,
             queue: Queue::new(),
             attempts: 0,
             next_attempt: Instant::ZERO,
             events: Queue::new(),
             missed: 0,
+            strays: Strays::default(),
+            has_heard_echo: false,
         }
     }
 
-    /// The same for a port with other settings, which decide how long frames and gaps take.
-    #[must_use]
-    pub const fn with_uart(mut self, uart: UartSettings) -> Self {
-        self.line.uart = uart;
-        self
-    }
-
-    /// The same for another firmware, which decides how many slots there are.
-    #[must_use]
-    pub const fn with_firmware(mut self, firmware: Firmware) -> Self {
-        self.map = self.map.with_firmware(firmware);
-        self
-    }
-
-    /// The same with another time to reply than 500 ms. The time on the wire is added to it.
-    #[must_use]
-    pub const fn with_timeout(mut self, timeout: Duration) -> Self {
-        self.line.reply_timeout = micros(timeout);
-        self
-    }
-
-    /// The same with another pause than 10 ms after the FIFO was found empty. With `None` the FIFO
-    /// is never read, and keeps its frames for somebody else.
-    #[must_use]
-    pub fn with_poll_interval(mut self, interval: Option<Duration>) -> Self {
-        self.set_poll_interval(interval);
-        self
-    }
-
-    /// The same with fewer records than 13 in a FIFO read. On a quiet bus or a slow line, shorter
-    /// replies bring frames sooner.
+    /// The most frames that have left the converter's FIFO, or may be leaving it, and have been
+    /// neither polled nor reported as lost. A [`reset`](Self::reset) would lose them.
     ///
-    /// # Errors
-    ///
-    /// Unless `records` is 1 to 13.
-    pub fn with_records_per_read(mut self, records: usize) -> Result<Self, BlockError> {
-        self.set_records_per_read(records).map(|()| self)
-    }
-
-    /// The same with a frame offered again so many times after "busy", each after `delay`.
-    /// The default is 20 times, after 5 ms.
+    /// To stop without a loss, set the [receive limit](Self::set_receive_limit) to zero and go on
+    /// until this is zero.
     #[must_use]
-    pub const fn with_busy_retries(mut self, retries: u8, delay: Duration) -> Self {
-        (self.busy_retries, self.busy_delay) = (retries, micros(delay));
-        self
-    }
-
-    /// The same with another wait after a command that reboots. The manual gives no time, and 1 s
-    /// is assumed.
-    #[must_use]
-    pub const fn with_reboot_time(mut self, time: Duration) -> Self {
-        self.reboot_time = micros(time);
-        self
-    }
-
-    /// As [`with_poll_interval`](Self::with_poll_interval), on a running session.
-    pub fn set_poll_interval(&mut self, interval: Option<Duration>) {
-        self.poll_interval = interval.map(micros);
-    }
-
-    /// As [`with_records_per_read`](Self::with_records_per_read), from the next read on.
-    ///
-    /// # Errors
-    ///
-    /// Unless `records` is 1 to 13.
-    pub fn set_records_per_read(&mut self, records: usize) -> Result<(), BlockError> {
-        self.map.fifo(records).map(|fifo| self.fifo = fifo)
-    }
-
-    /// The converter's unit.
-    #[must_use]
-    pub const fn unit(&self) -> UnitId {
-        self.unit
-    }
-
-    /// The settings that the port should have now.
-    #[must_use]
-    pub const fn uart(&self) -> UartSettings {
-        self.line.uart
-    }
-
-    pub(super) fn records_per_read(&self) -> usize {
-        self.fifo.records().len()
+    pub fn frames_under_way(&self) -> usize {
+        let is_reading = matches!(self.exchange, Some(Exchange { task: Task::Fifo(_), .. }));
+        self.inbox.records.len() + if is_reading { self.inbox.asked_for() } else { 0 }
     }
 
     /// How many frames and requests have not yet ended. A frame ends without an event once the
@@ -237,7 +212,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         first: usize,
         count: usize,
     ) -> Result<(), ModbusRequestError> {
-        self.enqueue(now, ModbusOperation::Slots(self.map.slots(first, count)?))
+        self.enqueue(now, ModbusOperation::Slots(self.settings.map.slots(first, count)?))
     }
 
     /// Gives a configuration command, to be answered by [`ModbusEvent::Confirmed`].
@@ -263,50 +238,64 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         Ok(())
     }
 
+    /// Takes the queued frames and requests back, and returns them, oldest first. They never go
+    /// out, even if the iterator is dropped, and get no event.
+    ///
+    /// One whose bytes have been polled, if only in part, stays [pending](Self::pending) and ends
+    /// as usual, but is not offered again after "busy".
+    pub fn cancel_pending(&mut self) -> impl Iterator<Item = ModbusOperation> + use<QUEUE> {
+        let mut cancelled = core::mem::replace(&mut self.queue, Queue::new());
+        match &mut self.exchange {
+            Some(Exchange { task: Task::Queued(_), taken: 1.., is_cancelled, .. }) => {
+                *is_cancelled = true;
+                self.queue.extend(cancelled.pop());
+            }
+            Some(Exchange { task: Task::Queued(_), .. }) => {
+                (self.exchange, self.attempts) = (None, 0);
+                self.line.give_up();
+                self.probe.answered(false);
+            }
+            _ => self.attempts = 0,
+        }
+        core::iter::from_fn(move || cancelled.pop())
+    }
+
     /// Starts afresh on a link that was reopened or emptied. Queued operations, frames that were
-    /// not polled and events are forgotten; the settings are kept.
+    /// not polled and events are forgotten. The settings and what is left of the receive limit are
+    /// kept.
     pub fn reset(&mut self) {
-        let Self { map, fifo, poll_interval, busy_retries, busy_delay, reboot_time, .. } = *self;
-        let line = Line::new(self.line.uart, self.line.reply_timeout);
-        let fresh = Self::new_sized(self.unit);
-        *self =
-            Self { map, fifo, poll_interval, busy_retries, busy_delay, reboot_time, line, ..fresh };
+        *self = Self::starting_with(self.settings);
     }
 
     /// Takes bytes from the converter. It always has room for all of them.
     pub fn handle_bytes(&mut self, now: Instant, bytes: &mut &[u8]) {
-        if !bytes.is_empty() {
-            self.line.note_bytes(now);
-        }
-        while let Some(item) = { self.line.decoder.feed(bytes).next() } {
-            self.take(now, &item);
-        }
-        if let Some((_, exchange)) = &mut self.waiting {
-            exchange.look_ahead_at = self.line.stalls_at();
-        }
+        self.listen(now, bytes);
         self.start(now);
     }
 
-    /// When to call [`handle_timeout`](Self::handle_timeout). It may lie in the past.
+    /// When to call [`handle_timeout`](Self::handle_timeout). It may lie in the past, and any other
+    /// call can change it.
     #[must_use]
     pub fn deadline(&self) -> Option<Instant> {
-        match &self.waiting {
-            Some((_, exchange)) => earliest(Some(exchange.deadline), exchange.look_ahead_at),
-            None => self.next_start(),
-        }
+        let line = earliest(self.line.deadline(&self.settings.pace()), self.link_deadline());
+        earliest(earliest(line, self.next_start()), self.strays.deadline())
     }
 
     /// Does what is due. Hand over the bytes that have arrived first.
     pub fn handle_timeout(&mut self, now: Instant) {
-        if let Some((_, exchange)) = &mut self.waiting {
-            if exchange.deadline <= now {
-                self.flush_line(now);
-                self.give_up(now);
-            } else if exchange.look_ahead_at.take_if(|at| *at <= now).is_some()
-                && exchange.is_held_up_in(&self.line.decoder)
-            {
-                self.flush_line(now);
+        let is_overdue = self.line.handle_timeout(now, &self.settings.pace());
+        self.listen(now, &mut &[][..]);
+        if is_overdue {
+            match self.line.last_resort() {
+                Some(reply) => self.finish(now, &reply),
+                None => self.give_up(now),
             }
+        }
+        if self.link_deadline().is_some_and(|at| at <= now) {
+            self.lose_link(now);
+        }
+        if let Some(summary) = self.strays.summary(now) {
+            self.report(summary);
         }
         self.start(now);
     }
@@ -314,7 +303,11 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     /// Moves bytes for the converter to `out`, and returns how many. A request has at most 23, and
     /// must go out without a pause.
     pub fn poll_bytes(&mut self, out: &mut [u8]) -> usize {
-        self.waiting.as_mut().map_or(0, |(_, exchange)| exchange.poll_bytes(out))
+        let Some(Exchange { taken, .. }) = &mut self.exchange else { return 0 };
+        let rest = self.line.sent().get(*taken..).unwrap_or_default();
+        let count = out.iter_mut().zip(rest).map(|(slot, &byte)| *slot = byte).count();
+        *taken += count;
+        count
     }
 
     /// The next received frame.
@@ -322,9 +315,9 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         self.poll_record().map(|record| record.frame())
     }
 
-    /// As [`poll_frame`](Self::poll_frame), with the converter's timestamp.
+    /// The next received frame, with the converter's timestamp.
     pub fn poll_record(&mut self) -> Option<Record> {
-        self.received.pop()
+        self.inbox.records.pop()
     }
 
     /// The next event.

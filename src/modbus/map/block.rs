@@ -99,8 +99,6 @@ impl Block {
     pub const UNREAD: Self = Self { quantity: 1, ..Self::STATUS };
     /// The [`TransmitRecord`]. Function 16 sends a frame, and function 03 reads the last one back.
     pub const TRANSMIT: Self = Self::whole(Field::Transmit);
-    pub(crate) const LONGEST_FIFO_READ: Self =
-        Self::new(Field::Fifo, 0, (RegisterMap::MAX_RECORDS_PER_READ * Record::LEN) as u16);
 
     pub(super) const fn new(field: Field, address: u16, quantity: u16) -> Self {
         Self { field, address, quantity }

@@ -107,7 +107,7 @@ macro_rules! impl_decoder {
             fn next(&mut self) -> Option<Self::Item> {
                 let mut nothing = &[][..];
                 let input = self.input.as_deref_mut().unwrap_or(&mut nothing);
-                Some(self.framer.next(Direction::$message, input)?.map($message))
+                Some(self.framer.next(Direction::$message, input, |_| ())?.map($message))
             }
         }
     };

@@ -40,11 +40,18 @@ impl Framer {
         self.held.len == 0 && self.skipped.len == 0
     }
 
+    /// How many bytes have come since the latest frame or silence.
+    pub(super) const fn unsettled(&self) -> usize {
+        self.held.len + self.skipped.len
+    }
+
+    /// The next frame or error. Each byte that belongs to no frame is shown to `on_skip`.
     #[inline]
     pub(super) fn next(
         &mut self,
         direction: Direction,
         input: &mut &[u8],
+        mut on_skip: impl FnMut(u8),
     ) -> Option<Result<Body, ParseError>> {
         loop {
             let in_place = self.held.len == 0;
@@ -68,7 +75,10 @@ impl Framer {
                     self.held.fill(wanted, input);
                     continue;
                 }
-                _ => (1, self.skipped.push(first).map(Err)),
+                _ => {
+                    on_skip(first);
+                    (1, self.skipped.push(first).map(Err))
+                }
             };
             if in_place {
                 *input = input.get(used..).unwrap_or_default();

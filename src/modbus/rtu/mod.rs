@@ -2,11 +2,13 @@
 
 mod crc;
 mod decoder;
+mod echo;
 mod error;
 mod framer;
 mod grammar;
 mod message;
 mod reply;
+mod reply_line;
 mod request;
 mod timing;
 
@@ -15,9 +17,10 @@ pub use error::{ParseError, PduError, ReplyError};
 pub(super) use grammar::check_range;
 pub use message::Encoded;
 pub use reply::Reply;
+pub(crate) use reply_line::{Heard, ReplyLine};
 pub use request::Request;
 pub use timing::frame_gap;
-pub(crate) use timing::frame_gap_micros;
+pub(crate) use timing::{Pace, frame_gap_micros};
 
 /// A unit, a function and a CRC.
 const MIN_FRAME: usize = 4;

@@ -2,7 +2,7 @@
 
 use core::time::Duration;
 
-use crate::UartSettings;
+use crate::{Instant, UartSettings};
 
 /// The silence that separates two frames: 3.5 characters, and 1750 µs above 19200 baud.
 ///
@@ -22,4 +22,33 @@ pub fn frame_gap(uart: UartSettings) -> Duration {
 
 pub(crate) fn frame_gap_micros(uart: UartSettings) -> u32 {
     if uart.baud() > 19_200 { 1750 } else { uart.half_characters_micros(7) }
+}
+
+/// The spans of one line, in microseconds.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Pace {
+    pub character: u32,
+    /// The silence between two frames.
+    pub gap: u32,
+    /// A silence so long that it cannot be a port holding back part of a frame.
+    pub lull: u64,
+    /// How long a slave may take to reply, besides the time that the bytes take.
+    pub timeout: u64,
+}
+
+impl Pace {
+    /// `latency` is the longest that the port holds bytes back.
+    pub(crate) fn new(uart: UartSettings, latency: u64, timeout: u64) -> Self {
+        let (character, gap) = (uart.character_micros(), frame_gap_micros(uart));
+        Self { character, gap, lull: latency.saturating_add(gap.into()), timeout }
+    }
+
+    /// When so many characters that start at `from` have ended.
+    pub(crate) fn after(&self, from: Instant, characters: usize) -> Instant {
+        from.plus_micros(self.character.saturating_mul(characters as u32).into())
+    }
+
+    pub(crate) fn gap_after(&self, from: Instant) -> Instant {
+        from.plus_micros(self.gap.into())
+    }
 }

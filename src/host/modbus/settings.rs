@@ -1,0 +1,162 @@
+//! The settings of a Modbus session.
+
+use core::time::Duration;
+
+use super::ModbusSession;
+use crate::modbus::{BlockError, Pace, RegisterMap, UnitId};
+use crate::time::micros;
+use crate::{Firmware, Model, UartSettings};
+
+/// A USB adapter holds bytes back for up to 16 ms, and the caller may be slow to read them.
+const PORT_LATENCY_MICROS: u64 = 25_000;
+
+/// What outlasts a reset. Spans are in microseconds.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Settings {
+    pub unit: UnitId,
+    pub uart: UartSettings,
+    pub map: RegisterMap,
+    pub records_per_read: usize,
+    pub receive_limit: Option<u64>,
+    pub poll_interval: Option<u64>,
+    pub timeout: u64,
+    pub link_timeout: Option<u64>,
+    pub busy_retries: u8,
+    pub busy_delay: u64,
+    pub reboot_time: u64,
+}
+
+impl Settings {
+    pub(super) fn new(unit: UnitId) -> Self {
+        Self {
+            unit,
+            uart: Model::I7530AMr.factory_uart(),
+            map: RegisterMap::new(),
+            records_per_read: RegisterMap::MAX_RECORDS_PER_READ,
+            receive_limit: None,
+            poll_interval: Some(10_000),
+            timeout: 500_000,
+            link_timeout: None,
+            busy_retries: 20,
+            busy_delay: 5_000,
+            reboot_time: 1_000_000,
+        }
+    }
+
+    pub(super) fn pace(&self) -> Pace {
+        Pace::new(self.uart, PORT_LATENCY_MICROS, self.timeout)
+    }
+}
+
+impl<const QUEUE: usize> ModbusSession<QUEUE> {
+    /// Gives the port's settings, which decide how long frames and gaps take. The default is the
+    /// converter's factory setting.
+    #[must_use]
+    pub const fn with_uart(mut self, uart: UartSettings) -> Self {
+        self.settings.uart = uart;
+        self
+    }
+
+    /// Gives the converter's firmware, which decides how many slots there are. The default is the
+    /// newest.
+    #[must_use]
+    pub const fn with_firmware(mut self, firmware: Firmware) -> Self {
+        self.settings.map = self.settings.map.with_firmware(firmware);
+        self
+    }
+
+    /// Sets how long the converter may take to reply. The default is 500 ms.
+    ///
+    /// The time that the request and its reply take on the wire is added. A reply that is arriving
+    /// when the time is up is waited for.
+    #[must_use]
+    pub const fn with_timeout(mut self, timeout: Duration) -> Self {
+        self.settings.timeout = micros(timeout);
+        self
+    }
+
+    /// Sets how long requests may go unanswered before [`LinkDown`](super::ModbusEvent::LinkDown)
+    /// is reported, at any baud rate and however noisy the line is.
+    ///
+    /// The time runs from the end of the first such request, and a reply that is arriving is waited
+    /// for. Make it several times the [timeout](Self::with_timeout), so that one lost reply does not
+    /// take the link down. Without this setting, three unanswered probes take it down.
+    ///
+    /// A session that neither reads the FIFO nor is given anything to do asks nothing, and so
+    /// notices nothing.
+    #[must_use]
+    pub const fn with_link_timeout(mut self, timeout: Duration) -> Self {
+        self.settings.link_timeout = Some(micros(timeout));
+        self
+    }
+
+    /// Sets the pause after the FIFO was found empty. The default is 10 ms. With `None` the FIFO is
+    /// never read, and keeps its frames for somebody else.
+    #[must_use]
+    pub fn with_poll_interval(mut self, interval: Option<Duration>) -> Self {
+        self.set_poll_interval(interval);
+        self
+    }
+
+    /// Sets how many records a FIFO read asks for. The default is 13. On a quiet bus or a slow
+    /// line, shorter replies bring frames sooner.
+    ///
+    /// # Errors
+    ///
+    /// Unless `records` is 1 to 13.
+    pub fn with_records_per_read(mut self, records: usize) -> Result<Self, BlockError> {
+        self.set_records_per_read(records).map(|()| self)
+    }
+
+    /// Sets how often a frame is offered again after "busy", and the delay before each offer. The
+    /// default is 20 times, after 5 ms.
+    #[must_use]
+    pub const fn with_busy_retries(mut self, retries: u8, delay: Duration) -> Self {
+        (self.settings.busy_retries, self.settings.busy_delay) = (retries, micros(delay));
+        self
+    }
+
+    /// Sets the wait after a command that reboots the converter. The manual gives no time, and 1 s
+    /// is assumed.
+    #[must_use]
+    pub const fn with_reboot_time(mut self, time: Duration) -> Self {
+        self.settings.reboot_time = micros(time);
+        self
+    }
+
+    /// Changes the pause after the FIFO was found empty. `None` stops the reading of the FIFO; a
+    /// read that is under way still delivers its frames.
+    pub fn set_poll_interval(&mut self, interval: Option<Duration>) {
+        self.settings.poll_interval = interval.map(micros);
+    }
+
+    /// Changes how many records a FIFO read asks for, from the next read on.
+    ///
+    /// # Errors
+    ///
+    /// Unless `records` is 1 to 13.
+    pub fn set_records_per_read(&mut self, records: usize) -> Result<(), BlockError> {
+        self.settings.map.fifo(records).map(|_| self.settings.records_per_read = records)
+    }
+
+    /// Lets the session take only so many more frames from the converter's FIFO, which keeps the
+    /// rest. With `None`, the default, there is no limit.
+    ///
+    /// Frames that are reported as possibly lost do not count. A read that is under way delivers
+    /// all that it brings, so set the limit before the first call that passes the time.
+    pub const fn set_receive_limit(&mut self, frames: Option<u64>) {
+        self.settings.receive_limit = frames;
+    }
+
+    /// The converter's unit.
+    #[must_use]
+    pub const fn unit(&self) -> UnitId {
+        self.settings.unit
+    }
+
+    /// The settings that the port should have now.
+    #[must_use]
+    pub const fn uart(&self) -> UartSettings {
+        self.settings.uart
+    }
+}
