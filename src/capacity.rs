@@ -21,7 +21,7 @@
 
 use core::time::Duration;
 
-use crate::{Bitrate, Feature, Frame, IdFormat, Link, Model, UartSettings, Unsupported};
+use crate::{Bitrate, DataBits, Feature, Frame, IdFormat, Link, Model, UartSettings, Unsupported};
 
 /// A converter, its settings, and the kind of frame that it receives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -87,17 +87,19 @@ impl Capacity {
         }
     }
 
-    /// The same with other UART settings. The I-7540D's COM ports carry no frames, so for it they
-    /// change nothing.
+    /// Sets the UART's speed and character format. The I-7540D's COM ports carry no frames, so for
+    /// it they change nothing.
     ///
     /// # Errors
     ///
-    /// If the model's newest firmware does not have them.
+    /// If the model's newest firmware does not have them, or if they cannot carry the protocol:
+    /// lines need 7 data bits, and Modbus RTU needs 8.
     pub fn with_uart(self, uart: UartSettings) -> Result<Self, Unsupported> {
-        self.model.uart_codes(self.model.newest_firmware(), uart).map(|_| Self { uart, ..self })
+        self.model.uart_codes(self.model.newest_firmware(), uart)?;
+        Self { uart, ..self }.check_data_bits()
     }
 
-    /// The same with another CAN bit rate, fixed or user-defined.
+    /// Sets the CAN bit rate, which may be a fixed or a user-defined one.
     ///
     /// # Errors
     ///
@@ -106,7 +108,7 @@ impl Capacity {
         self.model.check_user_bitrate(bitrate).map(|()| Self { bitrate, ..self })
     }
 
-    /// The same with or without a checksum on each line.
+    /// Sets whether each line has a checksum.
     ///
     /// # Errors
     ///
@@ -115,13 +117,13 @@ impl Capacity {
         self.check(checksum, Feature::Checksum).map(|()| Self { checksum, ..self })
     }
 
-    /// The same with or without a timestamp on each line.
+    /// Sets whether each line has a timestamp.
     #[must_use]
     pub const fn with_timestamps(self, timestamps: bool) -> Self {
         Self { timestamps, ..self }
     }
 
-    /// The same in Modbus slave mode, or with lines again.
+    /// Sets whether frames reach the host through Modbus slave mode instead of as lines.
     ///
     /// The host is taken to read 13 records at a time, with no pause but the silences that RTU
     /// demands. Records have one size, whatever the frame and the settings for lines.
@@ -136,15 +138,24 @@ impl Capacity {
     ///
     /// # Errors
     ///
-    /// If the model has no such mode.
+    /// If the model has no such mode, or the UART has fewer than the 8 data bits of Modbus RTU.
     pub fn with_modbus(self, modbus: bool) -> Result<Self, Unsupported> {
-        self.check(modbus, Feature::ModbusSlave).map(|()| Self { modbus, ..self })
+        self.check(modbus, Feature::ModbusSlave)?;
+        Self { modbus, ..self }.check_data_bits()
     }
 
-    /// The same for frames with the ID format and the number of data bytes that `frame` has.
+    /// Takes every frame to have the ID format and the number of data bytes that `frame` has.
     #[must_use]
     pub const fn with_frames_like(self, frame: &Frame) -> Self {
         Self { id_format: frame.id_format(), data_bytes: frame.data().len() as u8, ..self }
+    }
+
+    fn check_data_bits(self) -> Result<Self, Unsupported> {
+        let needed = if self.modbus { DataBits::Eight } else { DataBits::Seven };
+        if self.uart.data_bits() < needed {
+            return Err(Unsupported::TooFewDataBits { model: self.model, uart: self.uart, needed });
+        }
+        Ok(self)
     }
 
     fn check(self, wanted: bool, feature: Feature) -> Result<(), Unsupported> {

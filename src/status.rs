@@ -50,6 +50,7 @@ impl fmt::Display for ErrorState {
 /// A converter's bit rate, error counters and flags.
 ///
 /// The methods give one view for all models; [`flags`](Self::flags) gives each family's own bits.
+/// `Display` names every fault flag that is set. In that text a plain "overflow" is the CAN FIFO's.
 ///
 /// ```
 /// use icpdas_can::{Bitrate, ErrorState, Model, Status};
@@ -99,20 +100,20 @@ impl Status {
         }
     }
 
-    /// The same with other error counters.
+    /// Sets the transmit and receive error counters.
     #[must_use]
     pub const fn with_error_counters(self, tx_errors: u8, rx_errors: u8) -> Self {
         Self { tx_errors, rx_errors, ..self }
     }
 
-    /// The same with the controller's status byte and the digit of fault flags as the model sends
-    /// them. Only the low four bits of `faults` count.
+    /// Sets the controller's status byte and the digit of fault flags, as the model sends them.
+    /// Only the low four bits of `faults` count.
     #[must_use]
     pub const fn with_registers(self, controller: u8, faults: u8) -> Self {
         Self { controller, faults: faults & 0xF, ..self }
     }
 
-    /// The same with the flags that the model shows in `state`. The counters stay as they are.
+    /// Sets the flags that the model shows in `state`. The counters stay as they are.
     #[must_use]
     pub(crate) fn with_error_state(self, state: ErrorState) -> Self {
         let bus_off = if state == ErrorState::BusOff { BUS_OFF } else { 0 };
@@ -205,19 +206,21 @@ impl Status {
     /// Whether data was lost because a FIFO or the controller's buffer was full.
     #[must_use]
     pub fn has_overflow(self) -> bool {
+        self.has_overrun()
+            || match self.flags() {
+                StatusFlags::I7530(_, fifo) | StatusFlags::I7530AMr(_, fifo) => {
+                    fifo.intersects(FifoFlags::all())
+                }
+                StatusFlags::I7540D(_, errors) => errors.contains(I7540DErrorFlags::CAN_OVERFLOW),
+            }
+    }
+
+    fn has_overrun(self) -> bool {
         match self.flags() {
-            StatusFlags::I7530(controller, fifo) => {
-                let has_overrun_bit = self.model.family().status != StatusLayout::Tm;
-                fifo.intersects(FifoFlags::all())
-                    || has_overrun_bit && controller.contains(I7530Flags::OVERRUN)
-            }
-            StatusFlags::I7530AMr(controller, fifo) => {
-                fifo.intersects(FifoFlags::all()) || controller.contains(I7530AMrFlags::OVERRUN)
-            }
-            StatusFlags::I7540D(controller, errors) => {
-                errors.contains(I7540DErrorFlags::CAN_OVERFLOW)
-                    || controller.contains(Sja1000Flags::OVERRUN)
-            }
+            StatusFlags::I7530(..) if self.model.family().status == StatusLayout::Tm => false,
+            StatusFlags::I7530(controller, _) => controller.contains(I7530Flags::OVERRUN),
+            StatusFlags::I7530AMr(controller, _) => controller.contains(I7530AMrFlags::OVERRUN),
+            StatusFlags::I7540D(controller, _) => controller.contains(Sja1000Flags::OVERRUN),
         }
     }
 }
@@ -226,11 +229,31 @@ impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "bit rate {}, {}", self.bitrate(), self.error_state())?;
         write!(f, ", TX errors {}, RX errors {}", self.tx_errors, self.rx_errors)?;
-        if self.has_overflow() {
-            f.write_str(", overflow")?;
+        // A worse state hides the one that this flag stands for.
+        if self.controller & ERROR != 0 && self.error_state() != self.state_of_error_bit() {
+            write!(f, ", {} flag", self.state_of_error_bit())?;
         }
-        Ok(())
+        if self.has_overrun() {
+            f.write_str(", overflow (controller overrun)")?;
+        }
+        match self.flags() {
+            StatusFlags::I7530(controller, fifo) => {
+                name_faults(f, fifo, FifoFlags::FAULTS)?;
+                name_faults(f, controller, I7530Flags::BUS_FAULTS)
+            }
+            StatusFlags::I7530AMr(_, fifo) => name_faults(f, fifo, FifoFlags::FAULTS),
+            StatusFlags::I7540D(_, errors) => name_faults(f, errors, I7540DErrorFlags::FAULTS),
+        }
     }
+}
+
+fn name_faults<F: bitflags::Flags + Copy>(
+    f: &mut fmt::Formatter<'_>,
+    flags: F,
+    names: &[(F, &str)],
+) -> fmt::Result {
+    let mut set = names.iter().filter(|(flag, _)| flags.contains(*flag));
+    set.try_for_each(|(_, name)| write!(f, ", {name}"))
 }
 
 #[cfg(feature = "serde")]

@@ -158,7 +158,7 @@ pub(super) fn checked(
     Ok(wanted.iter().filter_map(move |entry| entry.to_id_range(format).ok()))
 }
 
-/// The same identifiers in ascending order, each once. Neighbours may touch.
+/// Yields the identifiers of `ranges` in ascending order, each once. Neighbours may touch.
 ///
 /// With nowhere to sort, this makes one pass over `ranges` for each range that it yields.
 pub(super) fn disjoint(

@@ -93,19 +93,19 @@ impl Sja1000Filter {
         Self::around_wanted(format, wanted)
     }
 
-    /// The same, but without the remote frames of `format`.
+    /// Narrows the filter so that it keeps out the remote frames of `format`.
     #[must_use]
     pub const fn data_frames_only(self, format: IdFormat) -> Self {
         self.requiring(0, rtr_bit(format))
     }
 
-    /// The same, but without the data frames of `format`.
+    /// Narrows the filter so that it keeps out the data frames of `format`.
     #[must_use]
     pub const fn remote_frames_only(self, format: IdFormat) -> Self {
         self.requiring(u32::MAX, rtr_bit(format))
     }
 
-    /// The same, with a standard frame's first two bytes having to equal `data` wherever
+    /// Makes the filter demand that a standard frame's first two bytes equal `data` wherever
     /// `must_match` has a 1.
     ///
     /// This is for filters of standard identifiers: extended frames have ID bits in that place.

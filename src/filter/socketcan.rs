@@ -13,7 +13,17 @@ const CAN_INV_FILTER: u32 = 0x2000_0000;
 const CAN_ERR_FLAG: u32 = 0x2000_0000;
 
 /// SocketCAN's `struct can_filter`: an ID and a mask in which 1 means "must match", with the
-/// extended and RTR flags in bits 31 and 30. `Display` gives the `ID:MASK` that `candump` takes.
+/// extended and RTR flags in bits 31 and 30.
+///
+/// `Display` gives the filter as `candump` takes it after the name of an interface:
+///
+/// | filter | text |
+/// |---|---|
+/// | standard frames | `123:C00007FF` |
+/// | extended frames | `92345678:DFFFFFFF` |
+/// | standard remote frames | `040000123:C00007FF`, since eight digits would mean an extended ID |
+/// | inverted | `123~000007FF` |
+/// | error reports alone | `0~0,#00000040` |
 ///
 /// ```
 /// use icpdas_can::IdFormat;
@@ -104,7 +114,14 @@ impl Masked for SocketCanFilter {
 
 impl fmt::Display for SocketCanFilter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        // `candump` takes an ID of eight digits for an extended one.
-        write!(f, "{:03X}:{:08X}", self.can_id, self.can_mask)
+        if self.is_for_errors() {
+            // `candump` drops the error flag from a mask, and passes all frames if given no filter.
+            return write!(f, "0~0,#{:08X}", self.can_mask & IdFormat::Extended.max_id());
+        }
+        let id = self.can_id & !CAN_INV_FILTER;
+        // `candump` sets the extended flag in any ID of exactly eight digits.
+        let padding = if (0x1000_0000..CAN_EFF_FLAG).contains(&id) { "0" } else { "" };
+        let separator = if self.is_inverted() { '~' } else { ':' };
+        write!(f, "{padding}{id:03X}{separator}{:08X}", self.can_mask)
     }
 }

@@ -4,7 +4,7 @@ use core::fmt;
 
 use super::{Feature, FilterKind, Firmware, Model};
 use crate::support::text::Listed;
-use crate::{BitrateSetting, DeviceError, UartSettings};
+use crate::{BitrateSetting, DataBits, DeviceError, UartSettings};
 
 /// A model, or its firmware, cannot do what was asked. The text says what it can do.
 ///
@@ -45,8 +45,9 @@ pub enum Unsupported {
     },
     /// The model has no code for the bit rate.
     #[error(
-        "the {model} does not support bit rate {setting}; it supports {}",
-        Listed(model.bitrates().iter())
+        "the {model} does not support bit rate {setting}; it supports {}{}",
+        Listed(model.bitrates().iter()),
+        user_bitrate_hint(*model, *setting)
     )]
     #[non_exhaustive]
     Bitrate {
@@ -122,6 +123,34 @@ pub enum Unsupported {
         /// Whose status it is.
         other: Model,
     },
+    /// The model has these UART settings, but their characters are too short for the protocol.
+    #[error(
+        "the {model} cannot carry {} at {uart}; that takes {} data bits",
+        if *needed == DataBits::Eight { "Modbus RTU" } else { "frame lines" },
+        needed.count()
+    )]
+    #[non_exhaustive]
+    TooFewDataBits {
+        /// The model.
+        model: Model,
+        /// What was asked for.
+        uart: UartSettings,
+        /// The fewest data bits that the protocol works with.
+        needed: DataBits,
+    },
+}
+
+/// Points to the model's user-defined bit rate, unless the rate is too fast for the model.
+fn user_bitrate_hint(model: Model, setting: BitrateSetting) -> &'static str {
+    if !matches!(setting, BitrateSetting::Fixed(rate) if model.check_user_bitrate(rate).is_ok()) {
+        ""
+    } else if model.supports(Feature::SaveUserBitrate) {
+        "; for another rate, save it as the user-defined bit rate and select that"
+    } else if model.supports(Feature::Sja1000Timing) {
+        "; for another rate, save its BTR0 and BTR1 and select the user-defined bit rate"
+    } else {
+        "; for another rate, set it as the user-defined bit rate in the vendor's utility"
+    }
 }
 
 /// Lists a model's line commands, if what it lacks is one.

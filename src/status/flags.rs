@@ -87,6 +87,29 @@ bitflags! {
     }
 }
 
+impl I7530Flags {
+    pub(super) const BUS_FAULTS: &[(Self, &str)] = &[
+        (Self::STUFF_ERROR, "stuff error"),
+        (Self::CRC_ERROR, "CRC error"),
+        (Self::FORM_ERROR, "form error"),
+        (Self::ACK_ERROR, "acknowledgement error"),
+    ];
+}
+
+impl FifoFlags {
+    pub(super) const FAULTS: &[(Self, &str)] =
+        &[(Self::CAN_OVERFLOW, "overflow"), (Self::UART_OVERFLOW, "UART overflow")];
+}
+
+impl I7540DErrorFlags {
+    pub(super) const FAULTS: &[(Self, &str)] = &[
+        (Self::CAN_OVERFLOW, "overflow"),
+        (Self::TRANSMIT_ERROR, "transmit error"),
+        (Self::RECEIVE_ERROR, "receive error"),
+        (Self::INIT_FAILED, "CAN initialisation failed"),
+    ];
+}
+
 /// Serde and defmt carry a register as its number, reserved bits included.
 macro_rules! as_number {
     ($($flags:ident),*) => {$(

@@ -97,6 +97,29 @@ fn ethernet_has_no_uart_limit_and_no_stated_fifo() {
 }
 
 #[test]
+fn characters_too_short_for_the_protocol_are_refused() {
+    let (lines, uart) = (Capacity::new(Model::I7530AMr), |text: &str| text.parse().unwrap());
+    let modbus = lines.with_modbus(true).unwrap();
+    for (format, carries_lines, carries_modbus) in
+        [("5N1", false, false), ("6E2", false, false), ("7E1", true, false), ("8O1", true, true)]
+    {
+        let uart = uart(&format!("9600 {format}"));
+        assert_eq!(lines.with_uart(uart).is_ok(), carries_lines, "{format}");
+        assert_eq!(modbus.with_uart(uart).is_ok(), carries_modbus, "{format}");
+        let uart_first = lines.with_uart(uart).and_then(|lines| lines.with_modbus(true));
+        assert_eq!(uart_first.is_ok(), carries_modbus, "{format}");
+    }
+    assert_eq!(
+        Capacity::new(Model::I7530).with_uart(uart("9600 5N1")).unwrap_err().to_string(),
+        "the I-7530 cannot carry frame lines at 9600 5N1; that takes 7 data bits",
+    );
+    assert_eq!(
+        modbus.with_uart(uart("9600 7E1")).unwrap_err().to_string(),
+        "the I-7530A-MR cannot carry Modbus RTU at 9600 7E1; that takes 8 data bits",
+    );
+}
+
+#[test]
 fn settings_that_a_model_lacks_are_refused() {
     let slow = Capacity::new(Model::I7530Ft);
     assert!(slow.with_bitrate(Bitrate::K125).is_ok() && slow.with_bitrate(Bitrate::K83_3).is_ok());

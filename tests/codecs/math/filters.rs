@@ -139,6 +139,42 @@ fn socketcan_flags() {
 }
 
 #[test]
+fn socketcan_filters_as_text() {
+    for (id, mask, text) in [
+        (0x123, 0xC000_07FF, "123:C00007FF"),
+        (0x4000_0123, 0xC000_07FF, "040000123:C00007FF"),
+        (0x9234_5678, 0xDFFF_FFFF, "92345678:DFFFFFFF"),
+        (0x1234_5678, 0x1FFF_FFFF, "012345678:1FFFFFFF"),
+        (0x2000_0123, 0x7FF, "123~000007FF"),
+        (0x6000_0123, 0xC000_07FF, "040000123~C00007FF"),
+        (0, 0x2000_0040, "0~0,#00000040"),
+    ] {
+        assert_eq!(SocketCanFilter::new(id, mask).to_string(), text);
+    }
+}
+
+/// The ID and mask that `candump` gives the kernel for one `ID:MASK` or `ID~MASK`.
+fn as_candump_reads(text: &str) -> (u32, u32) {
+    let (id, mask) = text.split_once([':', '~']).unwrap();
+    let extended = if id.len() == 8 { 0x8000_0000 } else { 0 };
+    let inverted = if text.contains('~') { 0x2000_0000 } else { 0 };
+    let hex = |digits| u32::from_str_radix(digits, 16).unwrap();
+    (hex(id) | extended | inverted, hex(mask) & !0x2000_0000)
+}
+
+proptest! {
+    #![proptest_config(seeded(500))]
+
+    #[test]
+    fn candump_reads_a_socketcan_filter_as_it_is(
+        flags in 0..8u32, id: u32, shift in 3..32, mask: u32,
+    ) {
+        let (id, mask) = (flags << 29 | id >> shift, mask & !0x2000_0000);
+        prop_assert_eq!(as_candump_reads(&SocketCanFilter::new(id, mask).to_string()), (id, mask));
+    }
+}
+
+#[test]
 fn ranges_as_text() {
     let read =
         |text: &str| text.parse::<IdRange>().map_or_else(|e| e.to_string(), |r| r.to_string());

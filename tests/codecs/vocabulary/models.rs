@@ -154,3 +154,71 @@ fn a_status_has_its_familys_flags_and_keeps_reserved_bits() {
         "bit rate 125k, bus-off, TX errors 255, RX errors 3, overflow",
     );
 }
+
+#[test]
+fn a_status_shows_every_fault_flag_that_is_set() {
+    const OVERRUN: &str = "overflow (controller overrun)";
+    let i7530 = [
+        (0x10, 0, OVERRUN),
+        (0, 1, "overflow"),
+        (0, 2, "UART overflow"),
+        (0x08, 0, "stuff error"),
+        (0x04, 0, "CRC error"),
+        (0x02, 0, "form error"),
+        (0x01, 0, "acknowledgement error"),
+    ];
+    let i7530a_mr = [(0x02, 0, OVERRUN), (0, 1, "overflow"), (0, 2, "UART overflow")];
+    let i7540d = [
+        (0x02, 0, OVERRUN),
+        (0, 2, "overflow"),
+        (0, 8, "transmit error"),
+        (0, 4, "receive error"),
+        (0, 1, "CAN initialisation failed"),
+    ];
+    for (model, faults) in [
+        (Model::I7530, &i7530[..]),
+        (Model::Tm7565, &i7530[1..]),
+        (Model::I7530AMr, &i7530a_mr),
+        (Model::I7540D, &i7540d),
+    ] {
+        let healthy = Status::new(model, Bitrate::K125).unwrap();
+        for (controller, digit) in (0..0x40).flat_map(|c| (0..16).map(move |d| (c, d))) {
+            let set = faults.iter().filter(|(c, d, _)| controller & c | digit & d != 0);
+            let expected = set.fold(healthy.to_string(), |text, (.., name)| text + ", " + name);
+            assert_eq!(healthy.with_registers(controller, digit).to_string(), expected);
+        }
+    }
+}
+
+#[test]
+fn a_worse_state_does_not_hide_the_error_flag() {
+    let shown = |model, controller, tx_errors| {
+        let status = Status::new(model, Bitrate::K125).unwrap().with_registers(controller, 0);
+        status.with_error_counters(tx_errors, 0).to_string().replace("bit rate 125k, ", "")
+    };
+    assert_eq!(shown(Model::I7530, 0x40, 0), "error passive, TX errors 0, RX errors 0");
+    assert_eq!(
+        shown(Model::I7530, 0xC0, 0),
+        "bus-off, TX errors 0, RX errors 0, error passive flag"
+    );
+    assert_eq!(
+        shown(Model::I7540D, 0x40, 128),
+        "error passive, TX errors 128, RX errors 0, error warning flag"
+    );
+}
+
+#[test]
+fn a_missing_bit_rate_points_to_the_user_defined_one_where_that_can_help() {
+    for (model, rate, hint) in [
+        (Model::I7530AMr, "83.333k", Some("save it as the user-defined bit rate")),
+        (Model::I7540D, "83.333k", Some("BTR0 and BTR1 and select the user-defined bit rate")),
+        (Model::I7530Ft, "83.333k", Some("user-defined bit rate in the vendor's utility")),
+        (Model::I7565, "40k", Some("user-defined bit rate in the vendor's utility")),
+        (Model::I7530Ft, "250k", None),
+        (Model::Tm7530, "40k", Some("user-defined bit rate in the vendor's utility")),
+    ] {
+        let error = Status::new(model, rate.parse::<Bitrate>().unwrap()).unwrap_err().to_string();
+        assert_eq!(error.contains("user-defined"), hint.is_some(), "{error}");
+        assert!(error.contains(hint.unwrap_or_default()), "{error}");
+    }
+}
