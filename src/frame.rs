@@ -1,10 +1,14 @@
-//! A classic CAN frame.
+//! CAN frames: classic, FD, and either.
 
+mod fd;
+#[cfg(all(feature = "socketcan", target_os = "linux"))]
+mod socketcan;
 mod text;
 
 use embedded_can::Id;
 
 use crate::id::{IdFormat, PackedId};
+pub use fd::{AnyFrame, FdFrame};
 pub use text::ParseFrameError;
 
 /// A classic CAN frame: data or remote, with a standard or an extended identifier.
@@ -32,7 +36,7 @@ pub struct Frame {
     remote: bool,
 }
 
-/// Why an identifier and data make no [`Frame`].
+/// Why an identifier and data, or a frame of another type, make no [`Frame`] or [`FdFrame`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -53,6 +57,24 @@ pub enum FrameError {
         /// The length given.
         len: usize,
     },
+    /// A number of data bytes that no CAN FD frame has.
+    #[error(
+        "a CAN FD frame cannot have {len} data bytes: it has 0 to 8, 12, 16, 20, 24, 32, 48 or 64"
+    )]
+    #[non_exhaustive]
+    FdLength {
+        /// The length given.
+        len: usize,
+    },
+    /// A CAN FD frame was given where only a classic one will do.
+    #[error("this is a CAN FD frame, but only classic CAN is carried here")]
+    CanFd,
+    /// A classic frame was given where only a CAN FD frame will do.
+    #[error("this is a classic CAN frame, not a CAN FD frame")]
+    Classic,
+    /// A SocketCAN error frame: a driver's report that was never on the bus.
+    #[error("this is an error frame, a report from a CAN driver that cannot be sent")]
+    ErrorFrame,
 }
 
 impl Frame {
@@ -95,7 +117,12 @@ impl Frame {
         Self::with_raw_id(IdFormat::Extended, id, data)
     }
 
-    /// The same frame as another crate's, such as a HAL's; `None` if it is no classic frame.
+    /// Copies a frame of another crate, such as a HAL; `None` if its length is above 8.
+    ///
+    /// The `embedded_can` trait tells only data frames from remote ones. So an error frame, or a
+    /// CAN FD frame of up to 8 bytes, comes out as a classic data frame. The `socketcan` crate has
+    /// both kinds: for its frames, turn on the `socketcan` feature and use `Frame::try_from`, which
+    /// refuses them.
     #[must_use]
     pub fn from_can(frame: &impl embedded_can::Frame) -> Option<Self> {
         convert(frame)
@@ -108,9 +135,9 @@ impl Frame {
     }
 
     const fn with_raw_id(format: IdFormat, id: u32, data: &[u8]) -> Result<Self, FrameError> {
-        match PackedId::new(format, id) {
-            Some(id) => Self::with_data(id, data),
-            None => Err(FrameError::IdTooLarge { id, format }),
+        match checked_id(format, id) {
+            Ok(id) => Self::with_data(id, data),
+            Err(error) => Err(error),
         }
     }
 
@@ -123,6 +150,19 @@ impl Frame {
             (word, rest) = (word << 8 | *last as u64, before);
         }
         Ok(Self::from_parts(id, false, data.len() as u8, word.to_le_bytes()))
+    }
+
+    /// A frame from the fields of a binary record, whose unused data bytes may hold anything.
+    pub(crate) fn from_fields(
+        id: PackedId,
+        remote: bool,
+        dlc: usize,
+        data: &[u8],
+    ) -> Result<Self, FrameError> {
+        if remote {
+            return Self::new_remote(id.unpack(), dlc);
+        }
+        Self::with_data(id, data.get(..dlc).ok_or(FrameError::TooLong { len: dlc })?)
     }
 
     /// The caller has checked that `dlc` is at most 8 and that `data` is zero past the payload.
@@ -192,6 +232,13 @@ impl Frame {
     #[inline]
     pub(crate) const fn padded_data(&self) -> [u8; 8] {
         self.data
+    }
+}
+
+pub(crate) const fn checked_id(format: IdFormat, id: u32) -> Result<PackedId, FrameError> {
+    match PackedId::new(format, id) {
+        Some(id) => Ok(id),
+        None => Err(FrameError::IdTooLarge { id, format }),
     }
 }
 

@@ -18,13 +18,16 @@ pub mod ascii;
 pub mod bittiming;
 pub mod capacity;
 pub mod device;
+pub mod ecan200fd;
 pub mod filter;
 pub mod host;
+pub mod i7565h;
 pub mod io;
 pub mod modbus;
 pub mod pair;
 
 mod bitrate;
+mod can_port;
 mod device_error;
 mod frame;
 mod id;
@@ -37,8 +40,9 @@ mod uart;
 pub use embedded_can::{ExtendedId, Id, StandardId};
 
 pub use bitrate::{Bitrate, BitrateSetting, ParseBitrateError};
+pub use can_port::CanPort;
 pub use device_error::DeviceError;
-pub use frame::{Frame, FrameError, ParseFrameError};
+pub use frame::{AnyFrame, FdFrame, Frame, FrameError, ParseFrameError};
 pub use id::IdFormat;
 pub use model::{
     Feature, FilterKind, Firmware, Link, Model, ParseFirmwareError, ParseModelError, Unsupported,

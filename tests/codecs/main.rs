@@ -5,6 +5,8 @@ mod common;
 
 mod ascii;
 mod config;
+mod ecan200fd;
+mod i7565h;
 mod math;
 mod modbus;
 mod pair;

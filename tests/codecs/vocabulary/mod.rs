@@ -1,5 +1,8 @@
 //! Frames, models, rates, status and time.
 
+pub mod fd_frames;
 mod frames;
 mod models;
+#[cfg(all(feature = "socketcan", target_os = "linux"))]
+mod socketcan;
 mod values;

@@ -4,7 +4,7 @@ use core::str::FromStr;
 use core::time::Duration;
 
 use icpdas_can::{
-    Bitrate, BitrateSetting, DataBits, DeviceError, Firmware, Frame, Id, IdFormat, Instant, Model,
+    AnyFrame, FdFrame, Bitrate, BitrateSetting, DataBits, DeviceError, Firmware, Frame, Id, IdFormat, Instant, Model,
     Status, StopBits, Timestamp, TimestampUnwrapper, UartSettings,
 };
 
@@ -14,6 +14,9 @@ pub fn keep() {
     keep!(DeviceError: from_code, code);
     keep!(Frame: standard, extended, id, raw_id, id_format, is_extended, is_remote, dlc, data,
         from_str);
+    keep!(FdFrame: standard, extended, with_bitrate_switch, with_esi, id, raw_id, id_format,
+        is_extended, bitrate_switch, esi, dlc, data, from_str);
+    keep!(AnyFrame: id, data, from_str);
     keep!(IdFormat: of, id, max_id);
     keep!(Model: name, link, filter_kind, fifo_frames, pair_buffer_bytes, eeprom_cycles, tick,
         newest_firmware, factory_uart, factory_bitrate, factory_id_format, supports_since, supports,
@@ -31,6 +34,8 @@ pub fn keep() {
     keep_calls!(
         |id: Id, data: &[u8]| Frame::new(id, data),
         |id: Id, dlc: usize| Frame::new_remote(id, dlc),
+        |id: Id, data: &[u8]| FdFrame::new(id, data),
+        |id: Id, data: &[u8], fill: u8| FdFrame::padded(id, data, fill),
         |frame: &Frame| Frame::from_can(frame),
         |frame: &Frame| frame.to_can::<Frame>(),
         |model: Model, rate: BitrateSetting| Status::new(model, rate),

@@ -1,0 +1,96 @@
+//! Why bytes cannot be read, or a value cannot be written.
+
+use super::Variant;
+use crate::FrameError;
+
+const LOST_PLACE: &str = "most likely the stream has lost its place";
+
+/// Why bytes are not a record, a command or a reply of the I-7565-H1 or I-7565-H2.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum ParseError {
+    /// A record has a DLC above 8, or a standard ID above 7FF.
+    #[error("a record cannot be valid ({cause}); {LOST_PLACE}")]
+    #[non_exhaustive]
+    Record {
+        /// What is wrong with its frame.
+        cause: FrameError,
+    },
+    /// A byte stands where a command can have only printable text or its CR.
+    #[error("byte {found:02X} cannot stand there in a command; {LOST_PLACE}")]
+    #[non_exhaustive]
+    StrayByte {
+        /// The byte.
+        found: u8,
+    },
+    /// No CR has come within the 64 bytes that a command or reply may take.
+    #[error("no CR has come within 64 bytes; {LOST_PLACE}")]
+    Endless,
+    /// The text is none of the commands that are known.
+    #[error("the command that begins with '{}' is unknown or malformed", first.escape_ascii())]
+    #[non_exhaustive]
+    Command {
+        /// Its first byte.
+        first: u8,
+    },
+    /// The text is none of the replies that are known.
+    #[error("expected a reply: >S, ? and a hex digit, or a status that ends in : and 8 hex digits")]
+    Reply,
+    /// The bytes end inside a record or a command, or before the CR of a reply.
+    #[error("the input ends inside a record, command or reply, after {len} of its bytes")]
+    #[non_exhaustive]
+    Truncated {
+        /// How many bytes of it there are.
+        len: usize,
+    },
+    /// More bytes follow the one record or command that was to be read.
+    #[error("{extra} bytes follow the record")]
+    #[non_exhaustive]
+    Trailing {
+        /// How many bytes follow.
+        extra: usize,
+    },
+}
+
+impl ParseError {
+    /// Whether it is unknown where the next item starts.
+    pub(super) const fn loses_place(self) -> bool {
+        matches!(self, Self::Record { .. } | Self::StrayByte { .. } | Self::Endless)
+    }
+}
+
+/// Why a value cannot be written for the I-7565-H1 or I-7565-H2.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum EncodeError {
+    /// The command is for port 2, and the converter is an I-7565-H1.
+    #[error("the I-7565-H1 has no CAN port 2")]
+    NoSecondPort,
+    /// The settings open the other of the two converters.
+    #[error("these settings open an {settings}, not an {converter}")]
+    #[non_exhaustive]
+    WrongVariant {
+        /// The converter that the settings are for.
+        settings: Variant,
+        /// The converter that they were to be sent to.
+        converter: Variant,
+    },
+    /// A time does not fit in a record.
+    #[error("a time of {ticks} ticks does not fit in the 60 bits of a record")]
+    #[non_exhaustive]
+    TimeTooLarge {
+        /// The time given.
+        ticks: u64,
+    },
+}
+
+/// Takes `bytes` as an item of exactly `N` bytes.
+pub(super) fn exactly<const N: usize>(bytes: &[u8]) -> Result<[u8; N], ParseError> {
+    match bytes.split_first_chunk() {
+        Some((&item, [])) => Ok(item),
+        Some((_, rest)) => Err(ParseError::Trailing { extra: rest.len() }),
+        None => Err(ParseError::Truncated { len: bytes.len() }),
+    }
+}

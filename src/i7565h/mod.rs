@@ -1,0 +1,99 @@
+//! The records and commands of the I-7565-H1 and I-7565-H2, which join USB to one or two CAN ports.
+//!
+//! The device sends bare [`Record`]s of 20 bytes, with no header and no checksum. Its three words
+//! are little-endian.
+//!
+//! | offset | bytes | field of a record |
+//! |---|---|---|
+//! | 0 | 4 | bits 0 to 28 the ID, 29 remote, 30 extended, 31 the second CAN port |
+//! | 4 | 4 | bits 0 to 27 the high part of the time, 28 to 31 the DLC |
+//! | 8 | 4 | the low part of the time; the time is zero from a host |
+//! | 12 | 8 | the data; unused bytes may hold anything |
+//!
+//! | from the host | [`Command`] |
+//! |---|---|
+//! | `0` and a record, with no CR | send a frame |
+//! | `G`, a record, two little-endian words, CR | send a frame every so many ms, so many times |
+//! | `8` (H1) or `9` (H2), `RATE1_RATE2_LISTEN_TSEG2` in decimal, CR | open the ports |
+//! | `1` or `2`, CR | clear the filter of port 1 or 2 |
+//! | `5` or `6`, CR | clear the overflow light of port 1 or 2 |
+//! | `D` or `E`, CR | read the status of port 1 or 2 |
+//! | `7`, CR | reset |
+//!
+//! | from the device | [`Reply`] |
+//! |---|---|
+//! | `>S…`, CR | success |
+//! | `?` and a hex digit, CR | a [`Refusal`] |
+//! | `!…:BCCTTRRM` in hex, CR | a [`Status`] |
+//!
+//! No manual documents any of this. It was observed in the vendor's Linux library, version 0.4.5,
+//! and never on a device, so what the device sends is known only as far as that library reads it.
+//! This is a codec only: there is no [`Model`](crate::Model), session or emulator for these two.
+//!
+//! Replies cannot be told from records. The vendor's library turns DTR and RTS off before a
+//! command, which stops the records, and on again after the reply. Do likewise, and read each with
+//! a [`Decoder`] of its own.
+//!
+//! ```
+//! use icpdas_can::CanPort;
+//! use icpdas_can::i7565h::{Command, Decoder, Record, Variant};
+//!
+//! let send = Command::Frame { port: CanPort::Can1, frame: "123#112233".parse()? };
+//! assert_eq!(send.encode(Variant::H1)?, b"0\x23\x01\0\0\0\0\0\x30\0\0\0\0\x11\x22\x33\0\0\0\0\0");
+//!
+//! let mut decoder = Decoder::<Record>::new();
+//! assert_eq!(decoder.feed(&mut &b"\x23\x01\0\0\0\0\0\x30\x10\x27"[..]).next(), None);
+//! let record = decoder.feed(&mut &b"\0\0\x11\x22\x33\0\0\0\0\0"[..]).next().unwrap()?;
+//! assert_eq!((record.frame(), record.ticks()), ("123#112233".parse()?, 10_000));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod command;
+mod decoder;
+mod error;
+mod open;
+mod record;
+mod reply;
+
+use core::fmt;
+
+pub use command::Command;
+pub use decoder::{Decoder, Feed, StreamItem};
+pub use error::{EncodeError, ParseError};
+pub use open::{OpenSettings, PortSettings};
+pub use record::Record;
+pub use reply::{Refusal, Reply, Status};
+
+use crate::support::buffer::{Buffer, impl_encoded};
+
+const CR: u8 = b'\r';
+
+/// The most bytes that are read or written as one command or reply, CR included.
+const LONGEST: usize = 64;
+
+/// Which of the two converters is meant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Variant {
+    /// The I-7565-H1, with one CAN port.
+    H1,
+    /// The I-7565-H2, with two CAN ports.
+    H2,
+}
+
+impl fmt::Display for Variant {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::H1 => "I-7565-H1",
+            Self::H2 => "I-7565-H2",
+        })
+    }
+}
+
+/// An encoded record, command or reply, ready to be written. It derefs to `[u8]`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Encoded(Buffer<LONGEST>);
+
+impl_encoded!(Encoded);

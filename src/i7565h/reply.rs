@@ -1,0 +1,208 @@
+//! What the device answers to a command.
+
+use core::fmt;
+
+use super::{CR, Encoded, LONGEST, ParseError};
+use crate::Bitrate;
+use crate::support::buffer::Buffer;
+use crate::support::hex;
+
+/// The bit rates in kbit/s, by the code in a status.
+const KILOBITS: [u32; 15] = [5, 10, 20, 40, 50, 80, 100, 125, 200, 250, 400, 500, 600, 800, 1000];
+
+/// What a status leaves for its label, beside `!`, `:`, eight digits and CR.
+const LONGEST_LABEL: usize = LONGEST - 11;
+
+/// What an I-7565-H1 or I-7565-H2 answers to a [`Command`](super::Command).
+///
+/// ```
+/// use icpdas_can::Bitrate;
+/// use icpdas_can::i7565h::{Refusal, Reply};
+///
+/// assert_eq!(Reply::parse(b"?1\r")?, Reply::Refused(Refusal::WrongModel));
+///
+/// let reply = Reply::parse(b"!GD:B8060103\r")?;
+/// let Reply::Status(status) = reply else { panic!() };
+/// assert_eq!((status.bitrate(), status.controller()), (Some(Bitrate::K500), 0x80));
+/// assert_eq!((status.tx_errors(), status.rx_errors(), status.module_state()), (96, 16, 3));
+/// assert_eq!(reply.encode(), b"!GD:B8060103\r");
+/// # Ok::<(), icpdas_can::i7565h::ParseError>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Reply {
+    /// The command was carried out. Any reply that begins `>S` is taken for this.
+    Success,
+    /// The command was not carried out.
+    Refused(Refusal),
+    /// The status of a port.
+    Status(Status),
+}
+
+/// Why the device did not carry out a command.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[non_exhaustive]
+pub enum Refusal {
+    /// `?1`: an H1 was opened as an H2, or the reverse.
+    WrongModel,
+    /// `?2`: the configuration failed.
+    ConfigurationFailed,
+    /// `?3`: the hardware is at fault.
+    HardwareFault,
+    /// `?F`: the device does not know the command.
+    UnknownCommand,
+    /// A digit whose meaning is not known. Only its low four bits are written.
+    Other(u8),
+}
+
+impl Refusal {
+    const fn from_code(code: u8) -> Self {
+        match code {
+            1 => Self::WrongModel,
+            2 => Self::ConfigurationFailed,
+            3 => Self::HardwareFault,
+            0xF => Self::UnknownCommand,
+            code => Self::Other(code),
+        }
+    }
+
+    const fn code(self) -> u8 {
+        match self {
+            Self::WrongModel => 1,
+            Self::ConfigurationFailed => 2,
+            Self::HardwareFault => 3,
+            Self::UnknownCommand => 0xF,
+            Self::Other(code) => code,
+        }
+    }
+}
+
+/// The status of a CAN port. Fields whose meaning is not known are kept as they came.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+pub struct Status {
+    label: Buffer<LONGEST_LABEL>,
+    /// The eight hex digits.
+    digits: u32,
+}
+
+impl Status {
+    fn parse(text: &[u8]) -> Option<Self> {
+        let (before, digits) = text.split_last_chunk::<8>()?;
+        let label = before.strip_suffix(b":")?;
+        let status = Self { label: Buffer::truncating(label), digits: hex::number(digits)? };
+        (label.len() <= LONGEST_LABEL).then_some(status)
+    }
+
+    /// The characters between `!` and `:`, whose meaning is not known.
+    #[must_use]
+    pub fn label(&self) -> &[u8] {
+        &self.label
+    }
+
+    /// The code for the bit rate, 0 to 15.
+    #[must_use]
+    pub const fn bitrate_code(&self) -> u8 {
+        (self.digits >> 28) as u8
+    }
+
+    /// The bit rate; `None` for code 15, whose meaning is not known.
+    #[must_use]
+    pub fn bitrate(&self) -> Option<Bitrate> {
+        Bitrate::new(KILOBITS.get(usize::from(self.bitrate_code()))? * 1000)
+    }
+
+    /// The CAN controller's register, the meaning of whose bits is not known.
+    #[must_use]
+    pub const fn controller(&self) -> u8 {
+        (self.digits >> 20) as u8
+    }
+
+    /// The controller's transmit error counter.
+    #[must_use]
+    pub const fn tx_errors(&self) -> u8 {
+        (self.digits >> 12) as u8
+    }
+
+    /// The controller's receive error counter.
+    #[must_use]
+    pub const fn rx_errors(&self) -> u8 {
+        (self.digits >> 4) as u8
+    }
+
+    /// The digit for the module's state, the meaning of whose bits is not known.
+    #[must_use]
+    pub const fn module_state(&self) -> u8 {
+        (self.digits & 0xF) as u8
+    }
+}
+
+impl Reply {
+    /// Reads one reply, with or without its CR.
+    ///
+    /// # Errors
+    ///
+    /// If it is none of the replies that are known.
+    pub fn parse(bytes: &[u8]) -> Result<Self, ParseError> {
+        let reply = match bytes.strip_suffix(&[CR]).unwrap_or(bytes) {
+            [b'>', b'S', ..] => Some(Self::Success),
+            [b'?', digit] => hex::value(*digit).map(Refusal::from_code).map(Self::Refused),
+            [b'!', status @ ..] => Status::parse(status).map(Self::Status),
+            _ => None,
+        };
+        reply.ok_or(ParseError::Reply)
+    }
+
+    /// Writes the reply with its CR. Success is written as `>S` alone.
+    #[must_use]
+    pub fn encode(&self) -> Encoded {
+        let mut bytes = Buffer::new();
+        match self {
+            Self::Success => bytes.extend(b">S"),
+            Self::Refused(refusal) => bytes.extend(&[b'?', hex::digit(refusal.code())]),
+            Self::Status(status) => {
+                bytes.push(b'!');
+                bytes.extend(&status.label);
+                bytes.push(b':');
+                bytes.push_hex(status.digits, 8);
+            }
+        }
+        bytes.push(CR);
+        Encoded(bytes)
+    }
+}
+
+impl fmt::Display for Reply {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Success => f.write_str("success"),
+            Self::Refused(refusal) => write!(f, "refused: {refusal}"),
+            Self::Status(status) => status.fmt(f),
+        }
+    }
+}
+
+impl fmt::Display for Refusal {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::WrongModel => f.write_str("wrong model"),
+            Self::ConfigurationFailed => f.write_str("the configuration failed"),
+            Self::HardwareFault => f.write_str("hardware fault"),
+            Self::UnknownCommand => f.write_str("unknown command"),
+            Self::Other(code) => write!(f, "code {code:X}"),
+        }
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.bitrate() {
+            Some(bitrate) => write!(f, "bit rate {bitrate}"),
+            None => write!(f, "bit rate code {:X}", self.bitrate_code()),
+        }?;
+        write!(f, ", TX errors {}, RX errors {}", self.tx_errors(), self.rx_errors())?;
+        write!(f, ", controller {:02X}, module state {:X}", self.controller(), self.module_state())
+    }
+}
