@@ -3,12 +3,14 @@
 //! It hands the address of each function to [`black_box`](core::hint::black_box). So the optimiser
 //! must keep the function whole, for any bytes, any values and any state of `self`. If a path to a
 //! panic is left in one, the panic handler is kept too, and that calls a function which does not
-//! exist. `tests/proofs/find-panics` then shows where.
+//! exist. `tests/proofs/find-panics` then shows where, and `tests/proofs/check-coverage` lists what
+//! is missing here.
 //!
 //! Not covered:
-//! - `Debug`, and `Display` for `ParseFrameError`, which quotes a `char` with `Debug`. The Unicode
-//!   tables that `core` reads for that keep their bounds checks.
-//! - serde, defmt, and the adapters for `std`, `bytes` and `tokio-util`.
+//! - `Debug`, and the `Display` of `ParseFrameError` and of the drivers' errors, which use it. The
+//!   Unicode tables that `core` reads for `Debug` keep their bounds checks.
+//! - The methods that `bitflags` writes, serde, defmt, and all that needs `std` or `bytes`: the
+//!   `converter` module, the `icpdas` command and the adapters for those features.
 //! - Overflow checks, which are off as in any release build. The tests and fuzz targets run with
 //!   them on.
 //! - Queue sizes other than the defaults.
@@ -36,6 +38,7 @@ macro_rules! keep_calls {
 
 mod ascii;
 mod device;
+mod families;
 mod host;
 #[cfg(feature = "embedded-io")]
 mod io;
@@ -64,6 +67,7 @@ fn output<T>(value: T) {
 extern "C" fn main() -> core::ffi::c_int {
     ascii::keep();
     device::keep();
+    families::keep();
     host::keep();
     #[cfg(feature = "embedded-io")]
     io::keep();

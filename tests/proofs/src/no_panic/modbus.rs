@@ -16,7 +16,7 @@ pub fn keep() {
     keep!(Exception: from_code, code);
     keep!(Field: address, plc_address, quantity, is_input);
     keep!(Block: field, address, plc_address, quantity, offset, records, read_request);
-    keep!(Command: reboots, from_registers, to_registers, request);
+    keep!(Command: writes_eeprom, reboots, from_registers, to_registers, request);
     keep!(RegisterError: exception);
     keep!(RegisterMap: new, with_firmware, firmware, slot_count, serves, fifo, slots, single_writes,
         classify, refusal);

@@ -14,6 +14,7 @@ pub fn keep() {
         Feature, FilterKind, Firmware, Frame, FrameError, IdFormat, Model, ParseBitrateError,
         ParseFirmwareError, ParseModelError, ParseUartError, Status, Timestamp,
         UartSettings, Unsupported);
+    keep_display!(icpdas_can => AnyFrame, CanPort, FdFrame);
     keep_display!(icpdas_can::ascii => CanSettings, Command, EncodeError, Field, Line, Message,
         ParseError, ParseErrorKind, PortSettings);
     keep_display!(icpdas_can::ascii::config => CanSettings, ComPort, CredentialError, PairAddress,
@@ -22,6 +23,9 @@ pub fn keep() {
         Unreachable);
     keep_display!(icpdas_can::device => EthernetConnectError, EthernetConnection, EthernetEvent,
         EthernetSettingsError, RebootCause, Reception, SerialEvent, SerialSettingsError, SpecificIdError);
+    keep_display!(icpdas_can::ecan200fd => Activity, ErrorEvent, LastError, ParseError, Record);
+    keep_display!(icpdas_can::i7565h => Command, EncodeError, OpenSettings, ParseError, PortSettings,
+        Record, Refusal, Reply, Status, Variant);
     keep_display!(icpdas_can::filter => CodeMask, FitError, IdList, IdListFull, IdRange,
         IdRangeError, Sja1000Filter, SocketCanFilter);
     keep_display!(icpdas_can::host => ConfigError, ConfigEvent, ConfigRequestError, LineError,

@@ -4,8 +4,8 @@ use core::str::FromStr;
 use core::time::Duration;
 
 use icpdas_can::{
-    AnyFrame, FdFrame, Bitrate, BitrateSetting, DataBits, DeviceError, Firmware, Frame, Id, IdFormat, Instant, Model,
-    Status, StopBits, Timestamp, TimestampUnwrapper, UartSettings,
+    AnyFrame, Bitrate, BitrateSetting, DataBits, DeviceError, FdFrame, Firmware, Frame, Id,
+    IdFormat, Instant, Model, Status, StopBits, Timestamp, TimestampUnwrapper, UartSettings,
 };
 
 pub fn keep() {

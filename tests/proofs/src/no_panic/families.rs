@@ -1,0 +1,38 @@
+//! The codecs of the ECAN-200-FD and of the I-7565-H1 and I-7565-H2.
+
+use icpdas_can::{AnyFrame, CanPort, ecan200fd, i7565h};
+
+use crate::output;
+
+macro_rules! keep_decoders {
+    ($($decoder:ty),+) => {$(
+        keep!($decoder: new, is_idle, finish, reset);
+        keep_calls!(|decoder: &mut $decoder, input: &mut &[u8]| decoder.feed(input).for_each(output));
+    )+};
+}
+
+pub fn keep() {
+    use i7565h::{Command, Decoder, Record, Reply};
+
+    keep!(CanPort: new, number);
+    keep_decoders!(ecan200fd::Decoder, Decoder<Record>, Decoder<Command>, Decoder<Reply>);
+
+    keep!(ecan200fd::Record: new_error, with_time, port, content, frame, time, reserved_flags, encode);
+    keep!(ecan200fd::ErrorEvent: new, registers, last_error, activity, error_state, tx_errors,
+        rx_errors);
+    keep!(ecan200fd::Encoder: new, push, finish);
+    keep!(ecan200fd::Packet: copy_to);
+    keep_calls!(
+        |port: CanPort, frame: AnyFrame| ecan200fd::Record::new(port, frame),
+        |packet: &[u8]| ecan200fd::parse_packet(packet).map(|records| records.for_each(output)),
+    );
+
+    keep!(Decoder<Record>: has_lost_place);
+    keep!(Record: new, with_ticks, port, frame, ticks, parse, encode);
+    keep!(Command: parse, encode);
+    keep!(Reply: parse, encode);
+    keep!(i7565h::Status: label, bitrate_code, bitrate, controller, tx_errors, rx_errors, module_state);
+    keep!(i7565h::PortSettings: new, with_listen_only, with_tseg2, bitrate, listen_only, tseg2);
+    keep!(i7565h::OpenSettings: h1, h2, variant, port);
+    keep!(i7565h::Encoded: copy_to);
+}
