@@ -8,7 +8,7 @@ use crate::id::PackedId;
 #[derive(serde::Serialize, serde::Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "a table of pair connection settings")]
 pub(crate) struct Pair {
-    pub id_format: Option<IdFormat>,
+    id_format: Option<IdFormat>,
     fixed_id: Option<PackedId>,
     leading_id: bool,
     response_with_id: bool,
@@ -20,7 +20,7 @@ pub(crate) struct Pair {
 #[derive(serde::Serialize, serde::Deserialize)]
 #[serde(default, deny_unknown_fields, expecting = "a table of UART switch settings")]
 pub(crate) struct Switch {
-    pub id_format: Option<IdFormat>,
+    id_format: Option<IdFormat>,
     fixed_id: Option<PackedId>,
     id_offset: u8,
     id_length: u8,
@@ -29,6 +29,11 @@ pub(crate) struct Switch {
     uart_timeout_us: u32,
     can_timeout_us: u32,
 }
+
+/// Why a table of a device's settings is refused, with the table's key.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}.{1}")]
+pub(crate) struct InvalidTable(&'static str, Invalid);
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Invalid {
@@ -58,6 +63,17 @@ fn identity(
                 format.map(PairSettings::new).unwrap_or_default().0;
             Ok((id_format, fixed_id))
         }
+    }
+}
+
+impl Pair {
+    /// The settings of a device whose own `id_format` key is `of_device`.
+    pub(crate) fn into_settings(
+        self,
+        of_device: Option<IdFormat>,
+    ) -> Result<PairSettings, InvalidTable> {
+        let table = Self { id_format: self.id_format.or(of_device), ..self };
+        table.try_into().map_err(|cause| InvalidTable("pair", cause))
     }
 }
 
@@ -98,6 +114,17 @@ impl TryFrom<Pair> for PairSettings {
             can_timeout_us: stored.can_timeout_us,
             ..Self::new(id_format).0
         }))
+    }
+}
+
+impl Switch {
+    /// The settings of a device whose own `id_format` key is `of_device`.
+    pub(crate) fn into_settings(
+        self,
+        of_device: Option<IdFormat>,
+    ) -> Result<SwitchSettings, InvalidTable> {
+        let table = Self { id_format: self.id_format.or(of_device), ..self };
+        table.try_into().map_err(|cause| InvalidTable("uart_switch", cause))
     }
 }
 

@@ -2,9 +2,8 @@
 
 use core::mem;
 
-use super::SerialEvent;
-use super::common::Common;
-use super::event::Events;
+use super::base_settings::BaseSettings;
+use super::event::{Events, SerialEvent};
 use crate::ascii::PortSettings;
 use crate::modbus::frame_gap_micros;
 use crate::support::{buffer::Buffer, queue::Queue};
@@ -49,7 +48,7 @@ pub(crate) enum Reboot {
 #[derive(Clone, Debug)]
 pub(crate) struct Board {
     /// The settings in force, which `P2` and `P3` make differ from the saved ones.
-    pub(super) active: Common,
+    pub(super) active: BaseSettings,
     pub(super) listen_only: bool,
     /// The latest time that the caller has given.
     pub(super) now: Instant,
@@ -68,7 +67,7 @@ pub(crate) struct Board {
 }
 
 impl Board {
-    pub(super) const fn new(active: Common, listen_only: bool) -> Self {
+    pub(super) const fn new(active: BaseSettings, listen_only: bool) -> Self {
         Self {
             active,
             listen_only,

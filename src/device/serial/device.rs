@@ -1,8 +1,10 @@
 //! The device: rebooting, the acceptance filter, and the way into its mode.
 
 use super::board::{Board, Reboot};
-use super::machine::{Kind, Machine};
-use super::{AnyMode, SerialEvent, SerialMode, SerialSettings};
+use super::event::SerialEvent;
+use super::mode::{Machine, SerialMode};
+use super::modes::AnyMode;
+use super::settings::SerialSettings;
 use crate::device::{RebootCause, Reception};
 use crate::{BitrateSetting, ErrorState, FifoFlags, Frame, Instant, Status};
 
@@ -81,12 +83,12 @@ impl<M: SerialMode> SerialDevice<M> {
 }
 
 impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
-    /// As [`new`](SerialDevice::new), with a FIFO of at most `FIFO` frames.
+    /// A device that has just started with `settings`, and has a FIFO of at most `FIFO` frames.
     #[must_use]
     pub fn new_sized(settings: SerialSettings<M>) -> Self {
         const { assert!(FIFO > 0, "the FIFO must hold a frame") };
-        let board = Board::new(settings.common, settings.mode.kind() == Kind::ListenOnly);
-        let machine = Machine::new(&settings.mode, &board);
+        let board = Board::new(settings.base, settings.mode.listens_only());
+        let machine = settings.mode.start(&settings.base);
         Self { saved: settings, board, machine, deaf_until: None }
     }
 
@@ -136,10 +138,6 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
             return Reception::Filtered;
         }
         let reception = self.machine.handle_frame(&self.saved.mode, &mut self.board, frame);
-        let resets = reception == Reception::Overflow
-            && self.saved.mode.kind() == Kind::Pair
-            && self.saved.common.model.family().resets_on_pair_overflow;
-        self.board.reboot = resets.then_some(Reboot::PairOverflow);
         self.reboot_if_asked();
         reception
     }
@@ -194,7 +192,7 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
     /// What waits for the UART still goes out. What waits for the bus has until the reboot ends.
     fn reboot_if_asked(&mut self) {
         let Some(reboot) = self.board.reboot.take() else { return };
-        let (saved, board) = (&mut self.saved.common, &mut self.board);
+        let (saved, board) = (&mut self.saved.base, &mut self.board);
         let mut booted_at = board.now.plus_micros(saved.reboot_time_us);
         match reboot {
             Reboot::Command => {}

@@ -1,28 +1,34 @@
 //! The serial models.
 //!
-//! The device holds a board, which is what all modes share, and the machine of one mode.
+//! A device holds its saved settings, a board that every mode uses, and the machine of one mode.
+//! Imports point down this table.
+//!
+//! | file | holds |
+//! |---|---|
+//! | `device`, `stored` | the device, and the serde form of its settings |
+//! | `settings` | the saved settings, and their checks |
+//! | `modes/` | the modes |
+//! | `mode`, `stored_mode` | the traits that a mode implements |
+//! | `fifo`, `board` | the frames from the bus, and the two ports |
+//! | `base_settings`, `event`, `error` | the settings of every mode, and what the device reports |
 
+mod base_settings;
 mod board;
-mod common;
 mod device;
 mod error;
 mod event;
-mod lines;
-mod machine;
-mod master;
+mod fifo;
 mod mode;
-mod request_line;
+mod modes;
 mod settings;
-mod slave;
-mod slave_settings;
 #[cfg(feature = "serde")]
 mod stored;
-mod transparent;
+#[cfg(feature = "serde")]
+mod stored_mode;
 
 pub use device::SerialDevice;
 pub use error::SerialSettingsError;
 pub use event::SerialEvent;
-pub use lines::{ListenOnlyMode, NormalMode};
-pub use mode::{AnyMode, SerialMode};
+pub use mode::SerialMode;
+pub use modes::{AnyMode, ListenOnlyMode, NormalMode, SlaveSettings, SpecificIdError};
 pub use settings::SerialSettings;
-pub use slave_settings::{SlaveSettings, SpecificIdError};

@@ -1,30 +1,26 @@
-//! Choosing the mode, when the program is built or when it runs.
+//! What a mode has to do for the device.
 
+use core::fmt::Debug;
+
+use super::base_settings::BaseSettings;
 use super::board::Board;
-use super::common::Common;
-use super::lines::Lines;
-use super::machine::{Kind, Machine, Mode};
-use super::master::Master;
-use super::slave::Slave;
-use super::transparent::Transparent;
-use super::{ListenOnlyMode, NormalMode, SlaveSettings};
+#[cfg(feature = "serde")]
+use super::stored_mode::StoredMode;
 use crate::device::Reception;
-use crate::modbus::MasterTable;
-use crate::pair::{PairSettings, SwitchSettings};
-use crate::{Frame, IdFormat, Instant, Unsupported};
+use crate::{Frame, IdFormat, Instant, Model, UartSettings, Unsupported};
 
-/// The settings of a mode that a [`SerialDevice`](super::SerialDevice) can be in. No command
+/// The settings of a mode that a [`SerialDevice`](crate::device::SerialDevice) can be in. No command
 /// changes the mode.
 ///
 /// | type | mode | models |
 /// |---|---|---|
-/// | [`NormalMode`] | normal | all |
-/// | [`ListenOnlyMode`] | listen-only | tM |
-/// | [`PairSettings`] | pair connection | all |
-/// | [`SwitchSettings`] | UART switch | I-7530A-MR from firmware 2.10 |
-/// | [`SlaveSettings`] | Modbus slave | I-7530A-MR |
-/// | [`MasterTable`] | Modbus master | I-7530A-MR from firmware 2.00 |
-/// | [`AnyMode`] | any of these, chosen at run time | |
+/// | [`NormalMode`](crate::device::NormalMode) | normal | all |
+/// | [`ListenOnlyMode`](crate::device::ListenOnlyMode) | listen-only | tM |
+/// | [`PairSettings`](crate::pair::PairSettings) | pair connection | all |
+/// | [`SwitchSettings`](crate::pair::SwitchSettings) | UART switch | I-7530A-MR from firmware 2.10 |
+/// | [`SlaveSettings`](crate::device::SlaveSettings) | Modbus slave | I-7530A-MR |
+/// | [`MasterTable`](crate::modbus::MasterTable) | Modbus master | I-7530A-MR from firmware 2.00 |
+/// | [`AnyMode`](crate::device::AnyMode) | any of these, chosen at run time | |
 ///
 /// In master mode it is assumed that the device sends its enabled reads in turn, with only the
 /// Modbus standard's silence between a reply and the next request; that writes go before reads, in
@@ -32,137 +28,71 @@ use crate::{Frame, IdFormat, Instant, Unsupported};
 /// the reply take on the wire. After a failure it waits where a late reply could be taken for
 /// another's: until the timeout after a wrong unit, and one more timeout if two reads look alike.
 #[expect(private_bounds, reason = "the trait is sealed")]
-pub trait SerialMode: Mode {}
+pub trait SerialMode: Clone + Debug + Mode + StoredMode {}
 
-/// A mode that is chosen at run time. A device of this type links the code of all modes, and has
-/// the RAM for the largest.
-///
-/// ```
-/// use icpdas_can::Model;
-/// use icpdas_can::device::{AnyMode, SerialDevice, SerialSettings, SlaveSettings};
-///
-/// let mode = AnyMode::ModbusSlave(SlaveSettings::new());
-/// let device: SerialDevice = SerialDevice::new(SerialSettings::in_mode(Model::I7530AMr, mode)?);
-/// # Ok::<(), icpdas_can::device::SerialSettingsError>(())
-/// ```
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-#[expect(clippy::large_enum_variant, reason = "there is no heap to put the tables on")]
-pub enum AnyMode {
-    /// As [`NormalMode`].
-    #[default]
-    Normal,
-    /// As [`ListenOnlyMode`].
-    ListenOnly,
-    /// Pair connection.
-    Pair(PairSettings),
-    /// UART switch.
-    UartSwitch(SwitchSettings),
-    /// Modbus slave.
-    ModbusSlave(SlaveSettings),
-    /// Modbus master.
-    ModbusMaster(MasterTable),
-}
+/// Without serde, nothing is asked of a mode about storing it.
+#[cfg(not(feature = "serde"))]
+trait StoredMode {}
 
-/// Evaluates `$body` with the settings that an [`AnyMode`] holds.
-macro_rules! with_settings {
-    ($any:expr, |$mode:ident| $body:expr) => {
-        match ($any, &NormalMode, &ListenOnlyMode) {
-            (AnyMode::Normal, $mode, _) => $body,
-            (AnyMode::ListenOnly, _, $mode) => $body,
-            (AnyMode::Pair($mode), ..) => $body,
-            (AnyMode::UartSwitch($mode), ..) => $body,
-            (AnyMode::ModbusSlave($mode), ..) => $body,
-            (AnyMode::ModbusMaster($mode), ..) => $body,
-        }
-    };
-}
+#[cfg(not(feature = "serde"))]
+impl<M> StoredMode for M {}
 
-impl SerialMode for AnyMode {}
+/// The settings of a mode: what they ask of the device, and which machine runs on them.
+pub(crate) trait Mode {
+    /// The mode's state, with a FIFO of `FIFO` frames.
+    type Machine<const FIFO: usize>: Machine<Self> + Clone + Debug
+    where
+        Self: Sized;
 
-impl Mode for AnyMode {
-    type Machine<const FIFO: usize> = AnyMachine<FIFO>;
+    /// The state at power-on.
+    fn start<const FIFO: usize>(&self, base: &BaseSettings) -> Self::Machine<FIFO>
+    where
+        Self: Sized;
 
-    fn check(&self, common: &Common) -> Result<(), Unsupported> {
-        with_settings!(self, |mode| Mode::check(mode, common))
+    /// Checks that the model and its firmware have the mode with these settings.
+    fn check(&self, base: &BaseSettings) -> Result<(), Unsupported>;
+
+    /// Checks a limit that the mode puts on the UART, beyond the model's own.
+    fn check_uart(&self, _model: Model, _uart: UartSettings) -> Result<(), Unsupported> {
+        Ok(())
     }
 
-    fn kind(&self) -> Kind {
-        with_settings!(self, |mode| mode.kind())
-    }
-
+    /// The ID format, for the modes that depend on it.
     fn id_format(&self) -> Option<IdFormat> {
-        with_settings!(self, |mode| Mode::id_format(mode))
+        None
+    }
+
+    /// Whether the device must never drive the bus.
+    fn listens_only(&self) -> bool {
+        false
     }
 }
 
-#[derive(Clone, Debug)]
-#[allow(clippy::large_enum_variant, reason = "there is no heap to put a FIFO on")]
-pub(crate) enum AnyMachine<const FIFO: usize> {
-    Lines(Lines<FIFO>),
-    Transparent(Transparent<FIFO>),
-    Slave(Slave<FIFO>),
-    Master(Master<FIFO>),
-}
+/// The state of a running mode. Its settings `M` are lent to it, so that no table is held twice.
+///
+/// The time is the board's. The device calls `handle_timeout` before it hands over any input.
+pub(crate) trait Machine<M> {
+    /// Becomes as new, in place: a second FIFO might not fit on the stack. A mode in which nothing
+    /// causes a reboot has no need to.
+    fn reset(&mut self, _mode: &M, _board: &Board) {}
 
-/// Passes a call on to the machine, with the settings of its own mode. Two modes that share a
-/// machine differ only when it is made, so one type stands for both and its code is linked once.
-macro_rules! dispatch {
-    ($machine:expr, $any:expr, $method:ident($($argument:expr),*), $otherwise:expr) => {
-        match ($machine, $any) {
-            (AnyMachine::Lines(machine), _) => machine.$method(&NormalMode, $($argument),*),
-            (AnyMachine::Transparent(machine), _) => {
-                machine.$method(&const { PairSettings::new(IdFormat::Standard) }, $($argument),*)
-            }
-            (AnyMachine::Slave(machine), AnyMode::ModbusSlave(mode)) => {
-                machine.$method(mode, $($argument),*)
-            }
-            (AnyMachine::Master(machine), AnyMode::ModbusMaster(mode)) => {
-                machine.$method(mode, $($argument),*)
-            }
-            // The mode never changes, so this only stands in for a panic.
-            _ => $otherwise,
-        }
-    };
-}
+    /// Takes bytes from the UART, and leaves in the slice those that it has no room for.
+    fn handle_bytes(&mut self, mode: &M, board: &mut Board, bytes: &mut &[u8]);
 
-impl<const FIFO: usize> Machine<AnyMode> for AnyMachine<FIFO> {
-    fn new(mode: &AnyMode, board: &Board) -> Self {
-        match mode {
-            AnyMode::Normal | AnyMode::ListenOnly => Self::Lines(Machine::new(&NormalMode, board)),
-            AnyMode::Pair(mode) => Self::Transparent(Machine::new(mode, board)),
-            AnyMode::UartSwitch(mode) => Self::Transparent(Machine::new(mode, board)),
-            AnyMode::ModbusSlave(mode) => Self::Slave(Machine::new(mode, board)),
-            AnyMode::ModbusMaster(mode) => Self::Master(Machine::new(mode, board)),
-        }
+    /// Takes a frame that has passed the acceptance filter.
+    fn handle_frame(&mut self, mode: &M, board: &mut Board, frame: &Frame) -> Reception;
+
+    /// Does what is due by now.
+    fn handle_timeout(&mut self, mode: &M, board: &mut Board);
+
+    /// When something is next due.
+    fn deadline(&self, mode: &M, board: &Board) -> Option<Instant>;
+
+    /// Bytes for the UART beyond those that wait on the board, which has none at this point.
+    fn poll_bytes(&mut self, _mode: &M, _board: &mut Board, _out: &mut [u8]) -> usize {
+        0
     }
 
-    fn reset(&mut self, mode: &AnyMode, board: &Board) {
-        dispatch!(self, mode, reset(board), ());
-    }
-
-    fn handle_bytes(&mut self, mode: &AnyMode, board: &mut Board, bytes: &mut &[u8]) {
-        dispatch!(self, mode, handle_bytes(board, bytes), ());
-    }
-
-    fn handle_frame(&mut self, mode: &AnyMode, board: &mut Board, frame: &Frame) -> Reception {
-        dispatch!(self, mode, handle_frame(board, frame), Reception::Offline)
-    }
-
-    fn handle_timeout(&mut self, mode: &AnyMode, board: &mut Board) {
-        dispatch!(self, mode, handle_timeout(board), ());
-    }
-
-    fn deadline(&self, mode: &AnyMode, board: &Board) -> Option<Instant> {
-        dispatch!(self, mode, deadline(board), None)
-    }
-
-    fn poll_bytes(&mut self, mode: &AnyMode, board: &mut Board, out: &mut [u8]) -> usize {
-        dispatch!(self, mode, poll_bytes(board, out), 0)
-    }
-
-    fn offer_frames(&mut self, mode: &AnyMode, board: &mut Board) {
-        dispatch!(self, mode, offer_frames(board), ());
-    }
+    /// Hands the board the frames that it had no room for so far.
+    fn offer_frames(&mut self, _mode: &M, _board: &mut Board) {}
 }

@@ -2,9 +2,10 @@
 
 use core::time::Duration;
 
-use super::common::Common;
-use super::machine::Kind;
-use super::{AnyMode, SerialMode, SerialSettingsError};
+use super::base_settings::BaseSettings;
+use super::error::SerialSettingsError;
+use super::mode::{Mode, SerialMode};
+use super::modes::AnyMode;
 use crate::filter::{CodeMask, IdList};
 use crate::time::micros;
 use crate::{
@@ -55,9 +56,57 @@ use crate::{
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct SerialSettings<M = AnyMode> {
-    pub(super) common: Common,
+    pub(super) base: BaseSettings,
     pub(super) filter_list: IdList,
     pub(super) mode: M,
+}
+
+/// Takes the ID format of `mode`, and slows a factory speed that the mode cannot run at to the
+/// fastest that it can. That is the I-7565's in pair mode.
+pub(super) fn adapt(base: &mut BaseSettings, mode: &impl Mode) {
+    base.id_format = mode.id_format().unwrap_or(base.id_format);
+    let uart = base.port.uart();
+    match mode.check_uart(base.model, uart) {
+        Err(Unsupported::PairBaud { max, .. }) if uart == base.model.factory_uart() => {
+            base.port = base.port.with_uart(UartSettings::new(max).unwrap_or(uart));
+        }
+        _ => {}
+    }
+}
+
+/// Checks settings where they lie, since each move of them would take stack for their tables. It
+/// also makes the bit rate exact.
+fn check(
+    base: &mut BaseSettings,
+    list: &IdList,
+    mode: &impl Mode,
+) -> Result<(), SerialSettingsError> {
+    let at = |key| move |cause| SerialSettingsError::Unsupported { key, cause };
+    let BaseSettings { model, firmware, port, id_format: given, .. } = *base;
+    if model.link() == Link::Ethernet {
+        return Err(SerialSettingsError::NotSerial { model });
+    }
+    mode.check(base).map_err(at("mode"))?;
+    model.uart_codes(firmware, port.uart()).map_err(at("uart"))?;
+    mode.check_uart(model, port.uart()).map_err(at("uart"))?;
+    base.check_bitrate().map_err(at("bitrate"))?;
+    model.check_user_bitrate(base.user_bitrate).map_err(at("user_bitrate"))?;
+    if let Ok(code) = model.reported_bitrate_code(base.bitrate) {
+        // "83.3k" is 83,333 bit/s.
+        base.bitrate = model.bitrate_from_code(code);
+    }
+    for (key, kind, is_set) in [
+        ("filter", FilterKind::CodeMask, base.filter != CodeMask::ACCEPT_ALL),
+        ("filter_list", FilterKind::IdList, !list.entries().is_empty()),
+    ] {
+        if is_set && kind != model.filter_kind() {
+            return Err(at(key)(Unsupported::Filter { model, kind }));
+        }
+    }
+    match mode.id_format() {
+        Some(of_mode) if of_mode != given => Err(SerialSettingsError::IdFormat { given, of_mode }),
+        _ => Ok(()),
+    }
 }
 
 impl SerialSettings {
@@ -79,7 +128,7 @@ impl<M: SerialMode> SerialSettings<M> {
     ///
     /// If it is not a serial model, or lacks the mode or one of its settings.
     pub fn in_mode(model: Model, mode: M) -> Result<Self, SerialSettingsError> {
-        Self::assemble(Common::factory(model), &IdList::ACCEPT_ALL, mode)
+        Self::assemble(BaseSettings::factory(model), &IdList::ACCEPT_ALL, mode)
     }
 
     /// The same in another mode, and so perhaps of another type.
@@ -94,45 +143,22 @@ impl<M: SerialMode> SerialSettings<M> {
         self,
         mode: N,
     ) -> Result<SerialSettings<N>, SerialSettingsError> {
-        SerialSettings::assemble(self.common, &self.filter_list, mode)
+        SerialSettings::assemble(self.base, &self.filter_list, mode)
     }
 
-    fn assemble(mut common: Common, list: &IdList, mode: M) -> Result<Self, SerialSettingsError> {
-        common.adapt_to(&mode);
-        Self { common, filter_list: *list, mode }.checked()
+    fn assemble(
+        mut base: BaseSettings,
+        list: &IdList,
+        mode: M,
+    ) -> Result<Self, SerialSettingsError> {
+        adapt(&mut base, &mode);
+        check(&mut base, list, &mode)?;
+        Ok(Self { base, filter_list: *list, mode })
     }
 
     pub(super) fn checked(mut self) -> Result<Self, SerialSettingsError> {
-        let at = |key| move |cause| SerialSettingsError::Unsupported { key, cause };
-        let Common { model, firmware, port, id_format: given, .. } = self.common;
-        if model.link() == Link::Ethernet {
-            return Err(SerialSettingsError::NotSerial { model });
-        }
-        self.mode.check(&self.common).map_err(at("mode"))?;
-        model.uart_codes(firmware, port.uart()).map_err(at("uart"))?;
-        if self.mode.kind() == Kind::Pair {
-            model.check_pair_uart(port.uart()).map_err(at("uart"))?;
-        }
-        self.common.check_bitrate().map_err(at("bitrate"))?;
-        model.check_user_bitrate(self.common.user_bitrate).map_err(at("user_bitrate"))?;
-        if let Ok(code) = model.reported_bitrate_code(self.common.bitrate) {
-            // "83.3k" is 83,333 bit/s.
-            self.common.bitrate = model.bitrate_from_code(code);
-        }
-        for (key, kind, is_set) in [
-            ("filter", FilterKind::CodeMask, self.common.filter != CodeMask::ACCEPT_ALL),
-            ("filter_list", FilterKind::IdList, !self.filter_list.entries().is_empty()),
-        ] {
-            if is_set && kind != model.filter_kind() {
-                return Err(at(key)(Unsupported::Filter { model, kind }));
-            }
-        }
-        match self.mode.id_format() {
-            Some(of_mode) if of_mode != given => {
-                Err(SerialSettingsError::IdFormat { given, of_mode })
-            }
-            _ => Ok(self),
-        }
+        check(&mut self.base, &self.filter_list, &self.mode)?;
+        Ok(self)
     }
 
     /// The same with another firmware.
@@ -141,7 +167,7 @@ impl<M: SerialMode> SerialSettings<M> {
     ///
     /// If that firmware lacks one of the other settings.
     pub fn with_firmware(mut self, firmware: Firmware) -> Result<Self, SerialSettingsError> {
-        self.common.firmware = firmware;
+        self.base.firmware = firmware;
         self.checked()
     }
 
@@ -151,21 +177,21 @@ impl<M: SerialMode> SerialSettings<M> {
     ///
     /// If the model lacks them in this mode.
     pub fn with_uart(mut self, uart: UartSettings) -> Result<Self, SerialSettingsError> {
-        self.common.port = self.common.port.with_uart(uart);
+        self.base.port = self.base.port.with_uart(uart);
         self.checked()
     }
 
     /// The same with checksums on lines, or without.
     #[must_use]
     pub const fn with_checksum(mut self, checksum: bool) -> Self {
-        self.common.port = self.common.port.with_checksum(checksum);
+        self.base.port = self.base.port.with_checksum(checksum);
         self
     }
 
     /// The same with `?n` replies on or off.
     #[must_use]
     pub const fn with_error_replies(mut self, error_replies: bool) -> Self {
-        self.common.port = self.common.port.with_error_replies(error_replies);
+        self.base.port = self.base.port.with_error_replies(error_replies);
         self
     }
 
@@ -173,7 +199,7 @@ impl<M: SerialMode> SerialSettings<M> {
     /// the latest reboot, and before the first since [`Instant::ZERO`](crate::Instant::ZERO).
     #[must_use]
     pub const fn with_timestamps(mut self, timestamps: bool) -> Self {
-        self.common.port = self.common.port.with_timestamps(timestamps);
+        self.base.port = self.base.port.with_timestamps(timestamps);
         self
     }
 
@@ -183,7 +209,7 @@ impl<M: SerialMode> SerialSettings<M> {
     ///
     /// If the mode's settings have the other one.
     pub fn with_id_format(mut self, id_format: IdFormat) -> Result<Self, SerialSettingsError> {
-        self.common.id_format = id_format;
+        self.base.id_format = id_format;
         self.checked()
     }
 
@@ -196,7 +222,7 @@ impl<M: SerialMode> SerialSettings<M> {
         mut self,
         bitrate: impl Into<BitrateSetting>,
     ) -> Result<Self, SerialSettingsError> {
-        self.common.bitrate = bitrate.into();
+        self.base.bitrate = bitrate.into();
         self.checked()
     }
 
@@ -207,7 +233,7 @@ impl<M: SerialMode> SerialSettings<M> {
     ///
     /// If the model cannot run so fast.
     pub fn with_user_bitrate(mut self, rate: Bitrate) -> Result<Self, SerialSettingsError> {
-        self.common.user_bitrate = rate;
+        self.base.user_bitrate = rate;
         self.checked()
     }
 
@@ -217,7 +243,7 @@ impl<M: SerialMode> SerialSettings<M> {
     ///
     /// If the model has a filter list instead.
     pub fn with_filter(mut self, filter: CodeMask) -> Result<Self, SerialSettingsError> {
-        self.common.filter = filter;
+        self.base.filter = filter;
         self.checked()
     }
 
@@ -235,7 +261,7 @@ impl<M: SerialMode> SerialSettings<M> {
     /// default of a second is assumed.
     #[must_use]
     pub const fn with_line_timeout(mut self, timeout: Duration) -> Self {
-        self.common.line_timeout_us = micros(timeout);
+        self.base.line_timeout_us = micros(timeout);
         self
     }
 
@@ -246,7 +272,7 @@ impl<M: SerialMode> SerialSettings<M> {
     /// message waits for it only if it follows damage. Firmware with a UART of its own can set zero.
     #[must_use]
     pub const fn with_modbus_gap(mut self, gap: Duration) -> Self {
-        self.common.modbus_gap_us = micros(gap);
+        self.base.modbus_gap_us = micros(gap);
         self
     }
 
@@ -254,20 +280,20 @@ impl<M: SerialMode> SerialSettings<M> {
     /// of 100 ms is assumed.
     #[must_use]
     pub const fn with_reboot_time(mut self, time: Duration) -> Self {
-        self.common.reboot_time_us = micros(time);
+        self.base.reboot_time_us = micros(time);
         self
     }
 
     /// The model.
     #[must_use]
     pub const fn model(&self) -> Model {
-        self.common.model
+        self.base.model
     }
 
     /// The firmware.
     #[must_use]
     pub const fn firmware(&self) -> Firmware {
-        self.common.firmware
+        self.base.firmware
     }
 
     /// The mode and its settings.
@@ -279,49 +305,49 @@ impl<M: SerialMode> SerialSettings<M> {
     /// The speed and character format.
     #[must_use]
     pub const fn uart(&self) -> UartSettings {
-        self.common.port.uart()
+        self.base.port.uart()
     }
 
     /// Whether lines carry a checksum.
     #[must_use]
     pub const fn checksum(&self) -> bool {
-        self.common.port.checksum()
+        self.base.port.checksum()
     }
 
     /// Whether a refused line is answered with `?n`.
     #[must_use]
     pub const fn error_replies(&self) -> bool {
-        self.common.port.error_replies()
+        self.base.port.error_replies()
     }
 
     /// Whether the lines of received frames carry a timestamp.
     #[must_use]
     pub const fn timestamps(&self) -> bool {
-        self.common.port.timestamps()
+        self.base.port.timestamps()
     }
 
     /// The "CAN specification".
     #[must_use]
     pub const fn id_format(&self) -> IdFormat {
-        self.common.id_format
+        self.base.id_format
     }
 
     /// The bit rate.
     #[must_use]
     pub const fn bitrate(&self) -> BitrateSetting {
-        self.common.bitrate
+        self.base.bitrate
     }
 
     /// The rate that [`BitrateSetting::UserDefined`] stands for.
     #[must_use]
     pub const fn user_bitrate(&self) -> Bitrate {
-        self.common.user_bitrate
+        self.base.user_bitrate
     }
 
     /// The acceptance code and mask, which pass everything on a model with a filter list.
     #[must_use]
     pub const fn filter(&self) -> CodeMask {
-        self.common.filter
+        self.base.filter
     }
 
     /// The filter list, which is empty on a model with a code and mask.
@@ -333,18 +359,18 @@ impl<M: SerialMode> SerialSettings<M> {
     /// The silence after which a line without its CR is refused.
     #[must_use]
     pub const fn line_timeout(&self) -> Duration {
-        Duration::from_micros(self.common.line_timeout_us)
+        Duration::from_micros(self.base.line_timeout_us)
     }
 
     /// The silence that ends a damaged or unknown Modbus message.
     #[must_use]
     pub const fn modbus_gap(&self) -> Duration {
-        Duration::from_micros(self.common.modbus_gap_us)
+        Duration::from_micros(self.base.modbus_gap_us)
     }
 
     /// For how long the device hears nothing when it reboots.
     #[must_use]
     pub const fn reboot_time(&self) -> Duration {
-        Duration::from_micros(self.common.reboot_time_us)
+        Duration::from_micros(self.base.reboot_time_us)
     }
 }

@@ -2,11 +2,12 @@
 
 use core::ops::Range;
 
-use super::board::Board;
-use super::common::Common;
-use super::machine::{Fifo, Kind, Machine, Mode, enqueue};
-use super::{SerialEvent, SerialMode};
 use crate::device::Reception;
+use crate::device::serial::base_settings::BaseSettings;
+use crate::device::serial::board::Board;
+use crate::device::serial::event::SerialEvent;
+use crate::device::serial::fifo::{Fifo, enqueue};
+use crate::device::serial::mode::{Machine, Mode, SerialMode};
 use crate::modbus::{
     MEMORY_BYTES, MasterFault, MasterTable, ReadCommand, ReplyDecoder, Request, frame_gap_micros,
 };
@@ -18,12 +19,22 @@ impl<const R: usize, const F: usize, const W: usize> SerialMode for MasterTable<
 impl<const R: usize, const F: usize, const W: usize> Mode for MasterTable<R, F, W> {
     type Machine<const FIFO: usize> = Master<FIFO>;
 
-    fn check(&self, common: &Common) -> Result<(), Unsupported> {
-        common.require(Feature::ModbusMaster)
+    fn start<const FIFO: usize>(&self, _: &BaseSettings) -> Master<FIFO> {
+        Master {
+            memory: [0; MEMORY_BYTES],
+            fifo: Fifo::new(),
+            writes_sent: 0,
+            next_read: 0,
+            decoder: ReplyDecoder::new(),
+            exchange: None,
+            line_is_free: Instant::ZERO,
+            next_round: None,
+            round: 0..0,
+        }
     }
 
-    fn kind(&self) -> Kind {
-        Kind::ModbusMaster
+    fn check(&self, base: &BaseSettings) -> Result<(), Unsupported> {
+        base.require(Feature::ModbusMaster)
     }
 }
 
@@ -80,20 +91,6 @@ impl Exchange {
 impl<const R: usize, const F: usize, const W: usize, const FIFO: usize>
     Machine<MasterTable<R, F, W>> for Master<FIFO>
 {
-    fn new(_: &MasterTable<R, F, W>, _: &Board) -> Self {
-        Self {
-            memory: [0; MEMORY_BYTES],
-            fifo: Fifo::new(),
-            writes_sent: 0,
-            next_read: 0,
-            decoder: ReplyDecoder::new(),
-            exchange: None,
-            line_is_free: Instant::ZERO,
-            next_round: None,
-            round: 0..0,
-        }
-    }
-
     fn handle_bytes(&mut self, table: &MasterTable<R, F, W>, board: &mut Board, bytes: &mut &[u8]) {
         // What comes before the request has left cannot be its reply.
         if !board.has_bytes() {
@@ -272,6 +269,31 @@ impl<const FIFO: usize> Master<FIFO> {
                 self.round = 0..table.responses().len();
             }
             self.offer_frames(table, board);
+        }
+    }
+}
+
+#[cfg(feature = "serde")]
+mod stored {
+    use crate::IdFormat;
+    use crate::device::serial::stored_mode::{
+        Absent, Invalid, ModeKeys, ModeName, Reads, StoredMode,
+    };
+    use crate::modbus::MasterTable;
+
+    impl<const R: usize, const F: usize, const W: usize> StoredMode for MasterTable<R, F, W> {
+        type Tables = Reads<Absent, Absent, Absent, Self>;
+
+        fn name(&self) -> ModeName {
+            ModeName::ModbusMaster
+        }
+
+        fn to_keys(&self) -> ModeKeys<Self::Tables> {
+            ModeKeys { modbus_master: Some(self.clone()), ..ModeKeys::NONE }
+        }
+
+        fn from_keys(keys: ModeKeys<Self::Tables>, _: Option<IdFormat>) -> Result<Self, Invalid> {
+            Ok(keys.modbus_master.unwrap_or_default())
         }
     }
 }

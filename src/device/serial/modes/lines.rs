@@ -1,11 +1,12 @@
 //! Normal and listen-only mode: ASCII lines.
 
-use super::board::{Board, Reboot};
-use super::common::Common;
-use super::machine::{Fifo, Kind, Machine, Mode, enqueue};
-use super::{SerialEvent, SerialMode};
 use crate::ascii::{Command, Decoder, Line, Message, ParseError};
 use crate::device::Reception;
+use crate::device::serial::base_settings::BaseSettings;
+use crate::device::serial::board::{Board, Reboot};
+use crate::device::serial::event::SerialEvent;
+use crate::device::serial::fifo::{Fifo, enqueue};
+use crate::device::serial::mode::{Machine, Mode, SerialMode};
 use crate::{DeviceError, Feature, FifoFlags, Frame, Instant, Unsupported};
 
 /// Normal mode, in which the UART carries [`ascii`](crate::ascii) lines.
@@ -25,12 +26,12 @@ impl SerialMode for NormalMode {}
 impl Mode for NormalMode {
     type Machine<const FIFO: usize> = Lines<FIFO>;
 
-    fn check(&self, _: &Common) -> Result<(), Unsupported> {
-        Ok(())
+    fn start<const FIFO: usize>(&self, base: &BaseSettings) -> Lines<FIFO> {
+        Lines::new(base)
     }
 
-    fn kind(&self) -> Kind {
-        Kind::Normal
+    fn check(&self, _: &BaseSettings) -> Result<(), Unsupported> {
+        Ok(())
     }
 }
 
@@ -39,12 +40,16 @@ impl SerialMode for ListenOnlyMode {}
 impl Mode for ListenOnlyMode {
     type Machine<const FIFO: usize> = Lines<FIFO>;
 
-    fn check(&self, common: &Common) -> Result<(), Unsupported> {
-        common.require(Feature::ListenOnly)
+    fn start<const FIFO: usize>(&self, base: &BaseSettings) -> Lines<FIFO> {
+        Lines::new(base)
     }
 
-    fn kind(&self) -> Kind {
-        Kind::ListenOnly
+    fn check(&self, base: &BaseSettings) -> Result<(), Unsupported> {
+        base.require(Feature::ListenOnly)
+    }
+
+    fn listens_only(&self) -> bool {
+        true
     }
 }
 
@@ -59,12 +64,14 @@ pub(crate) struct Lines<const FIFO: usize> {
 /// A line is read only while there is room for its reply, and for a `?5` after that.
 const REPLY_ROOM: usize = 2 * Line::MAX_LEN;
 
-impl<M, const FIFO: usize> Machine<M> for Lines<FIFO> {
-    fn new(_: &M, board: &Board) -> Self {
-        let decoder = board.active.codec().command_decoder().strict();
+impl<const FIFO: usize> Lines<FIFO> {
+    fn new(base: &BaseSettings) -> Self {
+        let decoder = base.codec().command_decoder().strict();
         Self { decoder, deadline: None, fifo: Fifo::new() }
     }
+}
 
+impl<M, const FIFO: usize> Machine<M> for Lines<FIFO> {
     fn reset(&mut self, _: &M, board: &Board) {
         self.decoder.reset();
         self.decoder.set_codec(board.active.codec());
@@ -166,5 +173,36 @@ fn reply_with_error(board: &mut Board, error: DeviceError) {
 fn reply(board: &mut Board, message: &Message) {
     if let Ok(line) = board.active.codec().encode_message(message) {
         board.write(&line);
+    }
+}
+
+#[cfg(feature = "serde")]
+mod stored {
+    use super::{ListenOnlyMode, NormalMode};
+    use crate::IdFormat;
+    use crate::device::serial::stored_mode::{Invalid, ModeKeys, ModeName, Reads, StoredMode};
+
+    impl StoredMode for NormalMode {
+        type Tables = Reads;
+
+        fn name(&self) -> ModeName {
+            ModeName::Normal
+        }
+
+        fn from_keys(_: ModeKeys<Reads>, _: Option<IdFormat>) -> Result<Self, Invalid> {
+            Ok(Self)
+        }
+    }
+
+    impl StoredMode for ListenOnlyMode {
+        type Tables = Reads;
+
+        fn name(&self) -> ModeName {
+            ModeName::ListenOnly
+        }
+
+        fn from_keys(_: ModeKeys<Reads>, _: Option<IdFormat>) -> Result<Self, Invalid> {
+            Ok(Self)
+        }
     }
 }

@@ -1,16 +1,13 @@
 //! The settings that every mode has.
 
-use super::machine::{Kind, Mode};
 use crate::ascii::{Codec, PortSettings};
 use crate::filter::CodeMask;
-use crate::{
-    Bitrate, BitrateSetting, Feature, Firmware, IdFormat, Model, UartSettings, Unsupported,
-};
+use crate::{Bitrate, BitrateSetting, Feature, Firmware, IdFormat, Model, Unsupported};
 
 /// The settings that are small enough to have a saved and an active copy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-pub(crate) struct Common {
+pub(crate) struct BaseSettings {
     pub model: Model,
     pub firmware: Firmware,
     pub port: PortSettings,
@@ -23,7 +20,7 @@ pub(crate) struct Common {
     pub reboot_time_us: u64,
 }
 
-impl Common {
+impl BaseSettings {
     pub(super) const fn factory(model: Model) -> Self {
         Self {
             model,
@@ -57,21 +54,6 @@ impl Common {
             port
         } else {
             port.with_timestamps(self.port.timestamps())
-        }
-    }
-
-    /// Takes the ID format of `mode`. Slows a factory speed that pair mode cannot run at, the
-    /// I-7565's, to the fastest that it can.
-    pub(super) fn adapt_to(&mut self, mode: &impl Mode) {
-        self.id_format = mode.id_format().unwrap_or(self.id_format);
-        let uart = self.port.uart();
-        match self.model.check_pair_uart(uart) {
-            Err(Unsupported::PairBaud { max, .. })
-                if mode.kind() == Kind::Pair && uart == self.model.factory_uart() =>
-            {
-                self.port = self.port.with_uart(UartSettings::new(max).unwrap_or(uart));
-            }
-            _ => {}
         }
     }
 

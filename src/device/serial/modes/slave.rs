@@ -1,11 +1,13 @@
 //! Modbus slave mode.
 
-use super::board::{Board, Reboot};
-use super::common::Common;
-use super::machine::{Fifo, Kind, Machine, Mode, enqueue};
 use super::request_line::RequestLine;
-use super::{SerialEvent, SerialMode, SlaveSettings};
+use super::slave_settings::SlaveSettings;
 use crate::device::Reception;
+use crate::device::serial::base_settings::BaseSettings;
+use crate::device::serial::board::{Board, Reboot};
+use crate::device::serial::event::SerialEvent;
+use crate::device::serial::fifo::{Fifo, enqueue};
+use crate::device::serial::mode::{Machine, Mode, SerialMode};
 use crate::modbus::{
     Block, Command, Exception, Field, Function, ParseError, Record, RegisterError, RegisterMap,
     Reply, Request, StatusBlock, TransmitRecord, Trigger,
@@ -17,21 +19,26 @@ impl SerialMode for SlaveSettings {}
 impl Mode for SlaveSettings {
     type Machine<const FIFO: usize> = Slave<FIFO>;
 
-    fn check(&self, common: &Common) -> Result<(), Unsupported> {
-        common.require(Feature::ModbusSlave)?;
-        if self.specific_ids().len() > map(common).slot_count() {
-            common.require(Feature::HundredSpecificIds)?;
+    fn start<const FIFO: usize>(&self, _: &BaseSettings) -> Slave<FIFO> {
+        Slave {
+            line: RequestLine::default(),
+            fifo: Fifo::new(),
+            slots: [None; RegisterMap::MAX_SLOTS],
+            transmit: Transmit::default(),
+        }
+    }
+
+    fn check(&self, base: &BaseSettings) -> Result<(), Unsupported> {
+        base.require(Feature::ModbusSlave)?;
+        if self.specific_ids().len() > map(base).slot_count() {
+            base.require(Feature::HundredSpecificIds)?;
         }
         Ok(())
     }
-
-    fn kind(&self) -> Kind {
-        Kind::ModbusSlave
-    }
 }
 
-const fn map(common: &Common) -> RegisterMap {
-    RegisterMap::new().with_firmware(common.firmware)
+const fn map(base: &BaseSettings) -> RegisterMap {
+    RegisterMap::new().with_firmware(base.firmware)
 }
 
 #[derive(Clone, Debug)]
@@ -52,15 +59,6 @@ struct Transmit {
 }
 
 impl<const FIFO: usize> Machine<SlaveSettings> for Slave<FIFO> {
-    fn new(_: &SlaveSettings, _: &Board) -> Self {
-        Self {
-            line: RequestLine::default(),
-            fifo: Fifo::new(),
-            slots: [None; RegisterMap::MAX_SLOTS],
-            transmit: Transmit::default(),
-        }
-    }
-
     fn reset(&mut self, _: &SlaveSettings, _: &Board) {
         self.line = RequestLine::default();
         self.fifo.clear();
@@ -241,4 +239,29 @@ fn obey(board: &mut Board, command: Command) {
         Command::SaveBitrate(bitrate) => Reboot::SaveBitrate(bitrate),
         Command::SaveUserBitrate(rate) => Reboot::SaveUserBitrate(rate),
     });
+}
+
+#[cfg(feature = "serde")]
+mod stored {
+    use super::SlaveSettings;
+    use crate::IdFormat;
+    use crate::device::serial::stored_mode::{
+        Absent, Invalid, ModeKeys, ModeName, Reads, StoredMode,
+    };
+
+    impl StoredMode for SlaveSettings {
+        type Tables = Reads<Absent, Absent, Self>;
+
+        fn name(&self) -> ModeName {
+            ModeName::ModbusSlave
+        }
+
+        fn to_keys(&self) -> ModeKeys<Self::Tables> {
+            ModeKeys { modbus_slave: Some(self.clone()), ..ModeKeys::NONE }
+        }
+
+        fn from_keys(keys: ModeKeys<Self::Tables>, _: Option<IdFormat>) -> Result<Self, Invalid> {
+            Ok(keys.modbus_slave.unwrap_or_default())
+        }
+    }
 }

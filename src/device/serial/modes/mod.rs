@@ -1,0 +1,16 @@
+//! The modes. Each file implements `Mode` for a mode's settings and `Machine` for its state, and
+//! two modes that differ only in their settings share a file. `lines` is the one to copy.
+//!
+//! Nothing but `any` names a mode, so a program links only the modes that it names itself.
+
+mod any;
+mod lines;
+mod master;
+mod request_line;
+mod slave;
+mod slave_settings;
+mod transparent;
+
+pub use any::AnyMode;
+pub use lines::{ListenOnlyMode, NormalMode};
+pub use slave_settings::{SlaveSettings, SpecificIdError};
