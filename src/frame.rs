@@ -134,6 +134,11 @@ impl Frame {
         convert(self)
     }
 
+    /// The frame whose bytes are all zero, to fill unused places with.
+    #[allow(clippy::unwrap_used, reason = "it is evaluated when the crate is built")]
+    pub(crate) const ZERO: Self =
+        Self::from_parts(PackedId::new(IdFormat::Standard, 0).unwrap(), false, 0, [0; 8]);
+
     const fn with_raw_id(format: IdFormat, id: u32, data: &[u8]) -> Result<Self, FrameError> {
         match checked_id(format, id) {
             Ok(id) => Self::with_data(id, data),

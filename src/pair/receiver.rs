@@ -67,7 +67,7 @@ impl<const FIFO: usize> Receiver<FIFO> {
     pub(crate) fn checked(model: Model, rules: Rules) -> Self {
         const { assert!(FIFO > 0, "the FIFO must hold a frame") };
         Self {
-            fifo: Queue::new(),
+            fifo: const { Queue::with_filler((Frame::ZERO, 0)) },
             fifo_limit: model.fifo_frames().unwrap_or(FIFO),
             now: Instant::ZERO,
             assembler: Assembler {

@@ -14,6 +14,15 @@ impl<T, const N: usize> Queue<T, N> {
         Self { slots: [const { None }; N], head: 0, len: 0 }
     }
 
+    /// An empty queue whose unused places hold `filler`. As a constant with a filler of zeros, it
+    /// takes no flash and is cleared where it is to live, while `new` is built on the stack first.
+    pub(crate) const fn with_filler(filler: T) -> Self
+    where
+        T: Copy,
+    {
+        Self { slots: [Some(filler); N], head: 0, len: 0 }
+    }
+
     pub(crate) const fn len(&self) -> usize {
         self.len
     }
@@ -39,7 +48,7 @@ impl<T, const N: usize> Queue<T, N> {
     }
 
     pub(crate) fn pop(&mut self) -> Option<T> {
-        let item = self.slots.get_mut(self.head)?.take()?;
+        let item = self.slots.get_mut(self.head).filter(|_| self.len > 0)?.take()?;
         self.head = Self::wrap(self.head + 1);
         self.len -= 1;
         Some(item)
@@ -87,7 +96,7 @@ mod tests {
     #[test]
     fn every_short_history_matches_a_vec_deque() {
         for history in 0u32..1 << 12 {
-            let (mut queue, mut model) = (Queue::<u32, 3>::new(), VecDeque::new());
+            let (mut queue, mut model) = (Queue::<u32, 3>::with_filler(99), VecDeque::new());
             for step in 0..12 {
                 if history >> step & 1 == 0 {
                     assert_eq!(queue.pop(), model.pop_front());

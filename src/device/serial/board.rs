@@ -80,7 +80,7 @@ impl Board {
             error_counters: (0, 0),
             bytes: Buffer::new(),
             bytes_polled: 0,
-            frames: Queue::new(),
+            frames: const { Queue::with_filler(Frame::ZERO) },
             uart_setup: Setup::Due,
             can_setup: Setup::Due,
         }

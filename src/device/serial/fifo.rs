@@ -8,6 +8,11 @@ use crate::{FifoFlags, Frame, Timestamp};
 /// Frames from the bus, each with the time when it came.
 pub(super) type Fifo<const FIFO: usize> = Queue<(Frame, Timestamp), FIFO>;
 
+impl<const FIFO: usize> Fifo<FIFO> {
+    /// An empty FIFO that is never copied on the stack.
+    pub(super) const EMPTY: Self = Self::with_filler((Frame::ZERO, Timestamp::from_ticks(0)));
+}
+
 /// Queues a frame, unless `limit` are there. Assumed: a full FIFO drops the newest.
 pub(super) fn enqueue<const FIFO: usize>(
     fifo: &mut Fifo<FIFO>,

@@ -67,7 +67,7 @@ const REPLY_ROOM: usize = 2 * Line::MAX_LEN;
 impl<const FIFO: usize> Lines<FIFO> {
     fn new(base: &BaseSettings) -> Self {
         let decoder = base.codec().command_decoder().strict();
-        Self { decoder, deadline: None, fifo: Fifo::new() }
+        Self { decoder, deadline: None, fifo: Fifo::EMPTY }
     }
 }
 

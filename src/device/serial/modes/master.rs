@@ -22,7 +22,7 @@ impl<const R: usize, const F: usize, const W: usize> Mode for MasterTable<R, F, 
     fn start<const FIFO: usize>(&self, _: &BaseSettings) -> Master<FIFO> {
         Master {
             memory: [0; MEMORY_BYTES],
-            fifo: Fifo::new(),
+            fifo: Fifo::EMPTY,
             writes_sent: 0,
             next_read: 0,
             decoder: ReplyDecoder::new(),

@@ -22,7 +22,7 @@ impl Mode for SlaveSettings {
     fn start<const FIFO: usize>(&self, _: &BaseSettings) -> Slave<FIFO> {
         Slave {
             line: RequestLine::default(),
-            fifo: Fifo::new(),
+            fifo: Fifo::EMPTY,
             slots: [None; RegisterMap::MAX_SLOTS],
             transmit: Transmit::default(),
         }
