@@ -7,13 +7,17 @@
 //! | an I-7530A-MR in Modbus slave mode | [`ModbusSession`] |
 //!
 //! A session does no I/O. Its caller writes what `poll_bytes` gives, passes what it reads to
-//! `handle_bytes`, calls `handle_timeout` at the `deadline`, and takes each `poll_event`. To send
-//! and receive frames and nothing more, the driver in [`io`](crate::io) is simpler.
+//! `receive`, calls `handle_timeout` at the `deadline`, and takes each `poll_event`. Each session's
+//! page shows the whole loop. To send and receive frames and nothing more, the driver in
+//! [`io`](crate::io) is simpler.
 
 mod config;
+mod cursor;
+mod events;
 mod line;
 mod modbus;
+mod throttle;
 
 pub use config::{ConfigChange, ConfigError, ConfigEvent, ConfigRequestError, ConfigSession};
-pub use line::{LineError, LineEvent, LineRequestError, LineSession};
+pub use line::{Echo, LineError, LineEvent, LineRequestError, LineSession};
 pub use modbus::{ModbusError, ModbusEvent, ModbusOperation, ModbusRequestError, ModbusSession};

@@ -59,6 +59,9 @@ impl ConfigChange {
 
     /// Sets the bit rate: by its code if the model has one, and else as the user-defined rate
     /// with the best timing registers. Saved registers that give the same rate are kept.
+    ///
+    /// The registers may miss the rate a little. [`Applied`](super::ConfigEvent::Applied) then says
+    /// which rate they give.
     #[must_use]
     pub fn with_bitrate(self, bitrate: impl Into<BitrateSetting>) -> Self {
         Self { bitrate: Some(bitrate.into()), ..self }

@@ -2,7 +2,7 @@
 
 use crate::ascii::config::{PairAddressError, ParseError, Reply, Request};
 use crate::bittiming::Unreachable;
-use crate::{Status, Unsupported};
+use crate::{Bitrate, Status, Unsupported};
 
 /// What a [`ConfigSession`](super::ConfigSession) reports. Each request and each change ends in
 /// exactly one event, which is never a [`KeepAlive`](Self::KeepAlive).
@@ -22,8 +22,11 @@ pub enum ConfigEvent {
     Applied {
         /// How many commands wrote the EEPROM: 0 if nothing differed.
         writes: u8,
-        /// Whether settings of the pair link were written, which wait for a reboot.
+        /// Whether the change names settings of the pair link that wait for a reboot. They do if
+        /// this session has written them, be it in an earlier try that failed.
         needs_reboot: bool,
+        /// The bit rate that the module gives, if it cannot give exactly the one that was asked for.
+        nearest_bitrate: Option<Bitrate>,
     },
     /// The status that the latest keep-alive has brought.
     KeepAlive(Status),
@@ -38,9 +41,10 @@ impl core::fmt::Display for ConfigEvent {
             Self::Reply(reply) => reply.fmt(f),
             Self::Sent => f.write_str("sent"),
             Self::Rebooting => f.write_str("the converter is rebooting"),
-            Self::Applied { writes, needs_reboot } => {
+            Self::Applied { writes, needs_reboot, nearest_bitrate } => {
                 let rest = if *needs_reboot { "; the pair link waits for a reboot" } else { "" };
-                write!(f, "applied; EEPROM writes: {writes}{rest}")
+                write!(f, "applied; EEPROM writes: {writes}{rest}")?;
+                nearest_bitrate.map_or(Ok(()), |rate| write!(f, "; the nearest bit rate is {rate}"))
             }
             Self::KeepAlive(status) => write!(f, "status: {status}"),
             Self::Failed(error) => error.fmt(f),
@@ -80,7 +84,8 @@ pub enum ConfigError {
     /// Bytes came that are not the reply that was due, and nothing marks where they end.
     #[error("bad reply: {0}; reconnect before the next request")]
     BadReply(ParseError),
-    /// `ERROR` came, and may be the late answer to an earlier request that gets no other.
+    /// `ERROR` came, and may be the late answer to an earlier request that gets no other. That
+    /// request was sent less than the timeout ago.
     #[error(
         "ERROR may answer \"{request}\" or the request before it; reconnect before the next request"
     )]

@@ -1,8 +1,12 @@
 //! One request and the wait for its reply.
 
 use super::ConfigError;
-use crate::ascii::config::{Codec, Encoded, ParseError, Reply, ReplyDecoder, Request};
+use crate::ascii::config::{Codec, ParseError, Reply, ReplyDecoder, Request};
+use crate::host::cursor::Cursor;
 use crate::{Instant, Unsupported};
+
+/// More than the longest request takes.
+const REQUEST_ROOM: usize = 64;
 
 /// The session's waits, in microseconds.
 #[derive(Clone, Copy, Debug)]
@@ -17,9 +21,10 @@ pub(super) type Outcome = Result<Option<Reply>, ConfigError>;
 #[derive(Clone, Debug)]
 pub(super) struct Exchange {
     request: Request,
-    bytes: Encoded,
-    sent: usize,
+    bytes: Cursor<REQUEST_ROOM>,
     decoder: ReplyDecoder,
+    /// When the request left, as far as the caller's calls show.
+    sent_at: Instant,
     timeout_at: Instant,
     /// A quiet time after the latest byte in either direction.
     quiet_until: Instant,
@@ -32,10 +37,12 @@ impl Exchange {
         now: Instant,
         waits: Waits,
     ) -> Result<Self, Unsupported> {
+        let mut bytes = Cursor::new();
+        bytes.push(&codec.encode_request(request)?);
         Ok(Self {
             request: *request,
-            bytes: codec.encode_request(request)?,
-            sent: 0,
+            bytes,
+            sent_at: now,
             decoder: codec.reply_decoder(),
             timeout_at: now.plus_micros(waits.timeout),
             quiet_until: now.plus_micros(waits.quiet),
@@ -46,16 +53,19 @@ impl Exchange {
         &self.request
     }
 
-    pub(super) fn is_sent(&self) -> bool {
-        self.sent == self.bytes.len()
+    pub(super) const fn is_sent(&self) -> bool {
+        self.bytes.is_all_polled()
     }
 
-    pub(super) fn poll_bytes(&mut self, out: &mut [u8]) -> usize {
-        let unsent = self.bytes.get(self.sent..).unwrap_or_default();
-        let len = out.iter_mut().zip(unsent).map(|(slot, &byte)| *slot = byte).count();
-        self.sent += len;
+    pub(super) const fn timeout_at(&self) -> Instant {
+        self.timeout_at
+    }
+
+    pub(super) fn poll_bytes(&mut self, out: &mut [u8], waits: Waits) -> usize {
+        let len = self.bytes.poll(out);
         if len > 0 && self.is_sent() {
             self.decoder.expect(&self.request);
+            self.timeout_at = self.sent_at.plus_micros(waits.timeout);
         }
         len
     }
@@ -82,7 +92,7 @@ impl Exchange {
 
     pub(super) fn handle_timeout(&mut self, now: Instant, waits: Waits) -> Option<Outcome> {
         if !self.is_sent() {
-            self.quiet_until = now.plus_micros(waits.quiet);
+            (self.sent_at, self.quiet_until) = (now, now.plus_micros(waits.quiet));
         }
         if now < self.deadline() {
             None

@@ -5,7 +5,7 @@ use crate::ascii::config::{
     CanSettings, Codec, ComPort, PairAddress, PairTransport, Reply, Request,
 };
 use crate::bittiming::Sja1000;
-use crate::{BitrateSetting, Unsupported};
+use crate::{Bitrate, BitrateSetting, Unsupported};
 
 /// What follows a reply.
 #[derive(Clone, Copy)]
@@ -31,35 +31,39 @@ pub(super) struct Plan {
     change: ConfigChange,
     /// The timing stands for a bit rate, so any that gives the same will do.
     is_timing_solved: bool,
+    /// The rate that the solved timing gives, if that is not quite the one that was asked for.
+    nearest_bitrate: Option<Bitrate>,
     /// How many of the groups are as wanted.
     done: usize,
     /// What has been sent to save the present group.
     saved: Option<Request>,
     writes: u8,
-    needs_reboot: bool,
 }
 
 impl Plan {
     /// Checks all that can be checked before the first byte is sent.
     pub(super) fn new(codec: Codec, change: &ConfigChange) -> Result<Self, ConfigRequestError> {
         let mut change = *change;
-        let mut is_timing_solved = false;
+        let (mut is_timing_solved, mut nearest_bitrate) = (false, None);
         match (change.bitrate, change.timing) {
             (None, Some(_)) => change.bitrate = Some(BitrateSetting::UserDefined),
             (Some(setting @ BitrateSetting::Fixed(rate)), None)
                 if codec.model().bitrate_code(setting).is_err() =>
             {
-                change.timing = Some(Sja1000::I7540D.solve(rate)?.registers());
+                let registers = Sja1000::I7540D.solve(rate)?.registers();
+                let given = Bitrate::new(registers.timing().bits_per_second());
+                nearest_bitrate = given.filter(|&given| given != rate);
+                change.timing = Some(registers);
                 change.bitrate = Some(BitrateSetting::UserDefined);
                 is_timing_solved = true;
             }
             _ => {}
         }
         if let (Some(pair), Some(address)) = (change.pair, change.pair_address) {
-            PairAddress::new(address.ip(), pair.transport())?;
+            pair.check(address)?;
         }
         let plan =
-            Self { change, is_timing_solved, done: 0, saved: None, writes: 0, needs_reboot: false };
+            Self { change, is_timing_solved, nearest_bitrate, done: 0, saved: None, writes: 0 };
         plan.check(codec)?;
         Ok(plan)
     }
@@ -69,8 +73,9 @@ impl Plan {
         saves.try_for_each(|save| codec.encode_request(&save).map(drop))
     }
 
-    /// Reads the first group that is not known to be as wanted.
-    pub(super) fn read(&self) -> Step {
+    /// Reads the first group that is not known to be as wanted. With `pair_is_pending`, pair
+    /// settings have been saved since the module last rebooted.
+    pub(super) fn read(&self, pair_is_pending: bool) -> Step {
         Step::Send(match self.groups().nth(self.done) {
             Some(Group::Timing) => Request::ReadTiming,
             Some(Group::Can) => Request::ReadCan,
@@ -80,18 +85,18 @@ impl Plan {
             Some(Group::Pair) => Request::ReadPair,
             Some(Group::PairAddress) => Request::ReadPairAddress,
             None => {
-                let Self { writes, needs_reboot, .. } = *self;
-                return Step::End(ConfigEvent::Applied { writes, needs_reboot });
+                let Self { change, writes, nearest_bitrate, .. } = *self;
+                let names_pair = change.pair.is_some() || change.pair_address.is_some();
+                let needs_reboot = names_pair && pair_is_pending;
+                return Step::End(ConfigEvent::Applied { writes, needs_reboot, nearest_bitrate });
             }
         })
     }
 
-    pub(super) fn handle_reply(&mut self, reply: &Reply) -> Step {
+    pub(super) fn handle_reply(&mut self, reply: &Reply, pair_is_pending: bool) -> Step {
         if matches!(reply, Reply::Ok) {
             self.writes = self.writes.saturating_add(1);
-            self.needs_reboot |=
-                matches!(self.saved, Some(Request::SavePair(_) | Request::SavePairAddress(_)));
-            return self.read();
+            return self.read(pair_is_pending);
         }
         let present = if let Reply::Can(can) = *reply { can } else { CanSettings::default() };
         let group = self.groups().nth(self.done);
@@ -110,15 +115,16 @@ impl Plan {
             return Step::Send(save);
         }
         self.done = self.done.saturating_add(1);
-        self.read()
+        self.read(pair_is_pending)
     }
 
     /// The groups that the change names, in an order that is valid at every step: registers before
-    /// they are selected, and an address that only UDP allows after the switch to UDP.
+    /// they are selected, and an address that only UDP allows while UDP is saved.
     fn groups(&self) -> impl Iterator<Item = Group> {
         let needs_udp =
             |address: PairAddress| PairAddress::new(address.ip(), PairTransport::Tcp).is_err();
-        let (early, late) = if self.change.pair_address.is_some_and(needs_udp) {
+        let to_udp = self.change.pair.is_some_and(|pair| pair.transport() == PairTransport::Udp);
+        let (early, late) = if to_udp && self.change.pair_address.is_some_and(needs_udp) {
             (Group::Pair, Group::PairAddress)
         } else {
             (Group::PairAddress, Group::Pair)

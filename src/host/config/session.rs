@@ -5,9 +5,10 @@ use core::time::Duration;
 use super::exchange::{Exchange, Outcome, Waits};
 use super::plan::{Plan, Step};
 use super::{ConfigChange, ConfigError, ConfigEvent, ConfigRequestError};
+use crate::Instant;
 use crate::ascii::config::{Codec, Reply, Request};
+use crate::host::events::Events;
 use crate::time::micros;
-use crate::{Instant, Status};
 
 /// Assumed: the longest that a module takes to answer, EEPROM writes included.
 const TIMEOUT_US: u64 = 2_000_000;
@@ -32,12 +33,24 @@ enum Link {
     NeedsReset,
 }
 
+/// Whether the module has saved settings of the pair link that it does not use yet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Pair {
+    InForce,
+    Pending,
+    /// The caller has been told, so a new connection may be due to the reboot that it has arranged.
+    Told,
+}
+
 /// The host's end of one connection to an I-7540D's configuration port.
 ///
-/// Start a [`request`](Self::request) or [`apply`](Self::apply) a change. Then write what
-/// [`poll_bytes`](Self::poll_bytes) gives, pass what is read to
-/// [`handle_bytes`](Self::handle_bytes), and call [`handle_timeout`](Self::handle_timeout) at the
-/// [`deadline`](Self::deadline), until [`poll_event`](Self::poll_event) tells how it has ended.
+/// The session does no I/O. Its caller starts a [`request`](Self::request) or
+/// [`apply`](Self::apply)s a change, and repeats these steps until an event tells how it has ended:
+///
+/// 1. Write what [`poll_bytes`](Self::poll_bytes) gives, in one piece.
+/// 2. Read from the socket, but wait no longer than until the [`deadline`](Self::deadline).
+/// 3. Give what was read to [`receive`](Self::receive), which hands over the events.
+/// 4. Call [`handle_timeout`](Self::handle_timeout), and take each [`poll_event`](Self::poll_event).
 ///
 /// The module resets itself when its clients send nothing for about 300 s, so an idle session asks
 /// for the status every 100 s. A host that only listens to frames should keep one running.
@@ -48,27 +61,34 @@ enum Link {
 /// ```
 /// use icpdas_can::host::{ConfigChange, ConfigEvent, ConfigSession};
 /// use icpdas_can::{Bitrate, IdFormat, Instant, ascii::config::Codec, filter::Sja1000Filter};
+/// # use icpdas_can::device::{EthernetConnection, EthernetDevice, EthernetPort};
+/// # struct Socket(EthernetDevice, EthernetConnection);
+/// # impl Socket {
+/// #     fn write_all(&mut self, mut bytes: &[u8]) { self.0.handle_bytes(Instant::ZERO, self.1, &mut bytes) }
+/// #     fn read_until(&mut self, _: Option<Instant>, out: &mut [u8]) -> usize { self.0.poll_bytes(self.1, out) }
+/// # }
+/// # let now = || Instant::ZERO;
+/// # let mut module = EthernetDevice::new(Default::default());
+/// # let connection = module.connect(now(), EthernetPort::Config)?;
+/// # let mut socket = Socket(module, connection);
 ///
 /// let wanted = Sja1000Filter::fit(IdFormat::Standard, &[0x100, 0x101, 0x102, 0x104, 0x107])?;
 /// let change = ConfigChange::new().with_bitrate(Bitrate::K83_3).with_filter(wanted.filter());
 ///
-/// let now = Instant::ZERO;
-/// let mut session = ConfigSession::new(Codec::default(), now);
-/// session.apply(now, &change)?;
+/// let mut session = ConfigSession::new(Codec::default(), now());
+/// session.apply(now(), &change)?;
 ///
-/// // This module has the timing already, so only its CAN settings are written.
-/// for (request, reply) in [
-///     ("99#P1B", "0618051C"),
-///     ("99#P1", "141800000000FFFFFFFF00"),
-///     ("99$P114192000000000FFFFFF00", "OK"),
-///     ("99#P1", "14192000000000FFFFFF00"),
-/// ] {
-///     let mut out = [0; 64];
-///     let len = session.poll_bytes(&mut out);
-///     assert_eq!(&out[..len], request.as_bytes());
-///     session.handle_bytes(now, &mut reply.as_bytes());
+/// let (mut buffer, mut events) = ([0; 64], Vec::new());
+/// while events.iter().all(|event| matches!(event, ConfigEvent::KeepAlive(_))) {
+///     let len = session.poll_bytes(&mut buffer);
+///     socket.write_all(&buffer[..len]);
+///     let len = socket.read_until(session.deadline(), &mut buffer);
+///     session.receive(now(), &buffer[..len], |event| events.push(event));
+///     session.handle_timeout(now());
+///     events.extend(std::iter::from_fn(|| session.poll_event()));
 /// }
-/// assert!(matches!(session.poll_event(), Some(ConfigEvent::Applied { writes: 1, .. })));
+/// // One write has saved the timing registers, and one the CAN settings.
+/// assert!(matches!(events[..], [ConfigEvent::Applied { writes: 2, .. }]));
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Debug)]
@@ -78,11 +98,11 @@ pub struct ConfigSession {
     keep_alive: Option<u64>,
     link: Link,
     job: Option<Job>,
-    /// A failure that has ended no job.
-    fault: Option<ConfigError>,
-    status: Option<Status>,
-    /// A request without a reply may yet be answered with `ERROR`.
-    may_get_late_error: bool,
+    /// What has ended no job: the latest keep-alive, and the failure of the connection.
+    events: Events<ConfigEvent, 2>,
+    /// Until when a request without a reply may yet be answered with `ERROR`.
+    late_error_until: Instant,
+    pair: Pair,
 }
 
 impl ConfigSession {
@@ -95,35 +115,36 @@ impl ConfigSession {
             keep_alive: Some(KEEP_ALIVE_US),
             link: Link::Idle { since: now },
             job: None,
-            fault: None,
-            status: None,
-            may_get_late_error: false,
+            events: Events::new(),
+            late_error_until: Instant::ZERO,
+            pair: Pair::InForce,
         }
     }
 
-    /// The same with another wait for each reply than 2 s.
+    /// Sets how long the session waits for each reply. The default is 2 s.
     #[must_use]
     pub const fn with_timeout(mut self, timeout: Duration) -> Self {
         self.waits.timeout = micros(timeout);
         self
     }
 
-    /// The same with another quiet time than 100 ms. It ends a dotted address that could go on,
-    /// and a request that gets no reply.
+    /// Sets the silence that ends a dotted address that could go on, and a request that gets no
+    /// reply. The default is 100 ms.
     #[must_use]
     pub const fn with_quiet_time(mut self, quiet_time: Duration) -> Self {
         self.waits.quiet = micros(quiet_time);
         self
     }
 
-    /// The same with another idle time than 100 s before it asks for the status, or never asking.
+    /// Sets how long an idle session waits before it asks for the status. The default is 100 s.
+    /// With `None` it never asks.
     #[must_use]
     pub fn with_keep_alive(mut self, interval: Option<Duration>) -> Self {
         self.keep_alive = interval.map(micros);
         self
     }
 
-    /// The codec.
+    /// The codec that the session was made with.
     #[must_use]
     pub const fn codec(&self) -> Codec {
         self.codec
@@ -157,12 +178,27 @@ impl ConfigSession {
 
     /// Starts afresh on a new connection, opened at `now`. What was under way and events that
     /// have not been polled are forgotten.
+    ///
+    /// The session remembers pair settings that it has written, so that a change that is tried again
+    /// still reports that they need a reboot.
     pub const fn reset(&mut self, now: Instant) {
-        *self =
-            Self { waits: self.waits, keep_alive: self.keep_alive, ..Self::new(self.codec, now) };
+        let Self { codec, waits, keep_alive, .. } = *self;
+        let is_pending = matches!(self.pair, Pair::Pending) || self.is_saving_pair();
+        let pair = if is_pending { Pair::Pending } else { Pair::InForce };
+        *self = Self { waits, keep_alive, pair, ..Self::new(codec, now) };
     }
 
-    /// Takes all of `input`.
+    /// Takes all of `bytes` from the module, and hands each event to `on_event`.
+    ///
+    /// That includes events that were waiting, so a call with no bytes collects those of
+    /// [`handle_timeout`](Self::handle_timeout).
+    pub fn receive(&mut self, now: Instant, mut bytes: &[u8], on_event: impl FnMut(ConfigEvent)) {
+        self.handle_bytes(now, &mut bytes);
+        core::iter::from_fn(|| self.poll_event()).for_each(on_event);
+    }
+
+    /// Takes all of `input` from the module, and keeps the events for
+    /// [`poll_event`](Self::poll_event).
     pub fn handle_bytes(&mut self, now: Instant, input: &mut &[u8]) {
         let outcome = match &mut self.link {
             Link::Job(exchange) | Link::KeepAlive(exchange) => {
@@ -208,9 +244,10 @@ impl ConfigSession {
     /// A request has no terminator, so give it 64 bytes of room and send it in one write.
     pub fn poll_bytes(&mut self, out: &mut [u8]) -> usize {
         let (Link::Job(exchange) | Link::KeepAlive(exchange)) = &mut self.link else { return 0 };
-        let len = exchange.poll_bytes(out);
+        let len = exchange.poll_bytes(out, self.waits);
         if exchange.is_sent() && exchange.request().reboots() {
             (self.link, self.job) = (Link::NeedsReset, Some(Job::Ended(ConfigEvent::Rebooting)));
+            self.pair = Pair::InForce;
         }
         len
     }
@@ -219,10 +256,12 @@ impl ConfigSession {
     pub fn poll_event(&mut self) -> Option<ConfigEvent> {
         if let Some(Job::Ended(event)) = self.job {
             self.job = None;
+            if let ConfigEvent::Applied { needs_reboot: true, .. } = event {
+                self.pair = Pair::Told;
+            }
             return Some(event);
         }
-        let keep_alive = self.status.take().map(ConfigEvent::KeepAlive);
-        keep_alive.or_else(|| self.fault.take().map(ConfigEvent::Failed))
+        self.events.pop()
     }
 
     fn start(&mut self, now: Instant, job: Job) -> Result<(), ConfigRequestError> {
@@ -242,7 +281,7 @@ impl ConfigSession {
     fn begin_job(&mut self, now: Instant) {
         match &self.job {
             Some(Job::Request(request)) => self.take(now, Step::Send(*request)),
-            Some(Job::Change(plan)) => self.take(now, plan.read()),
+            Some(Job::Change(plan)) => self.take(now, plan.read(self.pair != Pair::InForce)),
             Some(Job::Ended(_)) | None => {}
         }
     }
@@ -260,25 +299,29 @@ impl ConfigSession {
 
     fn conclude(&mut self, now: Instant, outcome: Outcome) {
         let is_keep_alive = matches!(self.link, Link::KeepAlive(_));
-        let outcome = self.attribute(outcome);
+        let outcome = self.attribute(now, outcome);
+        if self.is_saving_pair() && !matches!(outcome, Err(ConfigError::Refused { .. })) {
+            self.pair = Pair::Pending;
+        }
         self.link = Link::Idle { since: now };
         match (outcome, &mut self.job) {
             (Err(error), job) if error.needs_reset() => {
                 self.link = Link::NeedsReset;
                 match job {
-                    Some(Job::Ended(_)) | None => self.fault = Some(error),
+                    Some(Job::Ended(_)) | None => self.events.push(ConfigEvent::Failed(error)),
                     Some(job) => *job = Job::Ended(ConfigEvent::Failed(error)),
                 }
             }
             (outcome, _) if is_keep_alive => {
                 // Even an `ERROR` shows that the module has heard from its host.
                 if let Ok(Some(Reply::Status(status))) = outcome {
-                    self.status = Some(status);
+                    self.events = Events::new();
+                    self.events.push(ConfigEvent::KeepAlive(status));
                 }
                 self.begin_job(now);
             }
             (Ok(Some(reply)), Some(Job::Change(plan))) => {
-                let step = plan.handle_reply(&reply);
+                let step = plan.handle_reply(&reply, self.pair != Pair::InForce);
                 self.take(now, step);
             }
             (Ok(Some(reply)), job) => *job = Some(Job::Ended(ConfigEvent::Reply(reply))),
@@ -287,18 +330,24 @@ impl ConfigSession {
         }
     }
 
+    /// Whether pair settings have gone out. The module may have saved them even if no `OK` comes.
+    const fn is_saving_pair(&self) -> bool {
+        matches!(&self.link, Link::Job(exchange) if exchange.is_sent()
+            && matches!(exchange.request(), Request::SavePair(_) | Request::SavePairAddress(_)))
+    }
+
     /// Turns `ERROR` into the refusal of the request under way, if it can be of no other.
-    fn attribute(&mut self, outcome: Outcome) -> Outcome {
+    fn attribute(&mut self, now: Instant, outcome: Outcome) -> Outcome {
         let (Link::Job(exchange) | Link::KeepAlive(exchange)) = &self.link else { return outcome };
         let request = *exchange.request();
         match outcome? {
-            Some(Reply::Error) if self.may_get_late_error => {
+            Some(Reply::Error) if now < self.late_error_until => {
                 Err(ConfigError::Ambiguous { request })
             }
             Some(Reply::Error) => Err(ConfigError::Refused { request }),
             reply => {
                 // Replies keep their order, so no earlier one can follow this.
-                self.may_get_late_error = reply.is_none();
+                self.late_error_until = reply.map_or(exchange.timeout_at(), |_| Instant::ZERO);
                 Ok(reply)
             }
         }

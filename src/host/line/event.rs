@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use crate::ascii::{Command, Message, ParseError};
+use crate::ascii::{Codec, Command, Message, ParseError};
 use crate::{DeviceError, Frame, Status, Timestamp, UartSettings, Unsupported};
 
 /// What has happened on a [`LineSession`](super::LineSession).
@@ -23,9 +23,10 @@ pub enum LineEvent {
     /// A request has failed.
     Failed(LineError),
     /// A reply that belongs to no request for certain: a status that came late or unasked, or a
-    /// `?n` that several lines could have caused.
+    /// `?n` that no recent line, or more than one, could have caused.
     Unmatched(Message),
-    /// A line that could not be read. It may have been a frame.
+    /// A line that could not be read. It may have been a frame. Under steady noise,
+    /// [`BadLines`](Self::BadLines) takes over after the first eight.
     BadLine(ParseError),
     /// The converter now uses these UART settings: give them to your own port.
     ChangeUart(UartSettings),
@@ -33,6 +34,37 @@ pub enum LineEvent {
     Rebooting,
     /// A reboot or a change of serial settings is over, and requests are taken again.
     Ready,
+    /// A summary of bad lines that were not reported one by one. It comes at most once a second,
+    /// until a second has passed without a bad line.
+    #[non_exhaustive]
+    BadLines {
+        /// How many they were.
+        count: u32,
+        /// The first of them.
+        first: ParseError,
+    },
+    /// A summary of `?n` replies that were not reported one by one as
+    /// [`Unmatched`](Self::Unmatched), which only the first eight of a run are. It comes once a
+    /// second, and before a [`Status`](Self::Status).
+    #[non_exhaustive]
+    Refusals {
+        /// How many they were.
+        count: u32,
+        /// The first of them.
+        first: DeviceError,
+    },
+    /// The session cannot know whether the converter has the session's settings or these others.
+    ///
+    /// It comes only once the session has sent a change of format: when the fate of that change is
+    /// open, or later when the converter stops making sense, as it does when a power cut undoes a
+    /// `P2`. Ask for the status. If none comes, start a new session with the other settings.
+    #[non_exhaustive]
+    SettingsUnknown {
+        /// The checksum and timestamp settings that the converter may have instead.
+        other_codec: Codec,
+        /// The UART settings that the converter may have instead.
+        other_uart: UartSettings,
+    },
 }
 
 impl fmt::Display for LineEvent {
@@ -46,6 +78,22 @@ impl fmt::Display for LineEvent {
             Self::ChangeUart(uart) => write!(f, "change the port to {uart}"),
             Self::Rebooting => f.write_str("the converter is rebooting"),
             Self::Ready => f.write_str("the converter is ready"),
+            Self::BadLines { count, first } => {
+                write!(f, "more bad lines: {count}; the first: {first}")
+            }
+            Self::Refusals { count, first } => {
+                write!(f, "more refused lines: {count}; the first: {first}")
+            }
+            Self::SettingsUnknown { other_codec, other_uart } => {
+                let switch = |is_on| if is_on { "on" } else { "off" };
+                write!(
+                    f,
+                    "the converter's settings are not known; it may be at {other_uart} with \
+                     checksums {} and timestamps {}",
+                    switch(other_codec.checksum()),
+                    switch(other_codec.timestamps()),
+                )
+            }
         }
     }
 }
@@ -70,6 +118,16 @@ pub enum LineError {
          setting, and that it is in normal mode"
     )]
     Timeout,
+    /// The converter's lines have gone on in the old format, so the session keeps that too.
+    #[error(
+        "the converter seems to have ignored \"{command}\": its lines have not changed; its \
+         firmware may lack the command"
+    )]
+    #[non_exhaustive]
+    Ignored {
+        /// What was sent.
+        command: Command,
+    },
 }
 
 /// Why a [`LineSession`](super::LineSession) does not take a request. Nothing was queued.
@@ -80,7 +138,8 @@ pub enum LineRequestError {
     /// The model or its firmware cannot do it.
     #[error(transparent)]
     Unsupported(#[from] Unsupported),
-    /// The queue has no room for the line. Poll its bytes, then try again.
+    /// The queue has no room for the line. Poll its bytes and, if the adapter echoes, pass on what
+    /// is read. Then try again.
     #[error("the queue of bytes for the converter is full")]
     Full,
     /// It must wait for a status, a reboot or a change of settings that is under way.

@@ -2,99 +2,119 @@
 
 use core::time::Duration;
 
-use super::unconfirmed::Unconfirmed;
-use super::{LineError, LineEvent, LineRequestError};
-use crate::ascii::{Codec, Command, Decoder, Line, Message, ParseError};
-use crate::support::queue::Queue;
-use crate::time::{earliest, micros};
-use crate::{DeviceError, Frame, Instant, Status, UartSettings};
+use super::change::{Change, Format};
+use super::echo::EchoFilter;
+use super::outbox::Outbox;
+use super::waits::Waits;
+use super::{Echo, LineEvent, LineRequestError};
+use crate::ascii::{Codec, Command, Decoder, ParseError};
+use crate::host::{events, throttle::Throttle};
+use crate::time::micros;
+use crate::{DeviceError, Frame, Instant, Link, UartSettings};
 
-/// Assumed: the longest that a converter takes to answer a line, or pauses within one.
-const TIMEOUT_US: u64 = 1_000_000;
-/// Assumed: the longest that a converter takes to reboot.
-const REBOOT_TIME_US: u64 = 1_000_000;
-/// Assumed to cover the delays of a USB serial adapter, there and back.
-const LATENCY_US: u64 = 50_000;
-/// The most that an operating system is assumed to hold between the session and the wire.
-const PORT_BUFFER_BYTES: u64 = 4096;
-
-const EVENTS: usize = 8;
-/// The most events that one line, or one call of `handle_timeout`, gives.
-const EVENTS_AT_ONCE: usize = 4;
-
-/// What both ends of the link must agree on.
-#[derive(Clone, Copy, Debug)]
-struct Format {
-    codec: Codec,
-    uart: UartSettings,
-}
+pub(super) type Events = events::Events<LineEvent, 8>;
+/// The most events that one line, or one thing that is due, gives.
+pub(super) const EVENTS_AT_ONCE: usize = 4;
+/// So many bad lines and refusals in a row suggest that the converter has other settings.
+pub(super) const SIGNS_OF_MISMATCH: u8 = 3;
+/// Ends half a line so that no converter takes it, and the next line stands alone.
+const SPOILER: &[u8] = b"X\r";
 
 #[derive(Clone, Copy, Debug)]
-enum Wait {
+pub(super) enum Wait {
     Status,
-    /// For the caller to poll a command that reboots or changes the format.
-    Polling(Command),
-    /// For that command to arrive, and perhaps be refused.
-    Change(Command),
-    Reboot,
+    Change(Change),
+    Reboot { until: Instant },
 }
 
+/// How the decoder last came to be mid-stream, which decides what silence ends that.
 #[derive(Clone, Copy, Debug)]
-enum Doubt {
+pub(super) enum Doubt {
     JustOpened,
     LineTimedOut,
 }
 
 /// The host's end of a serial converter in normal mode, or of an I-7540D's data port.
 ///
-/// [`send`](Self::send) frames and [`request`](Self::request) commands. Write what
-/// [`poll_bytes`](Self::poll_bytes) gives, pass what is read to
-/// [`handle_bytes`](Self::handle_bytes), call [`handle_timeout`](Self::handle_timeout) at the
-/// [`deadline`](Self::deadline), and take each [`poll_event`](Self::poll_event).
+/// The session does no I/O. Its caller repeats these steps:
 ///
-/// Frames flow both ways while a status request waits. The session follows the checksum, timestamp
-/// and UART settings through `P0`, `P2` and reboots that it sends. It queues `N` bytes for the
-/// converter, at least 64.
+/// 1. Queue frames with [`send`](Self::send) and commands with [`request`](Self::request).
+/// 2. Write what [`poll_bytes`](Self::poll_bytes) gives, until it gives nothing.
+/// 3. Read from the port, but wait no longer than until the [`deadline`](Self::deadline).
+/// 4. Give what was read to [`receive`](Self::receive), which hands over the frames and events.
+/// 5. Call [`handle_timeout`](Self::handle_timeout), and take each [`poll_event`](Self::poll_event).
 ///
 /// ```
 /// use icpdas_can::ascii::{Codec, Command};
 /// use icpdas_can::host::{LineEvent, LineSession};
 /// use icpdas_can::{Instant, Model};
+/// # use icpdas_can::device::{SerialDevice, SerialSettings};
+/// # struct Port(SerialDevice);
+/// # impl Port {
+/// #     fn write_all(&mut self, mut bytes: &[u8]) { self.0.handle_bytes(Instant::ZERO, &mut bytes) }
+/// #     fn read_until(&mut self, _: Option<Instant>, out: &mut [u8]) -> usize { self.0.poll_bytes(out) }
+/// # }
+/// # let mut port = Port(SerialDevice::new(SerialSettings::new(Model::I7530)?));
+/// # for _ in 0..20 { port.0.handle_frame(Instant::ZERO, &"456#".parse()?); }
+/// # let now = || Instant::ZERO;
 ///
-/// let now = Instant::ZERO;
-/// let mut session = LineSession::new(Codec::new(Model::I7530), now);
-/// session.request(now, &Command::ReadStatus)?;
-/// session.send(now, &"123#11".parse()?)?;
+/// let mut session = LineSession::new(Codec::new(Model::I7530), now());
+/// session.send(now(), &"123#11".parse()?)?;
+/// session.request(now(), &Command::ReadStatus)?;
 ///
-/// let mut out = [0; 64];
-/// let len = session.poll_bytes(&mut out);
-/// assert_eq!(&out[..len], b"S\rt123111\r");
-///
-/// session.handle_bytes(now, &mut &b"t4560\r!40000000\r"[..]);
-/// assert!(matches!(session.poll_event(), Some(LineEvent::Frame { .. })));
-/// assert!(matches!(session.poll_event(), Some(LineEvent::Status(status)) if !status.is_bus_off()));
+/// let (mut buffer, mut frames, mut status) = ([0; 256], Vec::new(), None);
+/// while status.is_none() {
+///     while let len @ 1.. = session.poll_bytes(&mut buffer) {
+///         port.write_all(&buffer[..len]);
+///     }
+///     let len = port.read_until(session.deadline(), &mut buffer);
+///     let mut on_event = |event| match event {
+///         LineEvent::Frame { frame, .. } => frames.push(frame),
+///         LineEvent::Status(reply) => status = Some(Ok(reply)),
+///         LineEvent::Failed(error) => status = Some(Err(error)),
+///         other => eprintln!("{other}"),
+///     };
+///     session.receive(now(), &buffer[..len], &mut on_event);
+///     session.handle_timeout(now());
+///     while let Some(event) = session.poll_event() {
+///         on_event(event);
+///     }
+/// }
+/// assert_eq!(frames.len(), 20);
+/// assert!(!status.unwrap()?.is_bus_off());
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
+///
+/// Frames flow both ways while a status request waits. The session follows the checksum, timestamp
+/// and UART settings through each `P0`, `P2` and reboot that it sends. It queues `N` bytes for the
+/// converter, and `N` is at least 64.
 #[derive(Clone, Debug)]
 pub struct LineSession<const N: usize = 256> {
-    decoder: Decoder,
-    uart: UartSettings,
+    pub(super) decoder: Decoder,
+    pub(super) echo: EchoFilter,
+    pub(super) outbox: Outbox<N>,
+    pub(super) events: Events,
+    pub(super) bad_lines: Throttle<ParseError>,
+    pub(super) refusals: Throttle<DeviceError>,
+
+    pub(super) waits: Waits,
+    /// The latest time that the caller has given.
+    pub(super) now: Instant,
+    pub(super) heard_at: Instant,
+    pub(super) doubt: Doubt,
+    pub(super) wait: Option<Wait>,
+    /// When a status request timed out whose reply may still come.
+    pub(super) timed_out_at: Option<Instant>,
+    pub(super) recovers: bool,
+    /// A reset has left half a line at the converter.
+    needs_spoiler: bool,
+
     /// What the converter goes back to when it reboots.
-    saved: Format,
-    timeout: u64,
-    reboot_time: u64,
-    out: Queue<u8, N>,
-    events: Queue<LineEvent, EVENTS>,
-    wait: Option<(Wait, Instant)>,
-    needs_reset: bool,
-    /// When the queued lines will have crossed the wire.
-    sent_by: Instant,
-    unconfirmed: Unconfirmed,
-    /// The part of `unconfirmed` that a status reply does not vouch for.
-    after_status_request: Unconfirmed,
-    heard_at: Instant,
-    /// How the decoder last came to be mid-stream, which a silence ends.
-    doubt: Doubt,
+    pub(super) saved: Format,
+    /// What the converter may have instead of the format in force.
+    pub(super) other: Option<Format>,
+    pub(super) signs_of_mismatch: u8,
+    pub(super) has_told_mismatch: bool,
 }
 
 impl LineSession {
@@ -110,61 +130,114 @@ impl LineSession {
 }
 
 impl<const N: usize> LineSession<N> {
-    /// As [`new`](LineSession::new), with a queue of `N` bytes.
+    /// A session like that of [`new`](LineSession::new) that queues `N` bytes for the converter.
     #[must_use]
     pub fn new_sized(codec: Codec, now: Instant) -> Self {
         const { assert!(N >= 64, "the queue must hold 64 bytes") };
-        let (uart, decoder) = (codec.model().factory_uart(), codec.opening_decoder());
+        let uart = codec.model().factory_uart();
         Self {
-            doubt: Doubt::JustOpened,
-            decoder,
-            uart,
-            saved: Format { codec, uart },
-            timeout: TIMEOUT_US,
-            reboot_time: REBOOT_TIME_US,
-            out: Queue::new(),
-            events: Queue::new(),
-            wait: None,
-            needs_reset: false,
-            sent_by: now,
-            unconfirmed: Unconfirmed::None,
-            after_status_request: Unconfirmed::None,
+            decoder: codec.opening_decoder(),
+            echo: EchoFilter::new(Echo::Off),
+            outbox: Outbox::new(now),
+            events: Events::new(),
+            bad_lines: Throttle::new(),
+            refusals: Throttle::new(),
+            waits: Waits::new(uart),
+            now,
             heard_at: now,
+            doubt: Doubt::JustOpened,
+            wait: None,
+            timed_out_at: None,
+            recovers: false,
+            needs_spoiler: false,
+            saved: Format { codec, uart },
+            other: None,
+            signs_of_mismatch: 0,
+            has_told_mismatch: false,
         }
     }
 
-    /// The same for a converter whose saved UART settings are not the factory's.
+    /// Sets the UART settings that the converter has saved. The default is the factory's.
     #[must_use]
     pub const fn with_uart(mut self, uart: UartSettings) -> Self {
-        (self.uart, self.saved.uart) = (uart, uart);
+        (self.waits.uart, self.saved.uart) = (uart, uart);
         self
     }
 
-    /// The same with another wait than 1 s for a reply and for the rest of a line. The time that
-    /// queued lines take on the wire is added.
+    /// Sets how long the session waits for a reply, and for the rest of a line. The default is 1 s.
+    ///
+    /// The wait starts when the request has been polled and has crossed the wire behind all that
+    /// was polled before it. So a request that is never polled never times out.
     #[must_use]
     pub const fn with_timeout(mut self, timeout: Duration) -> Self {
-        self.timeout = micros(timeout);
+        self.waits.timeout = micros(timeout);
         self
     }
 
-    /// The same with another wait than 1 s for a reboot. The manuals give no figure.
+    /// Sets how long the session waits for a reboot. The manuals give no figure; the default is 1 s.
     #[must_use]
     pub const fn with_reboot_time(mut self, reboot_time: Duration) -> Self {
-        self.reboot_time = micros(reboot_time);
+        self.waits.reboot = micros(reboot_time);
         self
     }
 
-    /// The codec now in force.
+    /// Says whether the adapter returns what is sent. The default is [`Echo::Off`].
+    ///
+    /// The session removes one echo for each line that it has sent, be it whole, clipped or among
+    /// stray bytes. Frames from the bus still pass, even those that equal a frame that was sent.
+    ///
+    /// A line keeps its room in the queue until its echo has come or the timeout has passed. So at
+    /// most `N` bytes are sent in each round trip of the adapter. With 16 ms of latency, the default
+    /// of 256 fills a link of 115200 baud, and 2048 one of 921600.
+    ///
+    /// ```
+    /// use icpdas_can::host::{Echo, LineSession};
+    /// use icpdas_can::{Instant, Model, ascii::Codec};
+    ///
+    /// let now = Instant::ZERO;
+    /// let mut session = LineSession::new(Codec::new(Model::I7530A), now).with_echo(Echo::On);
+    /// session.send(now, &"123#11".parse()?)?;
+    /// session.poll_bytes(&mut [0; 64]);
+    ///
+    /// // The echo, and then the same frame from another node.
+    /// let mut events = Vec::new();
+    /// session.receive(now, b"t123111\rt123111\r", |event| events.push(event.to_string()));
+    /// assert_eq!(events, ["123#11"]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[must_use]
+    pub const fn with_echo(mut self, echo: Echo) -> Self {
+        self.echo = EchoFilter::new(echo);
+        self
+    }
+
+    /// Says whether the session recovers by itself from a lost status. By default it does not.
+    ///
+    /// If it does, it gives a late status one more timeout to come. It then takes the status for
+    /// lost, and no longer [needs a reset](Self::needs_reset). A status that comes even later would
+    /// be taken for the answer to the next request.
+    #[must_use]
+    pub const fn with_recovery(mut self, recovers: bool) -> Self {
+        self.recovers = recovers;
+        self
+    }
+
+    /// The codec that is in force.
     #[must_use]
     pub const fn codec(&self) -> Codec {
         self.decoder.codec()
     }
 
-    /// The UART settings now in force.
+    /// The UART settings that are in force.
     #[must_use]
     pub const fn uart(&self) -> UartSettings {
-        self.uart
+        self.waits.uart
+    }
+
+    /// Whether the session removes an echo, because it was told to or [`Echo::Auto`] has found one.
+    #[must_use]
+    pub const fn hears_echo(&self) -> bool {
+        self.echo.expects_echo()
     }
 
     /// Queues a frame for the bus.
@@ -180,38 +253,43 @@ impl<const N: usize> LineSession<N> {
     ///
     /// `S` ends in [`Status`](LineEvent::Status) or [`Failed`](LineEvent::Failed). A command that
     /// reboots or changes the serial settings ends in [`Ready`](LineEvent::Ready). Only one of
-    /// these is under way at a time. A converter accepts a command in silence, so `Ready` does not
-    /// prove that it has: ask for the status to know.
+    /// these is under way at a time.
+    ///
+    /// A converter accepts a command in silence. So the session follows a change of format once
+    /// the converter's lines show it, or else once the timeout has passed with no refusal. `Ready`
+    /// does not prove that the converter has changed: ask for the status to know.
     ///
     /// # Errors
     ///
     /// If the model or its firmware lacks it, or the session cannot take it now.
     pub fn request(&mut self, now: Instant, command: &Command) -> Result<(), LineRequestError> {
+        self.now = now;
         let line = self.codec().encode_command(command)?;
         let is_change = command.reboots() || matches!(command, Command::SetSerial(_));
         match self.wait {
             None => {}
-            Some((Wait::Status, _)) if !is_change && !command.is_answered() => {}
+            Some(Wait::Status) if !is_change && !command.is_answered() => {}
             Some(_) => return Err(LineRequestError::Busy),
         }
-        if self.needs_reset && command.is_answered() {
+        if self.needs_reset() && command.is_answered() {
             return Err(LineRequestError::NeedsReset);
         }
-        if self.out.room() < line.len() {
+        if core::mem::take(&mut self.needs_spoiler) {
+            self.outbox.push(SPOILER);
+        }
+        // An echo that is only being looked for must hold up no frame.
+        if self.outbox.room() < line.len() && !self.hears_echo() {
+            self.outbox.release(N);
+        }
+        if self.outbox.room() < line.len() {
             return Err(LineRequestError::Full);
         }
-        self.out.extend(line.iter().copied());
-
-        self.forget_old_lines(now);
-        self.unconfirmed = self.unconfirmed.and(*command);
-        self.after_status_request = self.after_status_request.and(*command);
-        let sent_by = self.sent_by.max(now).plus_micros(self.wire_time(line.len() as u64));
-        self.sent_by = sent_by.min(now.plus_micros(self.wire_time(PORT_BUFFER_BYTES + N as u64)));
-        if command.is_answered() {
-            self.after_status_request = Unconfirmed::None;
-            self.wait = Some((Wait::Status, self.sent_by.plus_micros(self.reply_time())));
-        } else if is_change {
-            self.wait = Some((Wait::Polling(*command), now));
+        self.outbox.push(&line);
+        if is_change || command.is_answered() {
+            let old = Format { codec: self.codec(), uart: self.uart() };
+            let change = is_change.then(|| Change::new(*command, old, self.saved));
+            self.wait = Some(change.map_or(Wait::Status, Wait::Change));
+            self.outbox.mark();
         }
         Ok(())
     }
@@ -219,186 +297,60 @@ impl<const N: usize> LineSession<N> {
     /// Whether a status request has timed out and its reply may still come.
     ///
     /// Replies do not say what they answer, so no other status request is taken until that reply
-    /// comes, the converter is rebooted, or the session is [`reset`](Self::reset). Frames still flow.
+    /// comes, the converter is rebooted, or the session is [`reset`](Self::reset) or has
+    /// [recovered](Self::with_recovery). Frames still flow.
     #[must_use]
     pub const fn needs_reset(&self) -> bool {
-        self.needs_reset
+        self.timed_out_at.is_some()
     }
 
-    /// Starts afresh on a link that was reopened, or emptied, at `now`. Queued bytes, waits and
-    /// events are forgotten; the settings in force are kept.
+    /// Starts afresh on a link that was reopened, or emptied, at `now`.
+    ///
+    /// Queued bytes, waits and events are forgotten, and the settings are kept. A change of format
+    /// that has been polled whole may have reached the converter, so the session follows it at once
+    /// and reports [`SettingsUnknown`](LineEvent::SettingsUnknown). If the port is to change, it
+    /// reports [`ChangeUart`](LineEvent::ChangeUart) before that.
     pub fn reset(&mut self, now: Instant) {
-        let Self { uart, saved, timeout, reboot_time, .. } = *self;
-        *self = Self { uart, saved, timeout, reboot_time, ..Self::new_sized(self.codec(), now) };
-    }
-
-    /// Takes bytes from the converter. What is left in `input` waits for the events to be polled.
-    pub fn handle_bytes(&mut self, now: Instant, input: &mut &[u8]) {
-        while !input.is_empty() && self.events.room() >= EVENTS_AT_ONCE {
-            self.heard_at = now;
-            let Some(item) = self.decoder.feed(input).next() else { return };
-            match item.or_else(|error| self.parse_in_coming_format(error)) {
-                Ok(Message::Frame { frame, timestamp }) => {
-                    self.tell(LineEvent::Frame { frame, timestamp });
-                }
-                Ok(Message::Status(status)) => self.handle_status(status),
-                Ok(Message::Error(error)) => self.handle_refusal(now, error),
-                Err(error) => self.tell(LineEvent::BadLine(error)),
-            }
+        let (codec, written) = (self.codec(), self.outbox.marked_sent_by().and(self.wait));
+        let mut events = core::iter::from_fn(|| self.events.pop());
+        let change_uart = events.find(|event| matches!(event, LineEvent::ChangeUart(_)));
+        let is_cut = self.outbox.is_mid_line() && codec.model().link() != Link::Ethernet;
+        self.echo.reset();
+        *self = Self {
+            echo: self.echo.clone(),
+            waits: self.waits,
+            recovers: self.recovers,
+            needs_spoiler: self.needs_spoiler || is_cut,
+            saved: self.saved,
+            other: self.other,
+            ..Self::new_sized(codec, now)
+        };
+        if change_uart.is_some() {
+            self.events.push(LineEvent::ChangeUart(self.uart()));
         }
-    }
-
-    /// When to call [`handle_timeout`](Self::handle_timeout). Ask after polling the bytes; it may
-    /// lie in the past.
-    #[must_use]
-    pub fn deadline(&self) -> Option<Instant> {
-        earliest(self.wait_ends(), self.silence_deadline())
-    }
-
-    /// Does what is due at `now`. Pass on all that has been read and poll the events first.
-    pub fn handle_timeout(&mut self, now: Instant) {
-        if self.events.room() < EVENTS_AT_ONCE {
-            return;
-        }
-        if self.silence_deadline().is_some_and(|deadline| deadline <= now) {
-            if let Some(error) = self.decoder.finish() {
-                // The rest of the line may yet come.
-                self.decoder = self.codec().decoder().mid_stream();
-                (self.heard_at, self.doubt) = (now, Doubt::LineTimedOut);
-                self.tell(LineEvent::BadLine(error));
-            }
-        }
-        let is_due = self.wait_ends().is_some_and(|end| end <= now);
-        match self.wait.take_if(|_| is_due) {
-            Some((Wait::Status, _)) => {
-                self.needs_reset = true;
-                self.tell(LineEvent::Failed(LineError::Timeout));
-            }
-            Some((Wait::Polling(command), asked_at)) => {
-                // The bytes may have left only now, however long ago they were queued.
-                self.sent_by = self.sent_by.plus_micros(now.as_micros() - asked_at.as_micros());
-                let settled = self.sent_by.plus_micros(self.quiet_time());
-                self.wait = Some((Wait::Change(command), settled));
-            }
-            Some((Wait::Change(command), _)) => self.follow(now, &command),
-            Some((Wait::Reboot, _)) => {
-                (self.needs_reset, self.unconfirmed) = (false, Unconfirmed::None);
-                self.tell(LineEvent::Ready);
-            }
-            None => {}
+        if let Some(Wait::Change(change @ Change { is_harmless: false, .. })) = written {
+            self.follow(&change);
+            self.suspect_mismatch(SIGNS_OF_MISMATCH);
         }
     }
 
     /// Writes bytes for the converter to `out`, and returns how many; 0 if there are none.
+    ///
+    /// Poll only what the port is about to take, because the session's waits run from here.
     pub fn poll_bytes(&mut self, out: &mut [u8]) -> usize {
-        self.out.pop_into(out)
+        let len = self.outbox.poll(self.now, &self.waits, out);
+        self.outbox.release(self.echo.unneeded(self.outbox.awaited()));
+        len
     }
 
-    /// The next event.
+    /// The next event that waits.
+    #[inline]
     pub fn poll_event(&mut self) -> Option<LineEvent> {
         self.events.pop()
     }
 
-    fn tell(&mut self, event: LineEvent) {
-        self.events.extend([event]);
-    }
-
-    fn handle_status(&mut self, status: Status) {
-        self.needs_reset = false;
-        if self.wait.take_if(|(wait, _)| matches!(wait, Wait::Status)).is_some() {
-            // Replies keep their order, so no line before the request can be refused any more.
-            self.unconfirmed = self.after_status_request;
-            self.tell(LineEvent::Status(status));
-        } else {
-            self.tell(LineEvent::Unmatched(Message::Status(status)));
-        }
-    }
-
-    fn handle_refusal(&mut self, now: Instant, error: DeviceError) {
-        self.forget_old_lines(now);
-        let Some(command) = self.unconfirmed.blame() else {
-            return self.tell(LineEvent::Unmatched(Message::Error(error)));
-        };
-        self.tell(LineEvent::Failed(LineError::Refused { command, error }));
-        if let Some((Wait::Polling(_) | Wait::Change(_), _)) =
-            self.wait.take_if(|(wait, _)| !matches!(wait, Wait::Reboot))
-        {
-            self.tell(LineEvent::Ready);
-        }
-    }
-
-    /// A line that has gone unrefused for as long as a reply may take was accepted.
-    fn forget_old_lines(&mut self, now: Instant) {
-        if self.sent_by.plus_micros(self.reply_time()) < now {
-            self.unconfirmed = Unconfirmed::None;
-        }
-    }
-
-    /// Around a change, lines in the old format and in the new are both on their way.
-    fn parse_in_coming_format(&self, error: ParseError) -> Result<Message, ParseError> {
-        let Some((Wait::Polling(command) | Wait::Change(command), _)) = self.wait else {
-            return Err(error);
-        };
-        let coming = self.format_after(&command).codec;
-        if error.likely_codec() == Some(coming) {
-            coming.parse_message(error.line())
-        } else {
-            Err(error)
-        }
-    }
-
-    fn format_after(&self, command: &Command) -> Format {
-        match command {
-            Command::SaveSerial(port) | Command::SetSerial(port) => {
-                Format { codec: self.codec().after(command), uart: port.uart() }
-            }
-            _ => self.saved,
-        }
-    }
-
-    fn follow(&mut self, now: Instant, command: &Command) {
-        let format = self.format_after(command);
-        self.decoder.set_codec(format.codec);
-        if core::mem::replace(&mut self.uart, format.uart) != format.uart {
-            self.tell(LineEvent::ChangeUart(format.uart));
-        }
-        if command.reboots() {
-            self.saved = format;
-            self.wait = Some((Wait::Reboot, now.plus_micros(self.reboot_time)));
-            self.tell(LineEvent::Rebooting);
-        } else {
-            self.tell(LineEvent::Ready);
-        }
-    }
-
-    fn wait_ends(&self) -> Option<Instant> {
-        match self.wait? {
-            (Wait::Polling(_), _) if !self.out.is_empty() => None,
-            (_, end) => Some(end),
-        }
-    }
-
-    fn silence_deadline(&self) -> Option<Instant> {
-        let silence = match (self.decoder.is_idle(), self.doubt, self.wait) {
-            (true, ..) if !self.decoder.is_mid_stream() => return None,
-            // A reboot cuts a line off for good.
-            (true, Doubt::JustOpened, _) | (_, _, Some((Wait::Reboot, _))) => self.quiet_time(),
-            _ => self.reply_time(),
-        };
-        Some(self.heard_at.plus_micros(silence))
-    }
-
-    /// Long enough for a `?n` to come back, or for the next character of a line.
-    fn quiet_time(&self) -> u64 {
-        LATENCY_US + self.wire_time(5)
-    }
-
-    /// A reply may have to wait for the line that is going out.
-    fn reply_time(&self) -> u64 {
-        self.timeout.saturating_add(self.wire_time(2 * Line::MAX_LEN as u64))
-    }
-
-    fn wire_time(&self, characters: u64) -> u64 {
-        characters.saturating_mul(self.uart.character_micros().into())
+    #[inline]
+    pub(super) const fn has_room(&self) -> bool {
+        self.events.room() >= EVENTS_AT_ONCE
     }
 }

@@ -1,9 +1,9 @@
 //! The sessions.
 
-use icpdas_can::BitrateSetting;
 use icpdas_can::host::{
     ConfigChange, ConfigError, ConfigSession, LineSession, ModbusError, ModbusSession,
 };
+use icpdas_can::{BitrateSetting, Instant};
 
 pub fn keep() {
     keep!(ConfigChange: new, with_id_format, with_timing, with_filter,
@@ -13,7 +13,13 @@ pub fn keep() {
     keep!(ConfigError: needs_reset);
     keep!(ConfigSession: new, with_timeout, with_quiet_time, with_keep_alive, codec, request, apply,
         needs_reset, reset, handle_bytes, deadline, handle_timeout, poll_bytes, poll_event);
-    keep!(LineSession: new, new_sized, with_uart, with_timeout, with_reboot_time, codec, uart,
+    keep_calls!(|session: &mut ConfigSession, now: Instant, bytes: &[u8]| {
+        session.receive(now, bytes, crate::output)
+    });
+    keep_calls!(|session: &mut LineSession, now: Instant, bytes: &[u8]| {
+        session.receive(now, bytes, crate::output)
+    });
+    keep!(LineSession: new, with_echo, with_recovery, hears_echo, new_sized, with_uart, with_timeout, with_reboot_time, codec, uart,
         send, request, needs_reset, reset, handle_bytes, deadline, handle_timeout, poll_bytes,
         poll_event);
     keep!(ModbusError: may_have_acted);

@@ -1,0 +1,194 @@
+//! What a line session does when time has passed.
+
+use super::change::{Change, Format, Verdict};
+use super::session::{Doubt, SIGNS_OF_MISMATCH, Wait};
+use super::{LineError, LineEvent, LineSession};
+use crate::Instant;
+
+impl<const N: usize> LineSession<N> {
+    /// When to call [`handle_timeout`](Self::handle_timeout). Ask again after every other call.
+    ///
+    /// After [`poll_bytes`](Self::poll_bytes) has given bytes it lies in the past, because that is
+    /// how the session learns when they left.
+    #[must_use]
+    pub fn deadline(&self) -> Option<Instant> {
+        let deadlines = [
+            self.outbox.needs_poll_time().then_some(self.now),
+            self.echo_deadline(),
+            self.silence_deadline(),
+            self.wait_deadline(),
+            self.recovery_deadline(),
+            self.bad_lines.deadline(),
+            self.refusals.deadline(),
+        ];
+        deadlines.into_iter().flatten().min()
+    }
+
+    /// Does what is due at `now`. Pass on all that has been read and take the events first.
+    pub fn handle_timeout(&mut self, now: Instant) {
+        self.now = now;
+        self.outbox.set_poll_time(now);
+        if self.is_due(self.echo_deadline()) {
+            self.finish_echo();
+            let unechoed = self.outbox.awaited().len();
+            self.echo.give_up(&mut self.outbox, unechoed);
+        }
+        if self.is_due(self.silence_deadline()) {
+            self.cut_line(Doubt::LineTimedOut);
+        }
+        if self.is_due(self.wait_deadline()) {
+            self.end_wait();
+        }
+        if self.is_due(self.recovery_deadline()) {
+            self.timed_out_at = None;
+        }
+        if self.has_room() {
+            if let Some((first, count)) = self.bad_lines.take_due(now) {
+                self.events.push(LineEvent::BadLines { count, first });
+            }
+            if let Some((first, count)) = self.refusals.take_due(now) {
+                self.events.push(LineEvent::Refusals { count, first });
+            }
+        }
+    }
+
+    fn is_due(&self, deadline: Option<Instant>) -> bool {
+        self.has_room() && deadline.is_some_and(|deadline| deadline <= self.now)
+    }
+
+    fn echo_deadline(&self) -> Option<Instant> {
+        self.awaits_echo().then(|| self.outbox.sent_by().plus_micros(self.waits.reply()))
+    }
+
+    fn recovery_deadline(&self) -> Option<Instant> {
+        self.timed_out_at.filter(|_| self.recovers).map(|at| at.plus_micros(self.waits.reply()))
+    }
+
+    fn silence_deadline(&self) -> Option<Instant> {
+        let may_be_rebooting = match &self.wait {
+            Some(Wait::Change(change)) => {
+                change.command.reboots()
+                    && !change.is_harmless
+                    && self.outbox.marked_sent_by().is_some()
+            }
+            wait => matches!(wait, Some(Wait::Reboot { .. })),
+        };
+        let silence = match (self.decoder.is_idle(), self.doubt) {
+            (true, _) if !self.decoder.is_mid_stream() => return None,
+            (true, Doubt::JustOpened) => self.waits.quiet(),
+            // A reboot cuts a line off for good.
+            _ if may_be_rebooting => self.waits.quiet(),
+            _ => self.waits.reply(),
+        };
+        Some(self.heard_at.plus_micros(silence))
+    }
+
+    /// Reports a line that has begun, and distrusts what follows, which may be its rest.
+    fn cut_line(&mut self, doubt: Doubt) {
+        if let Some(error) = self.decoder.finish() {
+            self.decoder = self.codec().decoder().mid_stream();
+            (self.heard_at, self.doubt) = (self.now, doubt);
+            self.take_bad_line(error);
+        }
+    }
+
+    fn wait_deadline(&self) -> Option<Instant> {
+        Some(match self.wait.as_ref()? {
+            // Until the request is polled, this moves on with the time.
+            Wait::Status => {
+                let sent_by = self.outbox.marked_sent_by_soonest(self.now, &self.waits);
+                sent_by.plus_micros(self.waits.reply())
+            }
+            Wait::Change(change) => change.ends_at(self.outbox.marked_sent_by()?, &self.waits),
+            Wait::Reboot { until } => *until,
+        })
+    }
+
+    fn end_wait(&mut self) {
+        match (self.wait, self.outbox.marked_sent_by()) {
+            (Some(Wait::Status), Some(_)) => {
+                (self.wait, self.timed_out_at) = (None, Some(self.now));
+                self.events.push(LineEvent::Failed(LineError::Timeout));
+                self.suspect_mismatch(SIGNS_OF_MISMATCH);
+            }
+            (Some(Wait::Change(change)), Some(sent_by)) => self.judge(&change, sent_by),
+            (Some(Wait::Reboot { .. }), _) => {
+                (self.wait, self.timed_out_at) = (None, None);
+                self.outbox.confirm_all();
+                self.events.push(LineEvent::Ready);
+            }
+            _ => {}
+        }
+    }
+
+    fn judge(&mut self, change: &Change, sent_by: Instant) {
+        match change.verdict(self.now, sent_by, &self.waits) {
+            Verdict::Taken => {
+                // The converter began to reboot when the command came, not when this wait ended.
+                let until = sent_by.plus_micros(self.waits.quiet()).plus_micros(self.waits.reboot);
+                if change.new.uart != change.old.uart && change.is_line_busy() {
+                    self.cut_line(Doubt::JustOpened);
+                    (self.decoder, self.doubt) =
+                        (self.codec().decoder().mid_stream(), Doubt::JustOpened);
+                }
+                self.follow(change);
+                let reboots = change.command.reboots();
+                self.wait = reboots.then_some(Wait::Reboot { until: until.max(self.now) });
+                self.events.push(if reboots { LineEvent::Rebooting } else { LineEvent::Ready });
+            }
+            Verdict::Ignored => {
+                let command = change.command;
+                self.events.push(LineEvent::Failed(LineError::Ignored { command }));
+                self.stay(change);
+            }
+            Verdict::Unknown => {
+                self.tell_mismatch(change.new);
+                self.stay(change);
+            }
+        }
+    }
+
+    /// Takes on the format that `change` asks for.
+    pub(super) fn follow(&mut self, change: &Change) {
+        if !change.is_harmless {
+            self.remember(if change.new == change.old { self.saved } else { change.old });
+        }
+        if change.command.reboots() {
+            self.saved = change.new;
+        }
+        self.decoder.set_codec(change.new.codec);
+        self.waits.uart = change.new.uart;
+        if change.new.uart != change.old.uart {
+            self.events.push(LineEvent::ChangeUart(change.new.uart));
+        }
+    }
+
+    /// Ends `change` in the format from before it.
+    pub(super) fn stay(&mut self, change: &Change) {
+        if !change.is_harmless {
+            self.remember(change.new);
+        }
+        self.wait = None;
+        self.events.push(LineEvent::Ready);
+    }
+
+    /// No command reads the format back, so the one that has lost stays a possibility.
+    fn remember(&mut self, other: Format) {
+        (self.other, self.signs_of_mismatch, self.has_told_mismatch) = (Some(other), 0, false);
+        self.outbox.confirm_all();
+    }
+
+    /// Counts signs that the two ends do not understand each other.
+    pub(super) fn suspect_mismatch(&mut self, signs: u8) {
+        self.signs_of_mismatch = self.signs_of_mismatch.saturating_add(signs);
+        let is_settled = !matches!(self.wait, Some(Wait::Change(_)));
+        if is_settled && self.signs_of_mismatch >= SIGNS_OF_MISMATCH && !self.has_told_mismatch {
+            self.other.into_iter().for_each(|other| self.tell_mismatch(other));
+        }
+    }
+
+    fn tell_mismatch(&mut self, Format { codec, uart }: Format) {
+        self.has_told_mismatch = true;
+        self.events.push(LineEvent::SettingsUnknown { other_codec: codec, other_uart: uart });
+    }
+}

@@ -1,0 +1,51 @@
+//! Turns a steady stream of reports into summaries.
+
+use crate::Instant;
+
+/// So many reports are given one by one.
+const BURST: u8 = 8;
+/// The time between summaries, and the calm after which reports are given one by one again.
+const INTERVAL_US: u64 = 1_000_000;
+
+/// Lets a burst of reports of one kind through, and counts the rest.
+#[derive(Clone, Debug)]
+pub(super) struct Throttle<T> {
+    given: u8,
+    latest: Instant,
+    /// The first report that was held back, how many were, and when their summary is due.
+    held: Option<(T, u32, Instant)>,
+}
+
+impl<T> Throttle<T> {
+    pub(super) const fn new() -> Self {
+        Self { given: 0, latest: Instant::ZERO, held: None }
+    }
+
+    /// Hands `report` back if it is to be given at once, and else counts it.
+    pub(super) fn admit(&mut self, now: Instant, report: T) -> Option<T> {
+        let was_calm = core::mem::replace(&mut self.latest, now).plus_micros(INTERVAL_US) <= now;
+        if let Some((_, count, _)) = &mut self.held {
+            *count = count.saturating_add(1);
+        } else if was_calm || self.given < BURST {
+            self.given = if was_calm { 1 } else { self.given + 1 };
+            return Some(report);
+        } else {
+            self.held = Some((report, 1, now.plus_micros(INTERVAL_US)));
+        }
+        None
+    }
+
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        self.held.as_ref().map(|&(.., due)| due)
+    }
+
+    /// The first of the reports that were held back, and their count, if their summary is due.
+    pub(super) fn take_due(&mut self, now: Instant) -> Option<(T, u32)> {
+        self.held.take_if(|(.., due)| *due <= now).map(|(first, count, _)| (first, count))
+    }
+
+    /// The summary, whether or not it is due.
+    pub(super) fn take(&mut self) -> Option<(T, u32)> {
+        self.take_due(self.deadline()?)
+    }
+}
