@@ -3,6 +3,8 @@
 use crate::common::programs;
 use crate::program::{run_tool as run, texts};
 
+const PUTTY: &str = "=~=~=~=~=~=~=~=~=~=~=~= PuTTY log 2024.01.02 03:04:05 =~=~=~=~=~=~=~=~=~=~=~=";
+
 fn log(frames: &[&str]) -> String {
     frames.iter().flat_map(|frame| ["(0000000000.000000) can0 ", frame, "\n"]).collect()
 }
@@ -22,6 +24,12 @@ fn savings(first: &str, second: &str) -> Vec<Vec<u8>> {
         utf16(&crlf, u16::to_be_bytes),
         utf16(&crlf[3..], u16::to_le_bytes),
         crlf.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+        crlf[3..].chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+        crlf[3..].chars().flat_map(|c| u32::from(c).to_be_bytes()).collect(),
+        format!("{first}<CR><LF>{second}\u{2028}").into(),
+        format!("{first}\u{A0}\r\r\n\u{FEFF}{second}\x1A\0\0").into(),
+        utf16(&format!("\u{FEFF}\x1b[32m{first}\x1b[0m\n{second}\x1b[K"), u16::to_le_bytes),
+        format!("{PUTTY}\r\n{first}\r{PUTTY}\r\n{second}\r").into(),
         crlf.into(),
     ]
 }
@@ -77,6 +85,109 @@ fn a_bad_line_is_reported_by_its_number_and_the_rest_is_decoded() {
     assert!(errors.lines().zip(starts).all(|(line, start)| line.starts_with(start)), "{errors}");
 }
 
+/// The seconds since 1970 are those of `date -u -d … +%s`.
+#[test]
+fn a_terminal_programs_time_goes_into_the_log() {
+    for (stamp, time) in [
+        ("[2024-01-02 03:04:05.678] ", "1704164645.678000"),
+        ("[Tue Jan 02 03:04:05.678 2024] ", "1704164645.678000"),
+        ("[2024-01-02 03:04:05]", "1704164645.000000"),
+        ("[2024/01/02 03:04:05,5] ", "1704164645.500000"),
+        ("2024-01-02T04:34:05.000006+01:30 ", "1704164645.000006"),
+        ("2024-01-02T03:04:05Z\t", "1704164645.000000"),
+        ("2024-02-29 12:00:00 AM\t", "1709164800.000000"),
+        ("[2100-03-01 00:00:00] ", "4107542400.000000"),
+        ("[1 00:00:05.678] ", "0000086405.678000"),
+        ("[12.5] ", "0000000012.500000"),
+        ("03:04:05.678 -> ", "0000011045.678000"),
+        ("03:04:05.678: ", "0000011045.678000"),
+        ("Jan 02 03:04:05 ", "0000011045.000000"),
+        ("[01/02/2024 3:04:05 PM] ", "0000054245.000000"),
+    ] {
+        // A converter ends its lines with CR alone, so one stamp may stand before several.
+        let (status, out, errors) =
+            run("decode", &["-"], format!("{stamp}t1230\rt4560\r\n{stamp}"));
+        assert_eq!((status, errors.as_str()), (0, ""), "{stamp}");
+        assert_eq!(out, format!("({time}) can0 123#\n({time}) can0 456#\n"), "{stamp}");
+    }
+}
+
+#[test]
+fn times_pass_midnight_and_yield_to_the_converters_own() {
+    let (_, out, _) = run("decode", &["-"], "[23:59:59] t1230\n[00:00:01] t1230\n[00:00:00] t1230");
+    let times: Vec<_> = out.lines().map(|line| &line[6..11]).collect();
+    assert_eq!(times, ["86399", "86401", "86400"]);
+    let (_, out, _) = run("decode", &["--timestamps", "-"], "[03:04:05] t1230000F4240");
+    assert_eq!(out, "(0000000001.000000) can0 123#\n");
+}
+
+#[test]
+fn what_only_looks_like_a_time_is_a_bad_line() {
+    for stamp in ["[2023-02-29 03:04:05]", "[03:61:05]", "[note]", "[2]", "[0000-00-00 00:00:00]"] {
+        let (status, out, errors) = run("decode", &["-"], format!("{stamp} t1230\nt4560"));
+        assert!(status == 1 && errors.starts_with("line 1: "), "{stamp}: {errors}");
+        assert_eq!(out, log(&["456#"]));
+    }
+}
+
+#[test]
+fn a_line_is_whole_wherever_the_buffer_is_cut() {
+    let mut input = Vec::new();
+    for len in (1015..1030).chain(2030..2055) {
+        let pad = " ".repeat(len);
+        input.extend(vec![0xFF; len]);
+        input.extend(format!("t0010<CR>t0020{pad}<CR>t0030{pad}x\r").bytes());
+    }
+    let (status, out, errors) = run("decode", &["-"], input);
+    assert_eq!((status, out, errors.lines().count()), (1, log(&["001#", "002#"]).repeat(40), 40));
+}
+
+#[test]
+fn candumps_notes_are_no_frames() {
+    let dropped = "DROPCOUNT: dropped 3 CAN frames on 'can0' socket (total drops 3)";
+    let (status, out, errors) = run("encode", &[], format!("001#\n{dropped}\n002#"));
+    assert_eq!((status, out.as_str()), (0, "t0010\rt0020\r"));
+    assert!(errors.starts_with("line 2: the log is incomplete: candump dropped 3 "), "{errors}");
+
+    let error_frame = "can0  20000044   [8]  00 04 00 00 00 00 00 00   ERRORFRAME
+\tcontroller-problem{rx-error-warning}\n\tbus-off\n001#\nbus-off";
+    let (status, out, errors) = run("encode", &[], error_frame);
+    let lines: Vec<_> = errors.lines().map(|line| &line[..6]).collect();
+    assert_eq!((status, out.as_str(), lines), (1, "t0010\r", vec!["line 1", "line 5"]));
+}
+
+#[test]
+fn a_long_conversion_is_silent_when_piped() {
+    let input = format!("{}\n", " ".repeat(1000)).repeat(1100);
+    assert_eq!(run("encode", &[], input), (0, String::new(), String::new()));
+}
+
+#[test]
+#[cfg(unix)]
+fn a_long_conversion_shows_progress_on_a_terminal() {
+    use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
+    use std::io::Read;
+
+    let path = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("long.log");
+    std::fs::write(&path, format!("{}\n", " ".repeat(1023)).repeat(1280) + "bad\n001#").unwrap();
+    let screen = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).unwrap();
+    grantpt(&screen).and_then(|()| unlockpt(&screen)).unwrap();
+    let terminal = ptsname(&screen, Vec::new()).unwrap().into_string().unwrap();
+    let terminal = crate::program::open_pty(&terminal);
+
+    let mut command = programs::command("icpdas");
+    command.arg("encode").arg(path).env("TERM", "xterm").env_remove("NO_COLOR").stderr(terminal);
+    let child = command.spawn().unwrap();
+    drop(command);
+    let mut shown = Vec::new();
+    // Linux ends a pty with an error.
+    let _ = std::fs::File::from(screen).read_to_end(&mut shown);
+    let shown = String::from_utf8(shown).unwrap();
+    assert!(shown.contains("% [==") && shown.contains("of 1.25 MiB"), "{shown:?}");
+    assert!(shown.contains("\x1b[2Kline 1281: ") && shown.ends_with("\x1b[2K"), "{shown:?}");
+    assert_eq!(child.wait_with_output().unwrap().stdout, b"t0010\r");
+}
+
 #[test]
 fn timestamps_are_unwrapped() {
     let (_, out, _) = run(
@@ -95,6 +206,14 @@ fn every_candump_and_cansend_form_is_encoded() {
         ("cansend can0 123#R2", "T1232"),
         ("(1745600961.335462) can0 123#1122 R", "t12321122"),
         ("  can0  123   [2]  11 22", "t12321122"),
+        ("<0x18fef100> [2] 0a 0b ", "e18FEF10020A0B"),
+        ("<0x00000123> [0] ", "e000001230"),
+        ("interface = can0, family = 29, type = 3, proto = 1\n<0x07b> [1] ff", "t07B1FF"),
+        ("<0x123> [2] 00 00 remote request", "T1232"),
+        ("  can0   7B  [1] 11", "t07B111"),
+        ("  can0   CF00400  [1] 11", "e0CF00400111"),
+        ("[2024-01-02 03:04:05.678]   can0  123   [2]  11 22", "t12321122"),
+        ("[03:04:05] (1745600961.335462) can0 123#1122", "t12321122"),
         ("  can0  00000123   [0] ", "e000001230"),
         (" (2026-01-02 03:04:05.000006)  can0  123   [2]  remote request", "T1232"),
         ("  can0  RX - -  123   [3]  23 20 27                   '# ''", "t1233232027"),

@@ -123,9 +123,16 @@ impl Drop for Program {
     }
 }
 
-pub struct Client(pub TcpStream);
+/// Opens the clients' end of a pty, which does not become the test's own terminal.
+#[cfg(unix)]
+pub fn open_pty(path: &str) -> std::fs::File {
+    use rustix::fs::{Mode, OFlags, open};
+    open(path, OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty()).unwrap().into()
+}
 
-impl Client {
+pub struct Client<S = TcpStream>(pub S);
+
+impl<S: Read + Write> Client<S> {
     pub fn send(&mut self, bytes: impl AsRef<[u8]>) -> &mut Self {
         self.0.write_all(bytes.as_ref()).unwrap();
         self
@@ -140,6 +147,6 @@ impl Client {
 
     /// All that comes before the emulator closes the connection.
     pub fn rest(&mut self) -> String {
-        std::io::read_to_string(&self.0).unwrap()
+        std::io::read_to_string(&mut self.0).unwrap()
     }
 }

@@ -10,12 +10,13 @@ use clap::{Parser, ValueEnum};
 use icpdas_can::ascii::{Codec, Command, Decoder, LineItem, Message};
 use icpdas_can::{Frame, Status, Timestamp, TimestampUnwrapper};
 
-use crate::common::{Outcome, line_flags, log, note, text};
+use crate::common::{Outcome, line_flags, lines, log, note, text};
 
 /// Turns a converter's lines into a candump log.
 ///
 /// Other messages are given in words on stderr. A bad line is reported there too, the rest is
-/// still decoded, and the exit status is 1. Timestamps are shown as microseconds.
+/// still decoded, and the exit status is 1. Timestamps are shown as microseconds. A line without
+/// one gets the time that a terminal program has put in front of it, taken as UTC.
 #[derive(Parser)]
 pub struct Args {
     #[command(flatten)]
@@ -44,7 +45,7 @@ pub fn run(args: &Args) -> Outcome {
 pub fn run_on(args: &Args, file: Option<&Path>) -> Outcome {
     let codec = args.line.codec()?;
     let input = match file {
-        Some(path) => text::open(path)?,
+        Some(path) => text::open_with_progress(path)?,
         None => Box::new(io::Cursor::new(sample(codec, args.from)?)),
     };
     match args.from {
@@ -65,12 +66,12 @@ fn decode<T: LineItem + Display>(
     as_frame: fn(&T) -> Option<StampedFrame>,
 ) -> Outcome {
     let (mut clock, mut status) = (TimestampUnwrapper::new(), ExitCode::SUCCESS);
-    text::for_each_piece(input, &mut BufWriter::new(io::stdout().lock()), |out, piece| {
-        let end: &[u8] = if piece.ends_line { b"\r" } else { b"" };
-        for mut bytes in [piece.text, end] {
+    lines::for_each_line(input, &mut BufWriter::new(io::stdout().lock()), |out, line| {
+        for mut bytes in [line.text, b"\r"] {
             for item in decoder.feed(&mut bytes) {
-                if let Some((frame, time)) = item.as_ref().ok().and_then(as_frame) {
-                    log::write_frame(out, time.map_or(0, |time| clock.extend(time)), &frame)?;
+                if let Some((frame, ticks)) = item.as_ref().ok().and_then(as_frame) {
+                    let captured = line.time.unwrap_or_default().as_micros() as u64;
+                    log::write_frame(out, ticks.map_or(captured, |at| clock.extend(at)), &frame)?;
                     continue;
                 }
                 // Keeps the two streams in order on a terminal.
@@ -78,7 +79,7 @@ fn decode<T: LineItem + Display>(
                 match item {
                     Ok(other) => note!("{other}"),
                     Err(cause) => {
-                        note!("line {}: {cause}", piece.line);
+                        note!("line {}: {cause}", line.number);
                         status = ExitCode::FAILURE;
                     }
                 }

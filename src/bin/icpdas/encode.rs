@@ -27,9 +27,10 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Outcome {
     let codec = Codec::new(args.model).with_checksum(args.checksum).map_err(usage)?;
+    let input = text::open_with_progress(&args.file)?;
     let mut out = BufWriter::new(io::stdout().lock());
-    let all_good = candump::for_each_frame(text::open(&args.file)?, &mut out, |out, frame| {
-        out.write_all(&codec.encode_frame(&frame))
+    let all_good = candump::for_each_frame(input, &mut out, |out, entry| {
+        Ok(out.write_all(&codec.encode_frame(&entry.frame))?)
     })?;
     Ok(if all_good { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

@@ -9,10 +9,11 @@ use std::process::ExitCode;
 use clap::Parser;
 use icpdas_can::ascii::{self, config};
 use icpdas_can::bittiming::Sja1000;
-use icpdas_can::filter::{CodeMask, Fit, IdList, IdRange, IdRangeError, Sja1000Filter};
+use icpdas_can::filter::{CodeMask, IdList, IdRange, IdRangeError, Sja1000Filter};
 use icpdas_can::{BitrateSetting, FilterKind, IdFormat, Model};
 
-use crate::common::{Outcome, hex, note, usage};
+use crate::common::accept::{self, AcceptFlags, Mask};
+use crate::common::{Outcome, note, usage};
 
 /// Finds the tightest acceptance filter that passes the given CAN IDs.
 ///
@@ -20,9 +21,11 @@ use crate::common::{Outcome, hex, note, usage};
 #[derive(Parser)]
 pub struct Args {
     /// Hex IDs and ranges, such as 123 0x200-0x2ff, with spaces or commas between them
-    #[arg(required = true, value_name = "ID|FROM-TO")]
+    #[arg(required_unless_present = "accept", value_name = "ID|FROM-TO")]
     wanted: Vec<String>,
-    /// The IDs have 29 bits, not 11
+    #[command(flatten)]
+    accept: AcceptFlags,
+    /// The IDs that are given without --accept have 29 bits, not 11
     #[arg(long)]
     extended: bool,
     /// The converter, which decides the kind of filter
@@ -54,7 +57,8 @@ type Report = Result<Vec<String>, Box<dyn Error>>;
 pub fn run(args: &Args) -> Outcome {
     let model = args.model;
     let codec = ascii::Codec::new(model).with_checksum(args.checksum)?;
-    let wanted = ranges(&args.wanted.join(" "), args.format())?;
+    let mut wanted = plain_ranges(&args.wanted.join(" "), args.format())?;
+    wanted.extend(args.accept.ranges());
     let report = match model.filter_kind() {
         FilterKind::IdList => id_list(args, &wanted)?,
         _ if args.max_entries.is_some() => {
@@ -62,33 +66,33 @@ pub fn run(args: &Args) -> Outcome {
         }
         FilterKind::CodeMask => code_mask(args, codec, &wanted)?,
         FilterKind::Sja1000 => sja1000(args, &wanted)?,
-        kind => return Err(format!("this example cannot fit {kind}").into()),
+        kind => return Err(format!("this program cannot fit {kind}").into()),
     };
     writeln!(io::stdout(), "{}", report.join("\n"))?;
     Ok(ExitCode::SUCCESS)
 }
 
 fn code_mask(args: &Args, codec: ascii::Codec, wanted: &[IdRange]) -> Report {
-    let format = args.format();
+    let format = accept::id_format(wanted);
     let BitrateSetting::Fixed(bitrate) = args.bitrate() else {
         return Err("P3 takes only fixed bit rates; set the filter with the vendor's tool".into());
     };
-    let fit = CodeMask::fit(format, wanted)?;
+    let filter = CodeMask::around(wanted)?;
     let settings = ascii::CanSettings::new(args.model)
         .with_id_format(format)
         .with_bitrate(bitrate)
-        .with_filter(fit.filter());
+        .with_filter(filter);
     let command = codec.encode_command(&ascii::Command::SetCan(settings))?;
 
-    let mut report = account(&fit, format, Some(fit.filter().to_id_list(format)?));
-    report.extend(setting(args, &command));
+    let mut report = account_of_mask(filter, wanted);
+    report.extend(setting(args, format, &command));
     report.push("  End it with CR. It holds until the converter reboots.".into());
     Ok(report)
 }
 
 fn sja1000(args: &Args, wanted: &[IdRange]) -> Report {
-    let format = args.format();
-    let fit = Sja1000Filter::fit(format, wanted)?;
+    let format = accept::id_format(wanted);
+    let filter = Sja1000Filter::around(wanted)?;
     let timing = match args.bitrate() {
         BitrateSetting::Fixed(rate) if !args.model.bitrates().contains(&rate) => {
             Some(Sja1000::I7540D.solve(rate)?.registers())
@@ -98,12 +102,12 @@ fn sja1000(args: &Args, wanted: &[IdRange]) -> Report {
     let settings = config::CanSettings::new(args.model)
         .with_id_format(format)
         .with_bitrate(timing.map_or(args.bitrate(), |_| BitrateSetting::UserDefined))
-        .with_filter(fit.filter());
+        .with_filter(filter);
     let codec = config::Codec::new(args.model)?;
     let command = codec.encode_request(&config::Request::SaveCan(settings))?;
 
-    let mut report = account(&fit, format, Some(fit.filter().to_id_list(format)?));
-    report.extend(setting(args, &command));
+    let mut report = account_of_mask(filter, wanted);
+    report.extend(setting(args, format, &command));
     report.push("  It turns error replies and timestamps off, and is saved in EEPROM.".into());
     report.push("  Send it to TCP port 10000, with no line end.".into());
     if let Some(timing) = timing {
@@ -118,50 +122,72 @@ fn id_list(args: &Args, wanted: &[IdRange]) -> Report {
         note!("--bitrate and --checksum change nothing here: the list is not set by a command.");
     }
     let limit = args.max_entries.map_or(usize::MAX, NonZeroUsize::get);
-    let fit = IdList::<1024>::fit_within(limit, args.format(), wanted)?;
-    let mut report = account(&fit, args.format(), None);
+    let list = IdList::<1024>::fit_within(limit, accept::id_format(wanted), wanted)?.filter();
+    let mut report = account(&list, wanted, |format| (count(list.entries(), format), None));
     report.push(format!("No command sets the {}'s list: use the vendor's tool.", args.model));
     Ok(report)
 }
 
-/// The filter, and what gets through it. `passing` is shown if so few ranges can tell it exactly.
-fn account<F: Copy + Display>(
-    fit: &Fit<F>,
-    format: IdFormat,
-    passing: Option<Fit<IdList<16>>>,
-) -> Vec<String> {
-    let mut lines = vec![
-        fit.filter().to_string(),
-        format!("wanted {format} IDs: {}", fit.wanted_ids()),
-        format!("other {format} IDs that get through: {}", fit.extra_ids()),
-        format!("IDs of the other width that get through: {}", fit.other_format_ids()),
-    ];
-    let passing = passing.filter(|list| list.is_exact() && !fit.is_exact());
-    lines.extend(passing.map(|list| format!("all {format} IDs that pass: {}", list.filter())));
-    lines
+/// How many different IDs of `format` the ranges hold.
+fn count(ranges: &[IdRange], format: IdFormat) -> u32 {
+    let fit = IdList::<1>::fit_within(1, format, &accept::of_format(ranges, format));
+    fit.map_or(0, |fit| fit.wanted_ids())
 }
 
-fn setting(args: &Args, command: &[u8]) -> [String; 2] {
+fn account_of_mask(filter: impl Mask + Display, wanted: &[IdRange]) -> Vec<String> {
+    account(&filter, wanted, |format| match filter.passing(format) {
+        Some(ids) => (ids.wanted_ids(), ids.is_exact().then(|| ids.filter().to_string())),
+        None => (0, None),
+    })
+}
+
+/// The filter, and what gets through it. `passing` counts the IDs of a width that do, and lists
+/// them if that is worth while.
+fn account(
+    filter: &impl Display,
+    wanted: &[IdRange],
+    passing: impl Fn(IdFormat) -> (u32, Option<String>),
+) -> Vec<String> {
+    let (mut lines, mut other_width, mut lists) = (vec![filter.to_string()], None, Vec::new());
+    for format in accept::FORMATS {
+        let (wanted, (passing, list)) = (count(wanted, format), passing(format));
+        if wanted == 0 {
+            other_width = Some(format!("IDs of the other width that get through: {passing}"));
+            continue;
+        }
+        lines.push(format!("wanted {format} IDs: {wanted}"));
+        lines.push(format!("other {format} IDs that get through: {}", passing - wanted));
+        let list = list.filter(|_| passing > wanted);
+        lists.extend(list.map(|list| format!("all {format} IDs that pass: {list}")));
+    }
+    lines.into_iter().chain(other_width).chain(lists).collect()
+}
+
+fn setting(args: &Args, format: IdFormat, command: &[u8]) -> [String; 2] {
     let origin = if args.bitrate.is_some() { "" } else { " (the factory rate; see --bitrate)" };
     [
         format!("command: {}", String::from_utf8_lossy(command).trim_end()),
-        format!("  It also sets {} IDs and bit rate {}{origin}.", args.format(), args.bitrate()),
+        format!("  It also sets {format} IDs and bit rate {}{origin}.", args.bitrate()),
     ]
 }
 
-fn ranges(text: &str, format: IdFormat) -> Result<Vec<IdRange>, String> {
-    // Spaces around a hyphen do not end a range.
-    let text = text.split(['-', '~', '–']).map(str::trim).collect::<Vec<_>>().join("-");
-    let words = text.split(|c: char| c == ',' || c.is_whitespace()).filter(|word| !word.is_empty());
-    words.map(|word| range(word, format).map_err(|cause| format!("{word}: {cause}"))).collect()
-}
-
-fn range(word: &str, format: IdFormat) -> Result<IdRange, String> {
-    let (first, last) = word.split_once('-').unwrap_or((word, word));
-    IdRange::new(format, hex::number(first)?.0, hex::number(last)?.0).map_err(|error| match error {
-        IdRangeError::IdTooLarge { format: IdFormat::Standard, .. } => {
-            format!("{error}; is --extended missing?")
+/// The IDs that are given without a flag, whose width is that of `--extended`.
+fn plain_ranges(text: &str, format: IdFormat) -> Result<Vec<IdRange>, String> {
+    accept::parse_each(text, |typed| {
+        let range = typed.range(format).map_err(|error| match error {
+            IdRangeError::IdTooLarge { format: IdFormat::Standard, .. } => {
+                format!("{error}; is --extended missing?")
+            }
+            _ => error.to_string(),
+        })?;
+        if let Some(other) = typed.width().filter(|&width| width != format) {
+            let word = typed.word;
+            note!(
+                "warning: {word} has the digits of {other} IDs but is taken as {format}, {range}, \
+                 so the frames that you mean may be dropped; with --accept {word}, the digits tell \
+                 the width"
+            );
         }
-        _ => error.to_string(),
+        Ok(range)
     })
 }

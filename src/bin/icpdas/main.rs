@@ -26,7 +26,7 @@ use common::Outcome;
 #[command(after_help = "Each command's --help has an example:\n  icpdas decode --help")]
 enum Tool {
     #[command(after_help = "Examples:
-  icpdas emulate --pty
+  icpdas emulate --pty --baud 9600 --paced
   icpdas emulate --model I-7540D --data-port 0 --config-port 0")]
     Emulate(emulate::Args),
 
@@ -47,7 +47,7 @@ enum Tool {
 
     #[command(after_help = "Examples:
   icpdas filter 181 182 200-20F
-  icpdas filter --model I-7540D --extended --bitrate 250k 18FEF100-18FEF1FF")]
+  icpdas filter --model I-7540D --bitrate 250k --accept 18FEF100-18FEF1FF --accept 321")]
     Filter(filter::Args),
 
     /// Prints a script that makes a shell complete this program's commands and flags.

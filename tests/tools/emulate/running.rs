@@ -78,6 +78,31 @@ fn a_client_that_has_closed_its_half_is_answered() {
 }
 
 #[test]
+fn a_modbus_reply_reaches_a_client_that_has_closed_its_half() {
+    let mut emulator = Program::emulator("--listen 0 --model I-7530A-MR --mode modbus-slave", None);
+    let mut client = emulator.connect("uart");
+    // Function 1 is not served.
+    client.send([1, 1, 0, 0, 0, 1, 0xFD, 0xCA]).0.shutdown(Shutdown::Write).unwrap();
+    client.expect([1, 0x81, 1, 0x81, 0x90]);
+}
+
+#[test]
+#[cfg(unix)]
+fn ctrl_c_says_what_was_carried() {
+    use rustix::process::{Pid, Signal, kill_process};
+    use std::os::unix::process::ExitStatusExt;
+
+    let mut emulator = Program::emulator("--listen 0", None);
+    emulator.put_on_bus(&("123#\n".repeat(1000) + "456#"));
+    emulator.said("frame lost");
+    emulator.connect("uart").send("t0010\rt0020\r").expect("t1230\r".repeat(1000));
+    assert_eq!([emulator.next_on_bus(), emulator.next_on_bus()], ["001#", "002#"]);
+    kill_process(Pid::from_child(&emulator.child), Signal::INT).unwrap();
+    assert_eq!(emulator.said("frames: "), "frames: 2 to the bus, 1001 from it, 1 lost");
+    assert_eq!(emulator.child.wait().unwrap().signal(), Some(Signal::INT.as_raw()));
+}
+
+#[test]
 fn deadlines_are_kept_with_no_input() {
     let file = config("timeout", "line_timeout_us = 1000");
     let mut emulator = Program::emulator("--listen 0 --error-replies", Some(file));

@@ -38,6 +38,10 @@ fn bad_usage_is_named() {
         ("--listen 0 --mode modbus-slave", "--mode modbus-slave: the I-7530 "),
         ("--listen 0 --mode listen-only", "--mode listen-only: the I-7530 "),
         ("--model I-7540D --listen 0", "not --listen or --pty"),
+        ("--listen 0 --baud 12345", "--baud 12345: the I-7530 "),
+        ("--listen 0 --baud 0", "--baud"),
+        ("--model I-7540D --baud 9600", "no --baud or --paced"),
+        ("--model I-7540D --paced", "no --baud or --paced"),
         ("--model I-7540D --checksum", "checksum"),
         ("--model I-7540D --mode uart-switch", "the I-7540D has no uart-switch mode"),
         ("--model I-7540D --mode normal --pair-link tcp-server", "contradicts"),
@@ -50,6 +54,7 @@ fn bad_usage_is_named() {
 fn flags_may_not_contradict_the_file() {
     for (flag, line) in [
         ("--checksum", "checksum = false"),
+        ("--baud 9600", "uart = \"4800 7E1\""),
         ("--mode pair", "mode = \"normal\""),
         ("--model I-7565", "model = \"I-7530\""),
     ] {
@@ -71,6 +76,22 @@ fn flags_add_to_a_file_however_it_was_saved() {
 }
 
 #[test]
+fn keys_and_choices_are_read_in_any_letter_case() {
+    for end in ["CR-LF", "CRLF", "CrLf", "cr_lf", "CR+LF"] {
+        let text = format!(
+            "Model = 'tM-7530'\rMODE = 'Pair'\rid-format = '2.0b'\r\
+             [Pair]\rFixed_ID = '001'\rend = '{end}'\ruart_timeout_us = 60000\r\x1A"
+        );
+        let mut emulator = Program::emulator("--listen 0 --mode pair", Some(config("case", text)));
+        let mut client = emulator.connect("uart");
+        client.send("A\r\n");
+        assert_eq!(emulator.next_on_bus(), "00000001#410D0A", "{end}");
+    }
+    let text = "pair_transport = 'TCP'\npair_role = 'Server'";
+    Program::emulator(ETHERNET, Some(config("case", text))).said("listening data");
+}
+
+#[test]
 fn a_bad_file_is_refused_by_its_key() {
     for (content, text) in [
         ("chekcsum = true", "`chekcsum`"),
@@ -79,6 +100,8 @@ fn a_bad_file_is_refused_by_its_key() {
         ("\nbitrate = 125k", "line 2: bitrate: "),
         ("bitrate = '33k'", "bitrate: "),
         ("[pair]\nfixed_id = 'XYZ'", "pair.fixed_id: "),
+        ("[pair]\nend = 'CRR'", "pair.end: unknown variant `CRR`"),
+        ("checksum = true\nChecksum = false", "checksum: this key is given twice"),
         ("[modbus_slave]", "mode: the I-7530 "),
     ] {
         assert_refused(Program::emulator("--listen 0", Some(config("bad", content))), 1, text);

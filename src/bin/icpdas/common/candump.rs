@@ -1,65 +1,82 @@
 //! Reads frames as `candump` prints them and as `cansend` takes them.
 
-use std::error::Error;
 use std::io::{Read, Write};
+use std::time::Duration;
 
 use icpdas_can::{Frame, ParseFrameError};
 
-use super::note;
-use super::text::{PIECE, for_each_piece};
+use super::lines::{Line, MAX_LEN, for_each_line};
+use super::{Fallible, note};
+
+/// How the lines start in which `candump` tells of itself.
+const REMARKS: [&str; 3] = ["interface = ", "Enabling Logfile", "Disabled standard output"];
+
+/// A frame of a log.
+#[allow(dead_code, reason = "each tool uses its own part")]
+pub struct Entry<'a> {
+    pub frame: Frame,
+    /// The time in front of its line or, if that has none, the latest before it.
+    pub time: Option<Duration>,
+    pub interface: Option<&'a str>,
+}
 
 /// Calls `each` for every frame of `input`, and reports every bad line on stderr. Returns whether
 /// all lines were good.
 pub fn for_each_frame<W: Write>(
     input: impl Read,
     out: &mut W,
-    mut each: impl FnMut(&mut W, Frame) -> std::io::Result<()>,
-) -> Result<bool, Box<dyn Error>> {
-    let (mut all_good, mut kept, mut too_long) = (true, Vec::new(), false);
-    for_each_piece(input, out, |out, piece| {
-        let text = piece.text;
-        if kept.len() < PIECE {
-            kept.extend_from_slice(if kept.is_empty() { text.trim_ascii_start() } else { text });
-        } else {
-            too_long |= !text.trim_ascii().is_empty();
-        }
-        if piece.ends_line {
-            match parse_line(&String::from_utf8_lossy(&kept), too_long) {
-                Ok(Some(frame)) => each(out, frame)?,
-                Ok(None) => {}
+    mut each: impl FnMut(&mut W, Entry<'_>) -> Fallible,
+) -> Fallible<bool> {
+    let (mut all_good, mut after_error_frame) = (true, false);
+    for_each_line(input, out, |out, line| {
+        let text = String::from_utf8_lossy(line.text);
+        let text = text.trim_matches(|c: char| c.is_whitespace() || c.is_control());
+        if let Some(dropped) = text.strip_prefix("DROPCOUNT:") {
+            note!("line {}: the log is incomplete: candump {}", line.number, dropped.trim());
+        } else if !(is_remark(text) || after_error_frame && explains_an_error(text)) {
+            after_error_frame = false;
+            match parse_line(text, &line) {
+                Ok(entry) => each(out, entry)?,
                 Err(cause) => {
-                    note!("line {}: {cause}", piece.line);
+                    note!("line {}: {cause}", line.number);
                     all_good = false;
+                    after_error_frame = cause.downcast_ref() == Some(&ParseFrameError::ErrorFrame);
                 }
             }
-            kept.clear();
-            too_long = false;
         }
         Ok(())
     })?;
     Ok(all_good)
 }
 
-/// `None` for a blank line or a comment.
-fn parse_line(line: &str, too_long: bool) -> Result<Option<Frame>, Box<dyn Error>> {
-    let line = without_colours(line);
-    let line = line.trim_matches(|c: char| c.is_whitespace() || c.is_control() || c == '\u{FEFF}');
-    if line.is_empty() || line.starts_with('#') {
-        return Ok(None);
-    }
-    if too_long {
-        return Err(format!("no frame is as long as this line, over {PIECE} bytes").into());
+fn is_remark(text: &str) -> bool {
+    text.is_empty() || text.starts_with('#') || REMARKS.iter().any(|start| text.starts_with(start))
+}
+
+/// Whether it is like the `bus-off` or `controller-problem{rx-error-warning}` of `candump -e`.
+fn explains_an_error(text: &str) -> bool {
+    let name = text.split('{').next().unwrap_or_default();
+    name.contains('-') && name.chars().all(|c| c.is_ascii_lowercase() || c == '-')
+}
+
+fn parse_line<'a>(text: &'a str, line: &Line<'_>) -> Fallible<Entry<'a>> {
+    if line.is_cut {
+        return Err(format!("no frame is as long as this line, over {MAX_LEN} bytes").into());
     }
     let words: Vec<&str> =
-        line.split_whitespace().take_while(|word| !word.starts_with('#')).collect();
+        text.split_whitespace().take_while(|word| !word.starts_with('#')).collect();
     let Some(at) = words.iter().position(|word| word.contains('#') || word.starts_with(['[', '{']))
     else {
         return Err(ParseFrameError::NoSeparator.into());
     };
-    let frame = match (&words[..at], words[at], &words[at + 1..]) {
-        ([.., id], length, data) if !length.contains('#') => parse_columns(id, length, data)?,
+    let (before, frame) = match (&words[..at], words[at], &words[at + 1..]) {
+        ([before @ .., id], length, data) if !length.contains('#') => {
+            (before, parse_columns(id, length, data)?)
+        }
         // A log may end with the direction.
-        (before, frame, [] | ["R" | "T"]) if is_prefix(before) => frame.parse()?,
+        (before, frame, [] | ["R" | "T" | "r" | "t"]) if is_prefix(before) => {
+            (before, frame.parse()?)
+        }
         (before, frame, after) => {
             frame.parse::<Frame>()?;
             let extra = if is_prefix(before) { after } else { before }.join(" ");
@@ -69,17 +86,22 @@ fn parse_line(line: &str, too_long: bool) -> Result<Option<Frame>, Box<dyn Error
             .into());
         }
     };
-    Ok(Some(frame))
+    Ok(Entry { frame, time: line.time, interface: interface_and_flags(before).first().copied() })
 }
 
-/// A time in parentheses, the word `cansend` and an interface, each of them optional.
-fn is_prefix(words: &[&str]) -> bool {
+/// Drops the word `cansend`, and a time in parentheses that was in no known form.
+fn interface_and_flags<'a, 'b>(words: &'a [&'b str]) -> &'a [&'b str] {
     let after_time = words.iter().position(|word| word.ends_with(')')).map_or(0, |end| end + 1);
-    matches!(words[after_time..], [] | [_] | ["cansend", _])
+    words[after_time..].strip_prefix(&["cansend"]).unwrap_or(&words[after_time..])
 }
 
-/// The default form, `can0  123   [2]  11 22`, with any of the options `-a -i -S -x -8`.
-fn parse_columns(id: &str, length: &str, data: &[&str]) -> Result<Frame, Box<dyn Error>> {
+fn is_prefix(words: &[&str]) -> bool {
+    interface_and_flags(words).len() <= 1
+}
+
+/// The default form, `can0  123   [2]  11 22`, with any of the options `-a -i -S -x -8`, and the
+/// old one, `<0x123> [2] 11 22`.
+fn parse_columns(id: &str, length: &str, data: &[&str]) -> Fallible<Frame> {
     let digits = length.trim_matches(['[', ']', '{', '}']);
     let dlc = match (digits.len(), usize::from_str_radix(digits, 16)) {
         (1, Ok(raw_dlc)) if length.starts_with('{') => raw_dlc.min(8),
@@ -88,8 +110,13 @@ fn parse_columns(id: &str, length: &str, data: &[&str]) -> Result<Frame, Box<dyn
         (4, Ok(_)) => return Err(ParseFrameError::CanXl.into()),
         _ => return Err(format!("expected a length such as [2], found {length:?}").into()),
     };
-    let empty: Frame = format!("{id}#").parse()?;
-    if data == ["remote", "request"] {
+    let old_form = id.strip_prefix("<0x").or(id.strip_prefix("<0X"));
+    let id = old_form.and_then(|id| id.strip_suffix('>')).filter(|id| !id.is_empty()).unwrap_or(id);
+    // Old versions pad an ID with spaces.
+    let width = if id.len() <= 3 { 3 } else { 8 };
+    let empty: Frame = format!("{id:0>width$}#").parse()?;
+    if matches!(data, [.., a, b] if a.eq_ignore_ascii_case("remote") && b.eq_ignore_ascii_case("request"))
+    {
         return Ok(Frame::new_remote(empty.id(), dlc)?);
     }
     let columns = data.iter().take_while(|word| !word.starts_with(['\'', '`']));
@@ -106,12 +133,4 @@ fn parse_byte(text: &str) -> Result<u8, String> {
     let byte = u8::from_str_radix(text, radix).ok();
     byte.filter(|_| matches!(text.len(), 2 | 8) && !text.starts_with('+'))
         .ok_or_else(|| format!("expected a data byte of two hex digits, found {text:?}"))
-}
-
-/// Drops the terminal colours of `candump -c`.
-fn without_colours(line: &str) -> String {
-    let mut parts = line.split("\x1b[");
-    let first = parts.next().unwrap_or_default();
-    let rest = parts.map(|part| part.split_once('m').map_or(part, |(_, text)| text));
-    [first].into_iter().chain(rest).collect()
 }

@@ -4,10 +4,9 @@
 //! and calls [`wait`](super::link::wait) when nothing has moved.
 
 use std::error::Error;
-use std::io::{self, Write};
 use std::net::{Ipv4Addr, Shutdown, SocketAddr, TcpListener, TcpStream};
 
-use super::{link::Link, pty::Pty, usage};
+use super::{link::Link, note, pty::Pty, usage};
 
 #[derive(clap::Args, Clone, Copy, Debug)]
 pub struct EndpointFlags {
@@ -26,9 +25,8 @@ fn parse_address(text: &str) -> Result<SocketAddr, &'static str> {
     local.or(text.parse()).or(Err("expected IP:PORT or PORT, such as 127.0.0.1:5000"))
 }
 
-/// In one write, so that a script never finds half of the line.
 fn announce(name: &str, place: &str) {
-    let _ = io::stderr().write_all(format!("listening {name} {place}\n").as_bytes());
+    note!("listening {name} {place}");
 }
 
 impl EndpointFlags {
@@ -40,7 +38,7 @@ impl EndpointFlags {
             None if self.pty => {
                 let (pty, link) = Pty::open(baud).map_err(|e| format!("cannot open a pty: {e}"))?;
                 announce(name, pty.path());
-                endpoint.client = Some(link);
+                (endpoint.client, endpoint.pty) = (Some(link), Some(pty));
             }
             None => return Err(usage("give --listen ADDR or --pty").into()),
         }
@@ -52,6 +50,7 @@ impl EndpointFlags {
 #[derive(Default)]
 pub struct Endpoint {
     listener: Option<Listener>,
+    pty: Option<Pty>,
     client: Option<Link>,
     socket: Option<TcpStream>,
     /// Waits until all that the client before it sent has been taken.
@@ -78,6 +77,11 @@ impl Endpoint {
     /// Whether the client is being replaced, so that what is sent now would reach nobody.
     pub fn is_changing(&self) -> bool {
         self.next.is_some()
+    }
+
+    /// The speed that the client has set, which only a pty has.
+    pub fn baud(&self) -> Option<u32> {
+        self.pty.as_ref()?.baud()
     }
 
     pub fn client(&mut self) -> Option<&mut Link> {

@@ -38,6 +38,7 @@ pub struct Link {
     scratch: Vec<u8>,
     /// Whether the latest [`send`](Self::send) found no room.
     owes_output: bool,
+    is_kept_open: bool,
 }
 
 impl Link {
@@ -61,7 +62,15 @@ impl Link {
             owner.unpark();
         });
         let scratch = vec![0; BLOCK];
-        Self { reads, unread: Vec::new(), has_ended: false, outlet, scratch, owes_output: false }
+        Self {
+            reads,
+            unread: Vec::new(),
+            has_ended: false,
+            outlet,
+            scratch,
+            owes_output: false,
+            is_kept_open: false,
+        }
     }
 
     pub fn tcp(stream: &TcpStream) -> io::Result<Self> {
@@ -99,13 +108,18 @@ impl Link {
         len > 0
     }
 
+    /// Keeps the link from being finished while an answer is still to come, and can be written.
+    pub fn keep_open(&mut self, answer_is_due: bool) {
+        self.is_kept_open = answer_is_due && self.outlet.failure().is_none();
+    }
+
     pub fn outlet(&self) -> &Outlet {
         &self.outlet
     }
 
     /// Whether the other end has closed, and all that it sent has been taken and answered.
     pub fn is_finished(&self) -> bool {
-        self.has_ended && !self.owes_output
+        self.has_ended && !self.owes_output && !self.is_kept_open
     }
 }
 
@@ -187,6 +201,14 @@ impl Outlet {
     /// Whether there is no room, but the reader is still reading and so is worth waiting for.
     pub fn is_catching_up(&self) -> bool {
         !self.has_room() && self.0.lock().moved.elapsed() < STALL
+    }
+
+    /// Waits until all is written, unless the reader stalls.
+    pub fn drain(&self) {
+        let is_moving = |state: &State| !state.waiting.is_empty() && state.moved.elapsed() < STALL;
+        while is_moving(&self.0.lock()) {
+            wait(None);
+        }
     }
 
     pub fn failure(&self) -> Option<ErrorKind> {

@@ -2,29 +2,42 @@
 //!
 //! A tool names only `crate::common` and its own modules, so an example can include the two alone.
 
+pub mod accept;
 pub mod candump;
 pub mod endpoint;
 pub mod hex;
+pub mod interrupt;
 pub mod line_flags;
+pub mod lines;
 pub mod link;
 pub mod log;
+pub mod progress;
 #[cfg_attr(not(unix), path = "no_pty.rs")]
 pub mod pty;
+mod stamp;
 pub mod text;
 
-use std::{error::Error, io, process::ExitCode};
+use std::io::{self, Write};
+use std::{error::Error, process::ExitCode};
+
+/// A result whose error is ready to be shown.
+pub type Fallible<T = ()> = Result<T, Box<dyn Error>>;
 
 /// What a tool's `run` returns. `Ok` carries a failure that has been reported already.
-pub type Outcome = Result<ExitCode, Box<dyn Error>>;
+pub type Outcome = Fallible<ExitCode>;
 
-/// Writes a line to stderr and, unlike `eprintln!`, survives its being closed.
+/// Writes a line to stderr, with the arguments of `eprintln!`.
 macro_rules! note {
-    ($($argument:tt)*) => {{
-        use std::io::Write as _;
-        let _ = writeln!(std::io::stderr(), $($argument)*);
-    }};
+    ($($argument:tt)*) => {
+        $crate::common::write_note(format!($($argument)*))
+    };
 }
 pub(crate) use note;
+
+/// Writes the line at once, so that a script never finds half of it, and survives a closed stderr.
+pub fn write_note(line: String) {
+    progress::without_bar(|| drop(io::stderr().write_all((line + "\n").as_bytes())));
+}
 
 /// Exit 2 for a [`clap::Error`], 1 for other errors, and a quiet 0 for a closed stdout.
 ///

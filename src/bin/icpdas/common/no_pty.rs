@@ -9,6 +9,10 @@ impl Pty {
         Err("this system has none; use --listen")
     }
 
+    pub fn baud(&self) -> Option<u32> {
+        match *self {}
+    }
+
     pub fn path(&self) -> &str {
         match *self {}
     }

@@ -45,6 +45,11 @@ impl Pty {
         &self.0.path
     }
 
+    /// The speed that a client has set last.
+    pub fn baud(&self) -> Option<u32> {
+        termios::tcgetattr(&self.0.slave).ok().map(|settings| settings.output_speed())
+    }
+
     fn wait_until(&self, ready: PollFlags) -> io::Result<()> {
         let timeout = Timespec::try_from(IO_TIMEOUT).map_err(io::Error::other)?;
         let count = poll(&mut [PollFd::new(&self.0.master, ready)], Some(&timeout))?;

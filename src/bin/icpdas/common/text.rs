@@ -1,22 +1,13 @@
-//! Reads text as people save it, in constant memory.
-//!
-//! UTF-16 and UTF-32 become UTF-8. CR, LF, CR LF and a literal `<CR>` each end a line.
+//! Opens an input, and reads it as UTF-8 whether it was saved as UTF-8, UTF-16 or UTF-32.
 
-use std::error::Error;
 use std::fs::File;
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::path::Path;
 
-/// A longer line is handed over in pieces of about this many bytes.
-pub const PIECE: usize = 1024;
+use super::Fallible;
+use super::progress::Reading;
 
-/// A line, or a part of a long one, without its end.
-pub struct Piece<'a> {
-    /// As an editor counts, from 1.
-    pub line: u64,
-    pub text: &'a [u8],
-    pub ends_line: bool,
-}
+const BLOCK: usize = 64 * 1024;
 
 /// Opens a file, or stdin for `-`.
 pub fn open(path: &Path) -> Result<Box<dyn Read>, String> {
@@ -31,40 +22,43 @@ pub fn open(path: &Path) -> Result<Box<dyn Read>, String> {
     }
 }
 
-/// Calls `each` for every piece of `input`. It flushes `out` before each wait for more, so that a
-/// live pipe is not held up.
-pub fn for_each_piece<W: Write>(
+/// Opens a file, or stdin for `-`, and shows progress on a terminal if it proves to be long.
+pub fn open_with_progress(path: &Path) -> Result<Box<dyn Read>, String> {
+    let len = path.metadata().ok().filter(std::fs::Metadata::is_file).map(|file| file.len());
+    Ok(Box::new(Reading::new(open(path)?, len)))
+}
+
+/// Gives `each` what every read of `input` brings. Bytes that are no Unicode text pass unchanged.
+///
+/// Returns an error to report after the text, if that ends in the middle of a character.
+pub fn for_each_block(
     mut input: impl Read,
-    out: &mut W,
-    mut each: impl FnMut(&mut W, Piece<'_>) -> io::Result<()>,
-) -> Result<(), Box<dyn Error>> {
+    mut each: impl FnMut(&[u8]) -> Fallible,
+) -> Fallible<Result<(), &'static str>> {
     let failed = |cause| format!("cannot read the input: {cause}");
     let mut unread = Vec::new();
     input.by_ref().take(4).read_to_end(&mut unread).map_err(failed)?;
+    if matches!(unread[..], [_, 0, 0, 0] | [0, 0, 0, _]) {
+        // Only a second character tells UTF-32 without a mark from noise.
+        input.by_ref().take(4).read_to_end(&mut unread).map_err(failed)?;
+    }
     let encoding = Encoding::detect(&unread);
-    let (mut lines, mut block) = (Lines::default(), vec![0; 64 * 1024]);
+    let mut block = vec![0; BLOCK];
     loop {
-        let whole = unread.len() - unread.len() % encoding.width;
-        for unit in unread[..whole].chunks(encoding.width) {
-            for &byte in encoding.to_utf8(unit, &mut [0; 4]) {
-                lines.push(byte, |piece| each(out, piece))?;
-            }
+        if encoding.width == 1 {
+            each(&unread)?;
+        } else {
+            let units = unread.chunks_exact(encoding.width);
+            each(units.map(|unit| encoding.character(unit)).collect::<String>().as_bytes())?;
         }
-        unread.drain(..whole);
-        out.flush()?;
+        unread.drain(..unread.len() - unread.len() % encoding.width);
         match input.read(&mut block) {
-            Ok(0) => break,
+            Ok(0) if unread.is_empty() => return Ok(Ok(())),
+            Ok(0) => return Ok(Err("the input ends in the middle of a character")),
             Ok(len) => unread.extend_from_slice(&block[..len]),
             Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
             Err(cause) => return Err(failed(cause).into()),
         }
-    }
-    lines.push(b'\r', |piece| each(out, piece))?;
-    out.flush()?;
-    if unread.is_empty() {
-        Ok(())
-    } else {
-        Err("the input ends in the middle of a character".into())
     }
 }
 
@@ -78,10 +72,14 @@ struct Encoding {
 impl Encoding {
     /// A mark alone does not count, since a converter's power-up noise can be the same bytes.
     fn detect(start: &[u8]) -> Self {
-        let text = |byte: u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace();
+        let text = |byte: u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace() || byte == 0x1B;
         let (width, big_endian) = match *start {
             [0xFF, 0xFE, 0, 0] => (4, false),
             [0, 0, 0xFE, 0xFF] => (4, true),
+            [first, 0, 0, 0, _, _, 0, 0] if text(first) => (4, false),
+            [0, 0, 0, first, 0, 0, _, _] if text(first) => (4, true),
+            [0xFF, 0xFE] => (2, false),
+            [0xFE, 0xFF] => (2, true),
             [0xFF, 0xFE, first, 0] if text(first) => (2, false),
             [0xFE, 0xFF, 0, first] if text(first) => (2, true),
             [first, 0, second, 0] if text(first) && text(second) => (2, false),
@@ -91,55 +89,10 @@ impl Encoding {
         Self { width, big_endian }
     }
 
-    fn to_utf8<'a>(self, unit: &'a [u8], scratch: &'a mut [u8; 4]) -> &'a [u8] {
-        if self.width == 1 {
-            return unit;
-        }
+    fn character(self, unit: &[u8]) -> char {
         let join = |code: u32, &byte: &u8| code << 8 | u32::from(byte);
         let code =
             if self.big_endian { unit.iter().fold(0, join) } else { unit.iter().rfold(0, join) };
-        char::from_u32(code).unwrap_or(char::REPLACEMENT_CHARACTER).encode_utf8(scratch).as_bytes()
-    }
-}
-
-#[derive(Default)]
-struct Lines {
-    text: Vec<u8>,
-    ended: u64,
-    after_cr: bool,
-}
-
-impl Lines {
-    fn push(
-        &mut self,
-        byte: u8,
-        mut each: impl FnMut(Piece<'_>) -> io::Result<()>,
-    ) -> io::Result<()> {
-        const MARK: &[u8] = b"<CR>";
-        let line = self.ended + 1;
-        let ends_line = match (std::mem::replace(&mut self.after_cr, byte == b'\r'), byte) {
-            (true, b'\n') => return Ok(()),
-            (_, b'\r' | b'\n') => {
-                self.ended += 1;
-                true
-            }
-            _ => {
-                self.text.push(byte);
-                let start = self.text.len().saturating_sub(MARK.len());
-                let is_mark = byte == b'>' && self.text[start..].eq_ignore_ascii_case(MARK);
-                if is_mark {
-                    self.text.truncate(start);
-                }
-                is_mark
-            }
-        };
-        // What may be the start of a mark waits for the rest.
-        let len =
-            if ends_line { self.text.len() } else { self.text.len().saturating_sub(MARK.len()) };
-        if ends_line || len >= PIECE {
-            each(Piece { line, text: &self.text[..len], ends_line })?;
-            self.text.drain(..len);
-        }
-        Ok(())
+        char::from_u32(code).unwrap_or(char::REPLACEMENT_CHARACTER)
     }
 }

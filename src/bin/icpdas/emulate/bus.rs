@@ -18,20 +18,30 @@ pub struct Bus {
     stdin: Receiver<Frame>,
     batch: VecDeque<Frame>,
     stdout: Outlet,
+    received: u64,
+    sent: usize,
 }
 
 impl Bus {
     pub fn open() -> Self {
         let (main, (sender, stdin)) = (thread::current(), mpsc::sync_channel(4 * BATCH));
         thread::spawn(move || {
-            let outcome = candump::for_each_frame(io::stdin(), &mut io::sink(), |_, frame| {
-                sender.send(frame).map(|()| main.unpark()).map_err(io::Error::other)
+            let outcome = candump::for_each_frame(io::stdin(), &mut io::sink(), |_, entry| {
+                sender.send(entry.frame)?;
+                main.unpark();
+                Ok(())
             });
             if let Err(cause) = outcome {
                 note!("stdin: {cause}");
             }
         });
-        Self { stdin, batch: VecDeque::new(), stdout: Outlet::new(io::stdout()) }
+        Self {
+            stdin,
+            batch: VecDeque::new(),
+            stdout: Outlet::new(io::stdout()),
+            received: 0,
+            sent: 0,
+        }
     }
 
     /// Takes in the frames for this turn. It comes before new clients are accepted, so that none
@@ -45,7 +55,7 @@ impl Bus {
     }
 
     pub fn receive(&mut self) -> Option<Frame> {
-        self.batch.pop_front()
+        self.batch.pop_front().inspect(|_| self.received += 1)
     }
 
     pub fn has_room(&self) -> bool {
@@ -53,10 +63,17 @@ impl Bus {
     }
 
     /// If there is room, sends all that `poll` gives. Returns whether it gave any.
-    pub fn send(&self, poll: impl FnMut() -> Option<Frame>) -> bool {
+    pub fn send(&mut self, poll: impl FnMut() -> Option<Frame>) -> bool {
         let frames = iter::from_fn(poll).take(if self.has_room() { usize::MAX } else { 0 });
+        let frames = frames.inspect(|_| self.sent += 1);
         let lines: String = frames.map(|frame| frame.to_string() + "\n").collect();
         self.stdout.push(lines.as_bytes());
         !lines.is_empty()
+    }
+
+    /// Writes what waits for stdout, and says what was carried.
+    pub fn close(self, lost: u64) {
+        self.stdout.drain();
+        note!("frames: {} to the bus, {} from it, {lost} lost", self.sent, self.received);
     }
 }

@@ -1,9 +1,9 @@
 //! Reads a TOML file however it was saved. No message quotes a line, which may hold the password.
 
-use std::io::{self, Read};
+use std::io::{Read, Write};
 use std::path::Path;
 
-use toml::{Table, de};
+use toml::{Table, Value, de};
 
 use crate::common::text;
 
@@ -16,27 +16,59 @@ pub fn read(path: &Path) -> Result<Table, String> {
     }
     let in_file = |cause| format!("{}: {cause}", path.display());
     let source = decode(text::open(path)?).map_err(in_file)?;
-    source.parse().map_err(|error| in_file(syntax_error(&source, &error)))
+    let table = source.parse().map_err(|error| syntax_error(&source, &error));
+    table.and_then(respell_keys).map_err(in_file)
 }
 
 fn decode(file: impl Read) -> Result<String, String> {
-    let (mut file, mut bytes, mut ended) = (file.take(MAX_BYTES), Vec::new(), None);
-    let outcome = text::for_each_piece(&mut file, &mut io::sink(), |_, piece| {
-        match ended {
-            // Here the mark is only text.
-            Some(line) if line == piece.line => bytes.extend(b"<CR>"),
-            Some(_) => bytes.push(b'\n'),
-            None => {}
-        }
-        bytes.extend(piece.text);
-        ended = piece.ends_line.then_some(piece.line);
-        Ok(())
-    });
+    let (mut file, mut bytes) = (file.take(MAX_BYTES), Vec::new());
+    let outcome = text::for_each_block(&mut file, |block| Ok(bytes.write_all(block)?));
     if file.limit() == 0 {
         return Err("a file of 1 MiB or more cannot be settings".into());
     }
-    outcome.map_err(|cause| cause.to_string())?;
-    Ok(String::from_utf8_lossy(&bytes).trim_start_matches('\u{FEFF}').into())
+    outcome.map_err(|cause| cause.to_string())??;
+    let source = String::from_utf8_lossy(&bytes).replace("\r\n", "\n").replace('\r', "\n");
+    Ok(source.trim_start_matches('\u{FEFF}').trim_end_matches(['\0', '\x1A']).into())
+}
+
+/// Writes every key as the library does: in lower case, with `_` between its words.
+fn respell_keys(table: Table) -> Result<Table, String> {
+    fn inside(value: Value) -> Result<Value, String> {
+        match value {
+            Value::Table(table) => respell_keys(table).map(Value::Table),
+            Value::Array(all) => {
+                all.into_iter().map(inside).collect::<Result<_, _>>().map(Value::Array)
+            }
+            other => Ok(other),
+        }
+    }
+    let mut respelt = Table::new();
+    for (key, value) in table {
+        let key = key.to_ascii_lowercase().replace('-', "_");
+        if respelt.insert(key.clone(), inside(value)?).is_some() {
+            return Err(format!("{key}: this key is given twice"));
+        }
+    }
+    Ok(respelt)
+}
+
+/// If `cause` refuses a choice only for its letter case or its hyphens, as with `"CRLF"` for
+/// `"cr-lf"`, writes it as the library does. Returns whether it did.
+///
+/// The choices are taken from the message, so that no list here has to follow the library's.
+pub fn respell_choice(table: &mut Table, cause: &str) -> bool {
+    let Some((path, words)) = cause.split_once(": unknown variant ") else { return false };
+    let mut quoted = words.split('`').skip(1).step_by(2);
+    let typed = quoted.next().unwrap_or_default();
+    let bare = |word: &str| word.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "");
+    let choice = quoted.find(|&choice| choice != typed && bare(choice) == bare(typed));
+    let mut keys = path.split('.');
+    let top = keys.next().and_then(|key| table.get_mut(key));
+    match (top.and_then(|top| keys.try_fold(top, Value::get_mut)), choice) {
+        (Some(Value::String(value)), Some(choice)) if value == typed => *value = choice.into(),
+        _ => return false,
+    }
+    true
 }
 
 fn syntax_error(source: &str, error: &de::Error) -> String {

@@ -9,7 +9,7 @@ use icpdas_can::device::{
 };
 
 use super::{bus::Bus, clock::Clock, pair_link::Dialler, reports::Reports, route::PairFlags};
-use crate::common::{Outcome, endpoint::Listener, link::Link, note};
+use crate::common::{Outcome, endpoint::Listener, interrupt::Interrupt, link::Link, note};
 
 /// How long a new client may wait for a reboot to end or a socket to come free.
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -50,7 +50,7 @@ struct Emulator {
     reports: Reports,
 }
 
-pub fn run(settings: &EthernetSettings, flags: &NetworkFlags) -> Outcome {
+pub fn run(settings: &EthernetSettings, flags: &NetworkFlags, interrupt: &Interrupt) -> Outcome {
     let host = flags.host.unwrap_or(Ipv4Addr::LOCALHOST.into());
     let device = EthernetDevice::new(*settings);
     let dialler = Dialler::new(host, &flags.pair, device.pair_link())?;
@@ -70,7 +70,7 @@ pub fn run(settings: &EthernetSettings, flags: &NetworkFlags) -> Outcome {
     let mut emulator = Emulator { device, clients: Vec::new(), dialler, bus, clock, reports };
     // The first events say what the dialler has been told already.
     while emulator.device.poll_event().is_some() {}
-    loop {
+    while !interrupt.has_come() {
         emulator.bus.begin_turn()?;
         emulator.accept(&mut data);
         emulator.accept(&mut config);
@@ -79,6 +79,8 @@ pub fn run(settings: &EthernetSettings, flags: &NetworkFlags) -> Outcome {
             emulator.clock.wait(emulator.device.deadline());
         }
     }
+    emulator.bus.close(emulator.reports.lost());
+    Ok(interrupt.obey())
 }
 
 impl Emulator {
@@ -150,8 +152,8 @@ impl Emulator {
                     self.dialler.aim(pair_link);
                 }
                 EthernetEvent::FramesLost { connection, frames, .. } => {
-                    let text = format!("frame lost: FIFO overflow for {connection}");
-                    (0..frames).for_each(|_| self.reports.say(&text));
+                    let cause = format!("FIFO overflow for {connection}");
+                    (0..frames).for_each(|_| self.reports.loss(&cause));
                 }
                 _ => self.reports.say(&event.to_string()),
             }

@@ -16,12 +16,13 @@ pub struct Reports {
     /// What was said lately, and how often it has happened since.
     repeats: BTreeMap<String, u64>,
     left_out: u64,
+    lost: u64,
     since: Instant,
 }
 
 impl Reports {
     pub fn new() -> Self {
-        Self { repeats: BTreeMap::new(), left_out: 0, since: Instant::now() }
+        Self { repeats: BTreeMap::new(), left_out: 0, lost: 0, since: Instant::now() }
     }
 
     /// Says `text` at once if it is news.
@@ -36,11 +37,21 @@ impl Reports {
         }
     }
 
+    /// Says that a frame from the bus was lost, and counts it.
+    pub fn loss(&mut self, cause: &str) {
+        self.lost += 1;
+        self.say(&format!("frame lost: {cause}"));
+    }
+
+    pub fn lost(&self) -> u64 {
+        self.lost
+    }
+
     /// Says so if a frame from the bus was lost.
     pub fn reception(&mut self, reception: Reception) {
         match reception {
-            Reception::Overflow => self.say("frame lost: FIFO overflow"),
-            Reception::Offline => self.say("frame lost: rebooting, or no client to hear it"),
+            Reception::Overflow => self.loss("FIFO overflow"),
+            Reception::Offline => self.loss("rebooting, or no client to hear it"),
             _ => {}
         }
     }

@@ -1,47 +1,51 @@
 //! Drives a [`SerialDevice`].
 
+use icpdas_can::Instant;
 use icpdas_can::device::{AnyMode, SerialDevice, SerialEvent, SerialSettings};
 
-use super::{bus::Bus, clock::Clock, reports::Reports};
-use crate::common::{Outcome, endpoint::Endpoint, note};
+use super::{bus::Bus, clock::Clock, reports::Reports, uart::Uart};
+use crate::common::{Outcome, interrupt::Interrupt, note};
 
 struct Emulator {
     device: SerialDevice,
-    uart: Endpoint,
+    uart: Uart,
     bus: Bus,
-    clock: Clock,
     reports: Reports,
 }
 
-pub fn run(settings: SerialSettings, uart: Endpoint) -> Outcome {
-    let (device, bus) = (SerialDevice::new(settings), Bus::open());
-    let mut emulator =
-        Emulator { device, uart, bus, clock: Clock::start(), reports: Reports::new() };
-    // The first events only ask for the ports to be set up, which these do not need.
+pub fn run(settings: SerialSettings, uart: Uart, interrupt: &Interrupt) -> Outcome {
+    let (device, bus, clock) = (SerialDevice::new(settings), Bus::open(), Clock::start());
+    let mut emulator = Emulator { device, uart, bus, reports: Reports::new() };
+    // The first events only ask for the ports to be set up, which these are already.
     while emulator.device.poll_event().is_some() {}
-    loop {
+    while !interrupt.has_come() {
         emulator.bus.begin_turn()?;
-        if !emulator.turn() {
-            emulator.clock.wait(emulator.device.deadline());
+        let now = clock.now();
+        if !emulator.turn(now) {
+            let deadlines = [emulator.device.deadline(), emulator.uart.deadline(now)];
+            clock.wait(deadlines.into_iter().flatten().min());
         }
     }
+    emulator.bus.close(emulator.reports.lost());
+    Ok(interrupt.obey())
 }
 
 impl Emulator {
     /// Hands the device its input, and polls it after each. Returns whether anything moved.
-    fn turn(&mut self) -> bool {
-        let mut moved = self.uart.refresh();
+    fn turn(&mut self, now: Instant) -> bool {
+        let is_slave = matches!(self.device.settings().mode(), AnyMode::ModbusSlave(_));
+        let mut moved = self.uart.refresh(is_slave && self.device.deadline().is_some());
         // Offered bytes while its frames are not polled, the device would drop frames.
         moved |= self.bus.send(|| self.device.poll_frame());
-        if let Some(client) = self.uart.client().filter(|_| self.bus.has_room()) {
-            moved |= client.receive(|bytes| self.device.handle_bytes(self.clock.now(), bytes));
+        if self.bus.has_room() {
+            moved |= self.uart.receive(now, |at, bytes| self.device.handle_bytes(at, bytes));
         }
-        self.device.handle_timeout(self.clock.now());
-        moved |= self.poll();
+        self.device.handle_timeout(now);
+        moved |= self.poll(now);
         while !self.holds_up_the_bus() {
             let Some(frame) = self.bus.receive() else { break };
-            self.reports.reception(self.device.handle_frame(self.clock.now(), &frame));
-            self.poll();
+            self.reports.reception(self.device.handle_frame(now, &frame));
+            self.poll(now);
             moved = true;
         }
         self.reports.tick();
@@ -49,29 +53,30 @@ impl Emulator {
     }
 
     fn holds_up_the_bus(&mut self) -> bool {
-        self.uart.is_changing()
-            || self.uart.client().is_some_and(|client| client.outlet().is_catching_up())
+        self.uart.client_is_behind() || !self.is_modbus() && self.uart.wire_is_full()
     }
 
-    fn poll(&mut self) -> bool {
+    fn is_modbus(&self) -> bool {
+        matches!(self.device.settings().mode(), AnyMode::ModbusSlave(_) | AnyMode::ModbusMaster(_))
+    }
+
+    fn poll(&mut self, now: Instant) -> bool {
         while let Some(event) = self.device.poll_event() {
             match event {
                 SerialEvent::Save => note!("settings saved, as if to the EEPROM"),
-                SerialEvent::Reboot(_)
-                | SerialEvent::ConfigureUart(_)
-                | SerialEvent::ConfigureCan { .. } => note!("{event}"),
+                SerialEvent::ConfigureUart(uart) => {
+                    self.uart.configure(uart);
+                    note!("{event}");
+                }
+                SerialEvent::Reboot(_) | SerialEvent::ConfigureCan { .. } => note!("{event}"),
                 _ => self.reports.say(&event.to_string()),
             }
         }
-        let is_modbus = matches!(
-            self.device.settings().mode(),
-            AnyMode::ModbusSlave(_) | AnyMode::ModbusMaster(_)
-        );
-        let sent_bytes = match self.uart.client() {
-            Some(client) => client.send(|out| self.device.poll_bytes(out)),
+        let mut sent_bytes = self.uart.send(now, |out| self.device.poll_bytes(out));
+        if self.is_modbus() && !self.uart.has_client() {
             // A stale request or reply would only confuse the next client.
-            None => is_modbus && self.device.poll_bytes(&mut [0; 256]) > 0,
-        };
+            sent_bytes = self.device.poll_bytes(&mut [0; 256]) > 0;
+        }
         self.bus.send(|| self.device.poll_frame()) || sent_bytes
     }
 }

@@ -6,7 +6,7 @@ use std::{error::Error, path::PathBuf};
 
 use clap::ValueEnum;
 use icpdas_can::device::{EthernetSettings, SerialSettings};
-use icpdas_can::{Link, Model, ascii::Codec};
+use icpdas_can::{Link, Model, UartSettings, ascii::Codec};
 use toml::{Table, Value};
 
 use super::config_file;
@@ -56,7 +56,7 @@ pub enum Settings {
 type Entry = (String, &'static str, Value);
 
 impl Flags {
-    pub fn resolve(&self, pair: &PairFlags) -> Result<Settings, Box<dyn Error>> {
+    pub fn resolve(&self, pair: &PairFlags, baud: Option<u32>) -> Result<Settings, Box<dyn Error>> {
         let mut table =
             self.config.as_deref().map(config_file::read).transpose()?.unwrap_or_default();
         let file = self.config.clone().unwrap_or_default();
@@ -72,9 +72,22 @@ impl Flags {
             return Err(clash(&format!("--model {model}"), "model", &other.name().into()).into());
         }
 
+        while build(model, table.clone())
+            .is_err_and(|cause| config_file::respell_choice(&mut table, &cause))
+        {}
+
         // What is wrong without the file is bad usage.
         let mut of_flags = Table::new();
-        for (flag, key, value) in self.entries(model, pair)? {
+        let mut entries = self.entries(model, pair)?;
+        if let Some(baud) = baud.filter(|_| model.link() != Link::Ethernet) {
+            // A file with the same speed may add the character format.
+            let has_speed = |uart: &&Value| {
+                Value::clone(uart).try_into().is_ok_and(|uart: UartSettings| uart.baud() == baud)
+            };
+            let uart = table.get("uart").filter(has_speed).cloned().unwrap_or(baud.into());
+            entries.push((format!("--baud {baud}"), "uart", uart));
+        }
+        for (flag, key, value) in entries {
             if let Some(other) = table.insert(key.into(), value.clone()).filter(|old| *old != value)
             {
                 return Err(clash(&flag, key, &other).into());

@@ -1,0 +1,156 @@
+//! Reads lines as editors and terminal programs save them, in constant memory.
+//!
+//! `decode`, `encode`, `play` and the emulator's bus all read through here.
+
+use std::borrow::Cow;
+use std::io::{Read, Write};
+use std::time::Duration;
+
+use super::{Fallible, stamp, text};
+
+/// The most bytes of a line that are kept.
+pub const MAX_LEN: usize = 1024;
+
+const ESC: u8 = 0x1B;
+
+/// What ends a line beside CR and LF: their names, as manuals and some terminal programs show
+/// them, and Unicode's other line ends.
+const MARKS: [&str; 5] = ["<CR>", "<LF>", "\u{85}", "\u{2028}", "\u{2029}"];
+
+/// How the lines start that PuTTY, `script` and miniterm put in a capture.
+const BANNERS: [&str; 6] =
+    ["=~=~=", "Script started", "Script done", "--- Miniterm on", "--- Quit:", "--- exit ---"];
+
+/// A line that is neither blank nor a terminal program's banner.
+pub struct Line<'a> {
+    /// As an editor counts, from 1.
+    pub number: u64,
+    /// The time in front of this line or, if it has none, the latest before it.
+    pub time: Option<Duration>,
+    /// The line without its time, its colours, the space around it and its end.
+    pub text: &'a [u8],
+    /// Whether more than [`MAX_LEN`] bytes came, so that `text` is only the start.
+    pub is_cut: bool,
+}
+
+/// Calls `each` for every line of `input`. It flushes `out` before each wait for more, so that a
+/// live pipe is not held up.
+pub fn for_each_line<W: Write>(
+    input: impl Read,
+    out: &mut W,
+    mut each: impl FnMut(&mut W, Line<'_>) -> Fallible,
+) -> Fallible {
+    let mut lines = Lines::default();
+    let mut take = |block: &[u8]| {
+        for &byte in block {
+            let number = lines.ended + 1;
+            if lines.push(byte) {
+                lines.finish(number, |line| each(out, line))?;
+            }
+        }
+        Ok(out.flush()?)
+    };
+    let ending = text::for_each_block(input, &mut take)?;
+    take(b"\r")?;
+    Ok(ending?)
+}
+
+#[derive(Default)]
+struct Lines {
+    text: Vec<u8>,
+    is_cut: bool,
+    after_cr: bool,
+    ended: u64,
+    clock: stamp::Clock,
+}
+
+impl Lines {
+    /// Returns whether `byte` ends a line.
+    fn push(&mut self, byte: u8) -> bool {
+        match (std::mem::replace(&mut self.after_cr, byte == b'\r'), byte) {
+            (true, b'\n') => return false,
+            (_, b'\r' | b'\n') => {
+                self.ended += 1;
+                return true;
+            }
+            _ => self.text.push(byte),
+        }
+        if byte == b'>' || !byte.is_ascii() {
+            for mark in MARKS {
+                let start = self.text.len().saturating_sub(mark.len());
+                if self.text[start..].eq_ignore_ascii_case(mark.as_bytes()) {
+                    self.text.truncate(start);
+                    return true;
+                }
+            }
+        }
+        if self.text.len() == 2 * MAX_LEN {
+            // What may be the start of a mark waits for the rest.
+            let tail = self.text.split_off(2 * MAX_LEN - 3);
+            self.shorten();
+            self.text.extend(tail);
+        }
+        false
+    }
+
+    /// Keeps [`MAX_LEN`] bytes, not counting the noise and the spaces before them.
+    fn shorten(&mut self) {
+        if self.text.len() > MAX_LEN {
+            let start = self.text.iter().position(|&byte| byte.is_ascii_graphic() || byte == ESC);
+            self.text.drain(..start.unwrap_or(self.text.len()));
+        }
+        let excess = self.text.drain(self.text.len().min(MAX_LEN)..);
+        self.is_cut |= !trim(excess.as_slice()).is_empty();
+    }
+
+    fn finish(&mut self, number: u64, each: impl FnOnce(Line<'_>) -> Fallible) -> Fallible {
+        self.shorten();
+        let is_cut = std::mem::take(&mut self.is_cut);
+        if is_cut {
+            // Spaces at the cut must not make the start pass for the whole.
+            self.text.extend(b"...");
+        }
+        let plain = without_escapes(&self.text);
+        let text = trim(self.clock.take_stamp(trim(&plain)));
+        if !text.is_empty() && !BANNERS.iter().any(|start| text.starts_with(start.as_bytes())) {
+            each(Line { number, time: self.clock.time(), text, is_cut })?;
+        }
+        self.text.clear();
+        Ok(())
+    }
+}
+
+/// Drops what cannot be seen at both ends: spaces, no-break and zero-width spaces, byte-order
+/// marks, and the NULs and Ctrl-Z with which old programs pad a file.
+fn trim(mut text: &[u8]) -> &[u8] {
+    loop {
+        text = match text.trim_ascii() {
+            [0 | 0x1A, rest @ ..]
+            | [rest @ .., 0 | 0x1A]
+            | [0xEF, 0xBB, 0xBF, rest @ ..]
+            | [0xE2, 0x80, 0x8B, rest @ ..]
+            | [0xC2, 0xA0, rest @ ..]
+            | [rest @ .., 0xE2, 0x80, 0x8B]
+            | [rest @ .., 0xC2, 0xA0] => rest,
+            trimmed => return trimmed,
+        }
+    }
+}
+
+/// Drops a terminal's control sequences, such as the colours of `candump -c`.
+fn without_escapes(line: &[u8]) -> Cow<'_, [u8]> {
+    if !line.contains(&ESC) {
+        return line.into();
+    }
+    let (mut plain, mut rest) = (Vec::new(), line);
+    while let [first, after @ ..] = rest {
+        rest = after;
+        if let (ESC, [b'[', sequence @ ..]) = (*first, after) {
+            let end = sequence.iter().position(u8::is_ascii_alphabetic);
+            rest = end.map_or(sequence, |end| &sequence[end + 1..]);
+        } else {
+            plain.push(*first);
+        }
+    }
+    plain.into()
+}
