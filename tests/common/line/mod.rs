@@ -26,7 +26,7 @@ use icpdas_can::{Instant, UartSettings};
 pub use ends::{Bus, Device, Module, Script, missing, numbered};
 pub use port::Port;
 pub use record::{Damage, Harm, Heard, Message, Origin, Record, Sent};
-pub use trouble::{Echo, Random, Trouble};
+pub use trouble::{Echo, Random, Trouble, for_seeds};
 use wire::{Receiver, Sender};
 
 /// So many milliseconds.
@@ -184,6 +184,16 @@ impl<H: End, D: End> Line<H, D> {
         self.record.forget_unread(side, self.receivers[side as usize].unread.len());
         self.receivers[side as usize] = Receiver::off_until(self.now + off_for);
         self.record.note(self.now, side, Harm::PowerCut);
+    }
+
+    /// Drops every byte that is in a port or on the wire, as closing a connection does.
+    pub fn empty(&mut self) {
+        for side in Side::BOTH {
+            let port = &mut self.receivers[side as usize];
+            self.record.forget_unread(side, port.unread.len());
+            *port = port.off_until.map_or_else(Receiver::default, Receiver::off_until);
+        }
+        self.senders = Default::default();
     }
 
     /// Whether no byte is in a port or on the wire.

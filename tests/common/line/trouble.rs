@@ -1,5 +1,7 @@
 //! What can go wrong, and the dice that decide when.
 
+use std::ops::Range;
+use std::panic::{RefUnwindSafe, catch_unwind};
 use std::prelude::v1::*;
 use std::time::Duration;
 
@@ -143,4 +145,15 @@ impl Random {
         }
         [Vec::from([unit, function, 0, self.byte(), 0, count]), reply].map(rtu::with_crc)
     }
+}
+
+/// Runs `trial` with each seed, and names those that fail. `SEED=7` in the environment runs one.
+pub fn for_seeds(seeds: Range<u64>, trial: impl Fn(u64) + RefUnwindSafe) {
+    let seeds = std::env::var("SEED").map_or(seeds, |seed| {
+        let seed = seed.parse().unwrap();
+        seed..seed + 1
+    });
+    let failed: Vec<_> =
+        seeds.filter(|&seed| catch_unwind(|| trial(seed)).is_err()).take(10).collect();
+    assert!(failed.is_empty(), "these seeds fail: {failed:?}");
 }

@@ -94,6 +94,46 @@ fn pair_settings_go_in_an_order_that_the_module_can_take() {
 }
 
 #[test]
+fn a_second_try_still_needs_the_reboot_unless_nothing_was_saved() {
+    let change = ConfigChange::new().with_pair(PairLinkSettings::UDP);
+    for (answer, pause, expected) in
+        [("OK", 2000, true), ("", 2000, true), ("", 0, true), ("ERROR", 0, false)]
+    {
+        let mut script = Script::new();
+        script.session.apply(script.now, &change).unwrap();
+        assert_eq!(script.written(), "99#PPC");
+        script.answer("03000");
+        assert_eq!(script.written(), "99$PPC03110");
+        script.answer(answer);
+        script.wait_ms(pause);
+        script.session.reset(script.now);
+        script.session.apply(script.now, &change).unwrap();
+        script.play(&[("99#PPC", "03110")]);
+        let event = script.session.poll_event();
+        assert!(
+            matches!(event, Some(ConfigEvent::Applied { writes: 0, needs_reboot, .. }) if needs_reboot == expected)
+        );
+    }
+}
+
+/// 8 MHz divided by 12 quanta.
+#[test]
+fn a_rate_that_the_registers_miss_is_reported() {
+    let dialogue = [("99#P1B", "06190018"), ("99#P1", "141900000000FFFFFFFF00")];
+    for (asked, nearest) in [(661_000, Bitrate::new(666_667)), (666_667, None)] {
+        let event =
+            play(rate(Bitrate::new(asked).unwrap()), &dialogue).session.poll_event().unwrap();
+        assert!(
+            matches!(event, ConfigEvent::Applied { nearest_bitrate, .. } if nearest_bitrate == nearest)
+        );
+        assert_eq!(
+            event.to_string().ends_with("; the nearest bit rate is 666.667k"),
+            nearest.is_some()
+        );
+    }
+}
+
+#[test]
 fn an_impossible_change_sends_nothing() {
     let refusal = |firmware, change: ConfigChange| {
         let codec = Codec::default().with_firmware(Firmware::new(1, firmware));

@@ -2,5 +2,6 @@
 
 mod changes;
 mod joined;
+mod network;
 mod requests;
 mod script;

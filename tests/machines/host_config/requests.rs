@@ -199,3 +199,26 @@ fn a_failed_keep_alive_is_reported_once_and_hides_no_other_event() {
     assert_eq!(script.session.poll_event(), None);
     assert_eq!(Script::with(|session| session.with_keep_alive(None)).session.deadline(), None);
 }
+
+#[test]
+fn an_error_is_ambiguous_only_while_the_earlier_request_may_be_answered() {
+    for (pause, is_ambiguous) in [(1899, true), (1900, false)] {
+        let mut script = Script::new();
+        script.send("99C");
+        script.wait_ms(100);
+        assert_eq!(script.session.poll_event(), Some(ConfigEvent::Sent));
+        script.wait_ms(pause);
+        script.send("99$PWID00");
+        script.answer("ERROR");
+        assert_eq!(matches!(script.failure(), ConfigError::Ambiguous { .. }), is_ambiguous);
+    }
+}
+
+#[test]
+fn a_request_that_is_polled_late_gets_its_whole_timeout() {
+    let mut script = Script::new();
+    script.request("99S").unwrap();
+    script.wait_ms(1500);
+    assert_eq!(script.written(), "99S");
+    assert_eq!(script.session.deadline(), Some(Instant::from_millis(3500)));
+}

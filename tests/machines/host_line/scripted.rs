@@ -4,75 +4,10 @@ use std::time::Duration;
 
 use icpdas_can::ascii::{Codec, Command, Message, ParseErrorKind, PortSettings};
 use icpdas_can::host::{LineError, LineEvent, LineRequestError, LineSession};
-use icpdas_can::{Bitrate, DeviceError, Instant, Model};
+use icpdas_can::{Bitrate, Instant, Model};
 
+use super::script::{Script, UNMATCHED, received, refused};
 use crate::common::frame;
-
-struct Script {
-    session: LineSession,
-    now: Instant,
-}
-
-impl Script {
-    fn new(model: Model) -> Self {
-        let session = LineSession::new(Codec::new(model), Instant::ZERO);
-        let mut script = Self { session, now: Instant::ZERO };
-        assert_eq!(script.wait(), []);
-        script
-    }
-
-    /// What goes on the wire for `command`.
-    fn request(&mut self, command: impl Into<Command>) -> Result<String, LineRequestError> {
-        self.session.request(self.now, &command.into())?;
-        let mut out = [0; 64];
-        let len = self.session.poll_bytes(&mut out);
-        self.session.handle_timeout(self.now);
-        Ok(String::from_utf8(out[..len].to_vec()).unwrap())
-    }
-
-    fn hear(&mut self, text: &str) -> Vec<LineEvent> {
-        let (mut input, mut events) = (text.as_bytes(), vec![]);
-        while !input.is_empty() {
-            self.session.handle_bytes(self.now, &mut input);
-            events.extend(self.events());
-        }
-        events
-    }
-
-    /// Goes on to the next deadline, and checks that nothing happens before it.
-    fn wait(&mut self) -> Vec<LineEvent> {
-        if let Some(deadline) = self.session.deadline() {
-            self.session.handle_timeout(Instant::from_micros(deadline.as_micros() - 1));
-            assert_eq!((self.events(), self.session.deadline()), (vec![], Some(deadline)));
-            self.now = deadline;
-            self.session.handle_timeout(deadline);
-        }
-        self.events()
-    }
-
-    fn events(&mut self) -> Vec<LineEvent> {
-        std::iter::from_fn(|| self.session.poll_event()).collect()
-    }
-}
-
-/// The event for the line that an I-7540D, which needs no waiting, sends for `text`.
-fn received(text: &str) -> LineEvent {
-    let line = Codec::new(Model::I7540D).encode_frame(&frame(text));
-    let event = Script::new(Model::I7540D).hear(&format!("{line}\r"))[0];
-    assert!(
-        matches!(event, LineEvent::Frame { frame: got, timestamp: None, .. } if got == frame(text))
-    );
-    event
-}
-
-fn refused(events: &[LineEvent]) -> Option<Command> {
-    match events {
-        [LineEvent::Failed(LineError::Refused { command, .. }), ..] => Some(*command),
-        _ => None,
-    }
-}
-
-const UNMATCHED: [LineEvent; 1] = [LineEvent::Unmatched(Message::Error(DeviceError::BadLength))];
 
 #[test]
 fn frames_flow_while_a_status_waits() {

@@ -1,0 +1,132 @@
+//! Adapters that return what is sent.
+
+use std::time::Duration;
+
+use icpdas_can::ascii::{Codec, Command};
+use icpdas_can::device::SerialSettings;
+use icpdas_can::host::{Echo, LineEvent, LineSession};
+use icpdas_can::{Instant, Model};
+
+use super::host::{Link, link, session_for};
+use super::script::{Script, received};
+use crate::common::frame;
+use crate::line::{self, Side, Trouble, Wiring, ms, numbered};
+
+/// An I-7530A at 115200 baud behind a slow USB adapter, once its first status has come.
+fn behind(host_echo: line::Echo, flags: u8) -> Link {
+    let settings = SerialSettings::new(Model::I7530A).unwrap();
+    let settings = settings.with_checksum(flags & 1 != 0).with_timestamps(flags & 2 != 0);
+    let mut line = link(0, session_for(&settings).with_echo(Echo::Auto), settings);
+    line.trouble =
+        Trouble { host_echo, host_latency: ms(16), cut_reads: true, ..Trouble::default() };
+    let (now, mut line) = (line.now(), line.with_wiring(Wiring::TakingTurns));
+    assert!(line.host.request(now, Command::ReadStatus));
+    line.run_for(ms(50));
+    assert_eq!((line.host.statuses(), line.host.events.len()), (1, 1));
+    line
+}
+
+fn script(echo: Echo) -> Script {
+    Script::with(LineSession::new(Codec::new(Model::I7530), Instant::ZERO).with_echo(echo))
+}
+
+#[test]
+fn frames_that_another_node_repeats_pass_through_every_adapter() {
+    for adapter in line::Echo::KINDS.into_iter().chain([line::Echo::None]) {
+        for flags in 0..4 {
+            let mut line = behind(adapter, flags);
+            assert_eq!(line.host.session.hears_echo(), adapter != line::Echo::None);
+            for n in 0..60 {
+                let now = line.now();
+                assert!(line.host.request(now, numbered(n % 20)));
+                line.run_for(ms(4));
+                let now = line.now();
+                line.device.offer(now, &numbered(n % 20));
+                line.run_for(ms(n as u64 % 5));
+            }
+            line.run_for(ms(2000));
+            assert_eq!(
+                (&line.host.frames, line.host.events.len()),
+                (&line.host.sent, 1),
+                "{adapter:?} {flags}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_sender_fills_the_link_through_every_adapter() {
+    for adapter in line::Echo::KINDS {
+        let mut line = behind(adapter, 0);
+        let start = line.now();
+        line.run_until(ms(2000), |line| {
+            let (now, next) = (line.now(), numbered(line.host.sent.len()));
+            line.host.request(now, next) && line.host.sent.len() == 400
+        });
+        line.run_for(ms(2000));
+        let sent = line.record.sent(Side::Host);
+        let (took, least) =
+            (sent[sent.len() - 1].end - start, sent.len() as u32 * Duration::from_micros(87));
+        assert!(took < least + least / 50, "{adapter:?}: {took:?}, not {least:?}");
+        assert_eq!(
+            (line.device.bus.sent.len(), line.host.frames.len(), line.host.events.len()),
+            (400, 0, 1)
+        );
+    }
+}
+
+#[test]
+fn by_default_every_line_is_the_converters() {
+    let mut script = script(Echo::default());
+    let line = script.request(frame("123#")).unwrap();
+    assert_eq!(script.hear(&line), [received("123#")]);
+}
+
+#[test]
+fn an_echo_is_found_in_odd_company() {
+    for heard in [
+        "~t1235E122334455\rt4560\r",
+        "E122334455\rt4560\r",
+        "t1235E1\u{0}22334455\r\nt4560\r",
+        "t1235E1223t4560\r",
+        "t45t1235E122334455\r60\r",
+        "t4560\rt1235E122334455",
+    ] {
+        let mut script = script(Echo::On);
+        script.request(frame("123#E122334455")).unwrap();
+        assert_eq!(
+            (script.hear(heard), script.pass(3000)),
+            (vec![received("456#")], vec![]),
+            "{heard:?}"
+        );
+    }
+}
+
+#[test]
+fn a_frame_that_equals_a_later_line_is_no_echo_but_a_damaged_echo_is_skipped() {
+    let mut script = script(Echo::On);
+    for text in ["001#", "777#11", "003#"] {
+        script.request(frame(text)).unwrap();
+    }
+    assert_eq!(script.hear("t777111\r"), [received("777#11")]);
+    assert!(matches!(script.hear("t0*10\rt777111\rt0030\r")[..], [LineEvent::BadLine(_)]));
+}
+
+#[test]
+fn an_echo_that_never_comes_is_given_up_and_then_unlearnt() {
+    let mut script = script(Echo::Auto);
+    script.request(Command::ReadStatus).unwrap();
+    assert!(matches!(script.hear("S\r!50000000\r")[..], [LineEvent::Status(_)]));
+    for still_expects in [true, false] {
+        let line = script.request(frame("123#")).unwrap();
+        assert_eq!((script.pass(1100), script.hear(&line)), (vec![], vec![received("123#")]));
+        assert_eq!(script.session.hears_echo(), still_expects);
+    }
+}
+
+#[test]
+fn looking_for_an_echo_holds_up_no_frame() {
+    let mut script = script(Echo::Auto);
+    script.request(Command::ReadStatus).unwrap();
+    assert!((0..100).all(|n| script.request(numbered(n)).is_ok()));
+}
