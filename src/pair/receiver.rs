@@ -33,10 +33,12 @@ const SENDERS: usize = 4;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Debug)]
+// With no padding before the FIFO, the compiler clears it in place and copies none on the stack.
+#[repr(C)]
 pub struct Receiver<const FIFO: usize = 1000> {
+    fifo_limit: usize,
     /// Each frame with the low bits of the time when it came.
     fifo: Queue<(Frame, u32), FIFO>,
-    fifo_limit: usize,
     now: Instant,
     assembler: Assembler,
 }

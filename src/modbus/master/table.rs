@@ -125,7 +125,8 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
     ///
     /// If the read memory or the list is full.
     pub fn with_read(mut self, read: ReadCommand) -> Result<Self, TableError> {
-        self.reads.push(Ok(read)).map(|()| self)
+        self.reads.push(Ok(read))?;
+        Ok(self)
     }
 
     /// The same with one more response frame.
@@ -134,7 +135,8 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
     ///
     /// If the list is full.
     pub fn with_response(mut self, response: ResponseFrame) -> Result<Self, TableError> {
-        self.responses.push(Ok(response)).map(|()| self)
+        self.responses.push(Ok(response))?;
+        Ok(self)
     }
 
     /// The same with one more write command.
@@ -143,7 +145,8 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
     ///
     /// If the write memory or the list is full.
     pub fn with_write(mut self, write: WriteCommand) -> Result<Self, TableError> {
-        self.writes.push(Ok(write)).map(|()| self)
+        self.writes.push(Ok(write))?;
+        Ok(self)
     }
 
     /// The same with another time for a slave to reply.

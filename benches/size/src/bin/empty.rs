@@ -2,4 +2,4 @@
 #![no_std]
 #![no_main]
 
-icpdas_can_size::firmware!((), |_| ());
+icpdas_can_size::firmware!((), |_| true);

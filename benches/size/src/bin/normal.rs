@@ -3,5 +3,6 @@
 #![no_main]
 
 use icpdas_can::device::NormalMode;
+use icpdas_can_size::script::LINES;
 
-icpdas_can_size::serial_firmware!(NormalMode, NormalMode);
+icpdas_can_size::serial_firmware!(I7530, NormalMode, Some(NormalMode), LINES);

@@ -2,7 +2,12 @@
 #![no_std]
 #![no_main]
 
-use icpdas_can::IdFormat;
 use icpdas_can::pair::SwitchSettings;
+use icpdas_can_size::script::TRANSPARENT;
 
-icpdas_can_size::serial_firmware!(SwitchSettings, SwitchSettings::new(IdFormat::Standard));
+icpdas_can_size::serial_firmware!(
+    I7530AMr,
+    SwitchSettings,
+    Some(SwitchSettings::default()),
+    TRANSPARENT
+);

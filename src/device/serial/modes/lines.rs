@@ -5,7 +5,7 @@ use crate::device::Reception;
 use crate::device::serial::base_settings::BaseSettings;
 use crate::device::serial::board::{Board, Reboot};
 use crate::device::serial::event::SerialEvent;
-use crate::device::serial::fifo::{Fifo, enqueue};
+use crate::device::serial::fifo::Fifo;
 use crate::device::serial::mode::{Machine, Mode, SerialMode};
 use crate::{DeviceError, Feature, FifoFlags, Frame, Instant, Unsupported};
 
@@ -67,7 +67,7 @@ const REPLY_ROOM: usize = 2 * Line::MAX_LEN;
 impl<const FIFO: usize> Lines<FIFO> {
     fn new(base: &BaseSettings) -> Self {
         let decoder = base.codec().command_decoder().strict();
-        Self { decoder, deadline: None, fifo: Fifo::EMPTY }
+        Self { decoder, deadline: None, fifo: Fifo::new(base.model.fifo_frames()) }
     }
 }
 
@@ -106,7 +106,7 @@ impl<M, const FIFO: usize> Machine<M> for Lines<FIFO> {
     }
 
     fn handle_frame(&mut self, _: &M, board: &mut Board, frame: &Frame) -> Reception {
-        enqueue(&mut self.fifo, board.active.model.fifo_frames().unwrap_or(FIFO), board, frame)
+        self.fifo.push(board, frame)
     }
 
     fn handle_timeout(&mut self, _: &M, board: &mut Board) {

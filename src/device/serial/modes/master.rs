@@ -6,7 +6,7 @@ use crate::device::Reception;
 use crate::device::serial::base_settings::BaseSettings;
 use crate::device::serial::board::Board;
 use crate::device::serial::event::SerialEvent;
-use crate::device::serial::fifo::{Fifo, enqueue};
+use crate::device::serial::fifo::Fifo;
 use crate::device::serial::mode::{Machine, Mode, SerialMode};
 use crate::modbus::{
     MEMORY_BYTES, MasterFault, MasterTable, ReadCommand, ReplyDecoder, Request, frame_gap_micros,
@@ -19,10 +19,10 @@ impl<const R: usize, const F: usize, const W: usize> SerialMode for MasterTable<
 impl<const R: usize, const F: usize, const W: usize> Mode for MasterTable<R, F, W> {
     type Machine<const FIFO: usize> = Master<FIFO>;
 
-    fn start<const FIFO: usize>(&self, _: &BaseSettings) -> Master<FIFO> {
+    fn start<const FIFO: usize>(&self, base: &BaseSettings) -> Master<FIFO> {
         Master {
             memory: [0; MEMORY_BYTES],
-            fifo: Fifo::EMPTY,
+            fifo: Fifo::new(base.model.fifo_frames()),
             writes_sent: 0,
             next_read: 0,
             decoder: ReplyDecoder::new(),
@@ -39,10 +39,12 @@ impl<const R: usize, const F: usize, const W: usize> Mode for MasterTable<R, F, 
 }
 
 #[derive(Clone, Debug)]
+// The memory follows the FIFO, so that the compiler clears both in place and copies neither.
+#[repr(C)]
 pub(crate) struct Master<const FIFO: usize> {
-    memory: [u8; MEMORY_BYTES],
     /// The frames that have triggered writes.
     fifo: Fifo<FIFO>,
+    memory: [u8; MEMORY_BYTES],
     /// How many writes of the oldest frame have been sent.
     writes_sent: usize,
     next_read: usize,
@@ -109,8 +111,7 @@ impl<const R: usize, const F: usize, const W: usize, const FIFO: usize>
         frame: &Frame,
     ) -> Reception {
         if table.requests_for(frame).next().is_some() {
-            let limit = board.active.model.fifo_frames().unwrap_or(FIFO);
-            let reception = enqueue(&mut self.fifo, limit, board, frame);
+            let reception = self.fifo.push(board, frame);
             self.send_request(table, board);
             return reception;
         }
@@ -189,7 +190,7 @@ impl<const FIFO: usize> Master<FIFO> {
         &mut self,
         table: &MasterTable<R, F, W>,
     ) -> Option<Request> {
-        let &(frame, _) = self.fifo.iter().next()?;
+        let &(frame, _) = self.fifo.oldest()?;
         let mut requests = table.requests_for(&frame);
         let request = requests.nth(self.writes_sent);
         self.writes_sent += 1;

@@ -6,7 +6,7 @@ use crate::device::Reception;
 use crate::device::serial::base_settings::BaseSettings;
 use crate::device::serial::board::{Board, Reboot};
 use crate::device::serial::event::SerialEvent;
-use crate::device::serial::fifo::{Fifo, enqueue};
+use crate::device::serial::fifo::Fifo;
 use crate::device::serial::mode::{Machine, Mode, SerialMode};
 use crate::modbus::{
     Block, Command, Exception, Field, Function, ParseError, Record, RegisterError, RegisterMap,
@@ -22,7 +22,7 @@ impl Mode for SlaveSettings {
     fn start<const FIFO: usize>(&self, _: &BaseSettings) -> Slave<FIFO> {
         Slave {
             line: RequestLine::default(),
-            fifo: Fifo::EMPTY,
+            fifo: Fifo::new(Some(RegisterMap::FIFO_RECORDS)),
             slots: [None; RegisterMap::MAX_SLOTS],
             transmit: Transmit::default(),
         }
@@ -85,7 +85,7 @@ impl<const FIFO: usize> Machine<SlaveSettings> for Slave<FIFO> {
                 *slot = Some(Record::new(*frame, board.timestamp()));
                 Reception::Accepted
             }
-            None => enqueue(&mut self.fifo, RegisterMap::FIFO_RECORDS, board, frame),
+            None => self.fifo.push(board, frame),
         }
     }
 

@@ -80,7 +80,8 @@ impl SlaveSettings {
     ///
     /// If there is no free slot, or `id` has one.
     pub fn with_specific_id(mut self, id: impl Into<Id>) -> Result<Self, SpecificIdError> {
-        self.specific_ids.push(PackedId::pack(id.into())).map(|()| self)
+        self.specific_ids.push(PackedId::pack(id.into()))?;
+        Ok(self)
     }
 
     /// The unit.
