@@ -108,6 +108,11 @@ impl Model {
         self.row().link
     }
 
+    #[allow(dead_code, reason = "only the feature `converter` uses it")]
+    pub(crate) const fn has_rs485(self) -> bool {
+        self.row().has_rs485
+    }
+
     /// The kind of its acceptance filter.
     #[must_use]
     pub const fn filter_kind(self) -> FilterKind {

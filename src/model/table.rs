@@ -61,6 +61,8 @@ pub(super) struct Row {
     pub name: &'static str,
     pub family: &'static Family,
     pub link: Link,
+    /// Whether it can be wired for RS-485, on which both directions share one pair.
+    pub has_rs485: bool,
     /// How many of [`BITRATES`] it has.
     pub bitrates: u8,
     /// The first and the last code of [`BAUDS`] that it has.
@@ -199,6 +201,7 @@ const I7530_ROW: Row = Row {
     name: "I-7530",
     family: &I7530,
     link: Link::Serial,
+    has_rs485: false,
     bitrates: 10,
     bauds: (0x0, 0xB),
     last_pair_baud: 0xB,
@@ -224,14 +227,15 @@ impl Model {
             Self::I7530 => &I7530_ROW,
             Self::I7530T => &Row { name: "I-7530T", ..I7530_ROW },
             Self::I7530Ft => &Row { name: "I-7530-FT", bitrates: 5, ..I7530_ROW },
-            Self::I7530A => &Row { name: "I-7530A", ..I7530_ROW },
+            Self::I7530A => &Row { name: "I-7530A", has_rs485: true, ..I7530_ROW },
             Self::I7565 => &I7565_ROW,
             Self::Tm7530 => &TM_ROW,
-            Self::Tm7530A => &Row { name: "tM-7530A", ..TM_ROW },
+            Self::Tm7530A => &Row { name: "tM-7530A", has_rs485: true, ..TM_ROW },
             Self::Tm7565 => &Row { name: "tM-7565", link: Link::UsbSerial, ..TM_ROW },
             Self::I7530AMr => &Row {
                 name: "I-7530A-MR",
                 family: &I7530A_MR,
+                has_rs485: true,
                 bitrates: 9,
                 bauds: (0x2, 0xC),
                 ..TM_ROW
