@@ -4,7 +4,9 @@
 use std::fmt::{Debug, Display};
 use std::str::FromStr;
 
-use icpdas_can::{Bitrate, BitrateSetting, Firmware, Frame, Model, UartSettings};
+use icpdas_can::{
+    AnyFrame, Bitrate, BitrateSetting, FdFrame, Firmware, Frame, Model, UartSettings,
+};
 
 fn check<T: FromStr<Err: Display> + Display + Debug + PartialEq>(text: &str) {
     match text.parse::<T>() {
@@ -16,6 +18,8 @@ fn check<T: FromStr<Err: Display> + Display + Debug + PartialEq>(text: &str) {
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let text = &String::from_utf8_lossy(data);
     check::<Frame>(text);
+    check::<FdFrame>(text);
+    check::<AnyFrame>(text);
     check::<Model>(text);
     check::<Firmware>(text);
     check::<Bitrate>(text);

@@ -157,7 +157,7 @@ impl Command {
                 }
             }
             _ => {
-                SHORT.iter().filter(|short| short.1 == *self).for_each(|short| bytes.push(short.0))
+                SHORT.iter().filter(|short| short.1 == *self).for_each(|short| bytes.push(short.0));
             }
         }
         bytes.push(CR);

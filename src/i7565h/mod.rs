@@ -68,7 +68,7 @@ use crate::support::buffer::{Buffer, impl_encoded};
 
 const CR: u8 = b'\r';
 
-/// The most bytes that are read or written as one command or reply, CR included.
+/// Assumed: no command or reply takes more bytes than this, CR included.
 const LONGEST: usize = 64;
 
 /// Which of the two converters is meant.

@@ -90,6 +90,7 @@ pub struct Status {
 
 impl Status {
     fn parse(text: &[u8]) -> Option<Self> {
+        // Assumed: nothing follows the eight digits that the vendor's library reads.
         let (before, digits) = text.split_last_chunk::<8>()?;
         let label = before.strip_suffix(b":")?;
         let status = Self { label: Buffer::truncating(label), digits: hex::number(digits)? };

@@ -4,6 +4,7 @@
 
 mod calculators;
 mod codecs;
+mod families;
 mod machines;
 
 use std::fmt::{self, Write};
