@@ -1,6 +1,11 @@
-//! The Modbus session, against scripted bytes and joined to the device model.
+//! The Modbus session on the simulated line, against scripted bytes and the device model.
 
+mod control;
+mod echo;
+mod invariants;
 mod joined;
+mod link;
 mod operations;
 mod recovery;
 mod script;
+mod timing;

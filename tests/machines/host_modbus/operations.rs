@@ -6,10 +6,9 @@ use icpdas_can::host::{ModbusEvent, ModbusRequestError, ModbusSession};
 use icpdas_can::modbus::{Command, UnitId};
 use icpdas_can::{Bitrate, Firmware, Instant};
 
-use super::script::{EMPTY, READ_13, SEND, SENT, Script, VACANT, fifo_reply, record};
+use super::script::{BUSY, EMPTY, READ_13, SEND, SENT, Script, VACANT, fifo_reply, record};
 use crate::common::frame;
 
-const BUSY: &str = "01 90 06";
 const READ_STATUS: &str = "01 04 0780 0010";
 
 fn status_reply(bitrate_code: u16) -> String {
@@ -20,11 +19,11 @@ fn status_reply(bitrate_code: u16) -> String {
 fn the_fifo_is_drained_13_at_a_time_and_then_left_alone_for_a_while() {
     let mut script = Script::polling();
     assert_eq!(script.exchange(READ_13, &fifo_reply(0..13)), 0);
-    assert_eq!(script.session.deadline(), None, "no read until there is room for its frames");
+    assert_eq!(script.session().deadline(), None, "no read until there is room for its frames");
     assert!(script.received().into_iter().eq(0..13));
 
     assert_eq!(script.exchange(READ_13, &fifo_reply(13..15)), 1750);
-    assert_eq!(script.session.poll_record().unwrap().timestamp().ticks(), 13);
+    assert_eq!(script.session().poll_record().unwrap().timestamp().ticks(), 13);
     assert_eq!(script.received(), [14]);
 
     assert_eq!(script.exchange(READ_13, EMPTY), 10_000);
@@ -40,7 +39,7 @@ fn unit_read_size_pause_and_gap_follow_the_settings() {
         let session = ModbusSession::new(unit).with_uart(uart).with_records_per_read(1).unwrap();
         session.with_poll_interval(Some(Duration::from_millis(70)))
     });
-    assert_eq!((script.session.unit(), script.session.uart()), (unit, uart));
+    assert_eq!((script.session().unit(), script.session().uart()), (unit, uart));
     script.exchange("09 04 0000 0009", &format!("09 04 12 {}", record(1)));
     assert_eq!(script.received(), [1]);
     assert_eq!(script.exchange("09 04 0000 0009", "09 84 03"), 4011);
@@ -70,7 +69,7 @@ fn sending_and_receiving_take_turns() {
     (0..3).for_each(|_| script.send());
     for pending in [2, 1, 0] {
         script.exchange(SEND, SENT);
-        assert_eq!(script.session.pending(), pending);
+        assert_eq!(script.session().pending(), pending);
         assert_eq!(script.exchange(READ_13, &fifo_reply(0..13)), 1750);
         assert_eq!(script.received().len(), 13);
     }
@@ -97,7 +96,7 @@ fn busy_is_retried_a_bounded_number_of_times_for_each_frame() {
     assert_eq!([BUSY, BUSY, SENT].map(|reply| script.exchange(SEND, reply)), [0, 7000, 7000]);
     script.expect_events(&[]);
     assert_eq!([BUSY; 3].map(|reply| script.exchange(SEND, reply)), [1750, 7000, 7000]);
-    let event = script.session.poll_event().unwrap();
+    let event = script.session().poll_event().unwrap();
     assert!(matches!(event, ModbusEvent::Failed { error, .. } if !error.may_have_acted()));
     assert_eq!(
         event.to_string(),
@@ -107,7 +106,7 @@ fn busy_is_retried_a_bounded_number_of_times_for_each_frame() {
     script.expect_events(&[
         "sending 123#AA failed: the converter answered with exception 3 (illegal data value)",
     ]);
-    assert_eq!((script.session.pending(), script.session.deadline()), (0, None));
+    assert_eq!((script.session().pending(), script.session().deadline()), (0, None));
 }
 
 #[test]
@@ -126,8 +125,8 @@ fn frames_are_received_while_one_waits_after_busy() {
 fn status_and_slots_are_answered_in_order() {
     let mut script = Script::quiet();
     for _ in 0..2 {
-        script.session.request_status(script.now).unwrap();
-        script.session.request_slots(script.now, 98, 2).unwrap();
+        script.call(ModbusSession::request_status).unwrap();
+        script.call(|session, now| session.request_slots(now, 98, 2)).unwrap();
     }
     script.exchange(READ_STATUS, &status_reply(5));
     script.exchange("01 04 0B72 0012", &format!("01 04 24 {VACANT} {}", record(7)));
@@ -145,7 +144,9 @@ fn status_and_slots_are_answered_in_order() {
 
 #[test]
 fn what_cannot_work_is_refused_before_a_byte_is_written() {
-    let mut session = Script::quiet().session.with_firmware(Firmware::new(1, 0));
+    let mut session = ModbusSession::new(UnitId::FACTORY)
+        .with_poll_interval(None)
+        .with_firmware(Firmware::new(1, 0));
     assert!(matches!(
         session.request_slots(Instant::ZERO, 10, 1),
         Err(ModbusRequestError::Slots(_))
@@ -165,7 +166,7 @@ fn what_cannot_work_is_refused_before_a_byte_is_written() {
 #[test]
 fn a_reset_of_the_controller_needs_no_wait() {
     let mut script = Script::polling();
-    script.session.request(script.now, &Command::RestartCan).unwrap();
+    script.call(|session, now| session.request(now, &Command::RestartCan)).unwrap();
     script.exchange("01 10 0100 0002 04 0002 0001", "01 10 0100 0002");
     script.expect_events(&["the converter will restart the CAN controller"]);
     assert_eq!(script.expect(READ_13), 1750);
@@ -176,14 +177,14 @@ fn after_new_uart_settings_the_session_waits_for_the_reboot() {
     let uart = "1200 8N1".parse().unwrap();
     let mut script =
         Script::new(|s| s.with_poll_interval(None).with_reboot_time(Duration::from_secs(2)));
-    script.session.request(script.now, &Command::SaveUart(uart)).unwrap();
+    script.call(|session, now| session.request(now, &Command::SaveUart(uart))).unwrap();
     script.send();
     script.exchange("01 10 0100 0005 0A 0003 0004 0003 0000 0000", "01 10 0100 0005");
     script.expect_events(&[
         "the converter will save UART settings 1200 8N1",
         "change the port to 1200 8N1",
     ]);
-    assert_eq!(script.session.uart(), uart);
+    assert_eq!(script.session().uart(), uart);
 
     assert_eq!(script.expect_probe(1), 2_000_000);
     script.answer_probe(1);
@@ -198,7 +199,7 @@ fn events_that_nobody_collects_are_counted() {
         script.exchange(READ_13, "01 84 01");
     }
     assert!(
-        (0..16).all(|_| matches!(script.session.poll_event(), Some(ModbusEvent::Failed { .. })))
+        (0..16).all(|_| matches!(script.session().poll_event(), Some(ModbusEvent::Failed { .. })))
     );
     script.expect_events(&["3 events were not collected in time"]);
 }

@@ -1,16 +1,20 @@
-//! A session, a clock, and a test that plays the converter.
+//! A session on the line, and a test that plays the converter.
 
 use std::iter::from_fn;
+use std::time::Duration;
 
 use icpdas_can::Instant;
-use icpdas_can::host::ModbusSession;
+use icpdas_can::host::{ModbusEvent, ModbusSession};
 use icpdas_can::modbus::UnitId;
 
+use crate::common::frame;
 use crate::common::wire::rtu;
+use crate::line::{self, End, Line, Wiring};
 
 pub const READ_13: &str = "01 04 0000 0075";
 pub const EMPTY: &str = "01 84 03";
 pub const SEND: &str = "01 10 0000 0007 0E 0001 00000123 AA00000000000000";
+pub const BUSY: &str = "01 90 06";
 pub const SENT: &str = "01 10 0000 0007";
 pub const VACANT: &str = "8000 00000000 0000000000000000 00000000";
 
@@ -25,14 +29,38 @@ pub fn fifo_reply(bytes: std::ops::Range<u8>) -> String {
     format!("01 04 EA {}", records.take(13).collect::<String>())
 }
 
+/// A session whose frames and events stay in it until the test asks for them.
+pub struct Unpolled(ModbusSession);
+
+impl End for Unpolled {
+    fn handle_bytes(&mut self, now: Instant, bytes: &mut &[u8]) {
+        self.0.handle_bytes(now, bytes);
+        assert!(bytes.is_empty());
+    }
+
+    fn poll_bytes(&mut self, _: Instant, out: &mut [u8]) -> usize {
+        let len = out.len().min(5);
+        self.0.poll_bytes(&mut out[..len])
+    }
+
+    fn deadline(&self) -> Option<Instant> {
+        self.0.deadline()
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        self.0.handle_timeout(now);
+    }
+}
+
+/// The bytes take no time, so every wait that a test measures is the session's own.
 pub struct Script {
-    pub session: ModbusSession,
-    pub now: Instant,
+    pub line: Line<Unpolled, line::Script>,
 }
 
 impl Script {
     pub fn new(set_up: impl FnOnce(ModbusSession) -> ModbusSession) -> Self {
-        Self { session: set_up(ModbusSession::new(UnitId::FACTORY)), now: Instant::ZERO }
+        let host = Unpolled(set_up(ModbusSession::new(UnitId::FACTORY)));
+        Self { line: Line::new(0, host, line::Script::default()).with_wiring(Wiring::Tcp) }
     }
 
     pub fn polling() -> Self {
@@ -43,29 +71,41 @@ impl Script {
         Self::new(|session| session.with_poll_interval(None))
     }
 
+    pub const fn session(&mut self) -> &mut ModbusSession {
+        &mut self.line.host.0
+    }
+
+    /// Calls a method of the session that takes the time.
+    pub fn call<T>(&mut self, call: impl FnOnce(&mut ModbusSession, Instant) -> T) -> T {
+        let now = self.line.now();
+        call(self.session(), now)
+    }
+
+    pub fn pause(&mut self, time: Duration) {
+        self.line.run_for(time);
+    }
+
     pub fn written(&mut self) -> Vec<u8> {
-        let (mut all, mut out) = (Vec::new(), [0; 5]);
-        while let len @ 1.. = self.session.poll_bytes(&mut out) {
-            all.extend(&out[..len]);
-        }
-        all
+        self.pause(Duration::ZERO);
+        self.line.device.take()
     }
 
     /// Moves to the deadline, having checked that nothing happens just before it.
     pub fn wait(&mut self) {
-        let deadline = self.session.deadline().expect("the session waits for nothing");
-        if deadline > self.now {
-            self.session.handle_timeout(Instant::from_micros(deadline.as_micros() - 1));
-            assert_eq!((self.session.deadline(), self.written()), (Some(deadline), vec![]));
-            self.now = deadline;
+        let (deadline, tick) = (self.session().deadline(), Duration::from_micros(1));
+        let left = deadline.expect("the session waits for nothing") - self.line.now();
+        if let Some(nearly) = left.checked_sub(tick) {
+            self.pause(nearly);
+            self.call(ModbusSession::handle_timeout);
+            assert_eq!((self.session().deadline(), self.written()), (deadline, vec![]));
         }
-        self.session.handle_timeout(self.now);
+        self.pause(left.min(tick));
     }
 
     /// Waits for the next request, and says how many microseconds that took.
     #[track_caller]
     pub fn expect(&mut self, body: &str) -> u64 {
-        let start = self.now;
+        let start = self.line.now();
         let mut written = self.written();
         for _ in 0..4 {
             if written.is_empty() {
@@ -74,12 +114,12 @@ impl Script {
             }
         }
         assert_eq!(written, rtu(body));
-        self.now.as_micros() - start.as_micros()
+        self.line.now().as_micros() - start.as_micros()
     }
 
-    pub fn feed(&mut self, mut bytes: &[u8]) {
-        self.session.handle_bytes(self.now, &mut bytes);
-        assert!(bytes.is_empty());
+    pub fn feed(&mut self, bytes: &[u8]) {
+        self.line.device.say(bytes);
+        self.pause(Duration::ZERO);
     }
 
     pub fn reply(&mut self, body: &str) {
@@ -103,17 +143,20 @@ impl Script {
     }
 
     pub fn send(&mut self) {
-        self.session.send(self.now, &crate::common::frame("123#AA")).unwrap();
+        self.call(|session, now| session.send(now, &frame("123#AA"))).unwrap();
     }
 
     /// The data byte of each received frame.
     pub fn received(&mut self) -> Vec<u8> {
-        from_fn(|| self.session.poll_frame()).map(|frame| frame.data()[0]).collect()
+        from_fn(|| self.session().poll_frame()).map(|frame| frame.data()[0]).collect()
+    }
+
+    pub fn events(&mut self) -> Vec<ModbusEvent> {
+        from_fn(|| self.session().poll_event()).collect()
     }
 
     #[track_caller]
     pub fn expect_events(&mut self, expected: &[&str]) {
-        let events: Vec<_> = from_fn(|| self.session.poll_event()).map(|e| e.to_string()).collect();
-        assert_eq!(events, expected);
+        assert_eq!(self.events().iter().map(ToString::to_string).collect::<Vec<_>>(), expected);
     }
 }
