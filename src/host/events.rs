@@ -32,7 +32,6 @@ impl<E, const N: usize> Events<E, N> {
     }
 
     /// How many events have found no room since the last call, if any have.
-    #[allow(dead_code, reason = "for the Modbus session")]
     pub(super) fn take_missed(&mut self) -> Option<u32> {
         Some(core::mem::take(&mut self.missed)).filter(|&count| count > 0)
     }

@@ -2,21 +2,17 @@
 
 use crate::Instant;
 
-/// So many reports are given one by one.
-const BURST: u8 = 8;
-/// The time between summaries, and the calm after which reports are given one by one again.
-const INTERVAL_US: u64 = 1_000_000;
-
-/// Lets a burst of reports of one kind through, and counts the rest.
+/// Lets `BURST` reports of one kind through, and counts the rest. `INTERVAL_US` is the time between
+/// summaries, and the calm after which reports are given one by one again.
 #[derive(Clone, Debug)]
-pub(super) struct Throttle<T> {
+pub(super) struct Throttle<T, const BURST: u8 = 8, const INTERVAL_US: u64 = 1_000_000> {
     given: u8,
     latest: Instant,
     /// The first report that was held back, how many were, and when their summary is due.
     held: Option<(T, u32, Instant)>,
 }
 
-impl<T> Throttle<T> {
+impl<T, const BURST: u8, const INTERVAL_US: u64> Throttle<T, BURST, INTERVAL_US> {
     pub(super) const fn new() -> Self {
         Self { given: 0, latest: Instant::ZERO, held: None }
     }
@@ -24,15 +20,18 @@ impl<T> Throttle<T> {
     /// Hands `report` back if it is to be given at once, and else counts it.
     pub(super) fn admit(&mut self, now: Instant, report: T) -> Option<T> {
         let was_calm = core::mem::replace(&mut self.latest, now).plus_micros(INTERVAL_US) <= now;
-        if let Some((_, count, _)) = &mut self.held {
-            *count = count.saturating_add(1);
-        } else if was_calm || self.given < BURST {
+        if self.held.is_none() && (was_calm || self.given < BURST) {
             self.given = if was_calm { 1 } else { self.given + 1 };
             return Some(report);
-        } else {
-            self.held = Some((report, 1, now.plus_micros(INTERVAL_US)));
         }
+        self.hold(now, report);
         None
+    }
+
+    /// Counts `report` for the next summary.
+    pub(super) fn hold(&mut self, now: Instant, report: T) {
+        let (_, count, _) = self.held.get_or_insert((report, 0, now.plus_micros(INTERVAL_US)));
+        *count = count.saturating_add(1);
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {

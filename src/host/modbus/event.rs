@@ -37,7 +37,7 @@ impl fmt::Display for ModbusOperation {
     }
 }
 
-/// What a [`ModbusSession`](super::ModbusSession) reports besides frames.
+/// What a [`ModbusSession`](super::ModbusSession) reports.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -105,7 +105,7 @@ pub enum ModbusEvent {
     /// Stray input that had no report of its own has been counted.
     ///
     /// [`Noise`](Self::Noise) and [`Unmatched`](Self::Unmatched) are each reported once for a
-    /// request, and together three times in 10 s. The rest is counted, and steady noise then gives
+    /// request, and three times until 10 s pass without one. The rest is counted, and steady noise then gives
     /// only this event, every 10 s.
     #[non_exhaustive]
     Suppressed {
@@ -114,6 +114,9 @@ pub enum ModbusEvent {
         /// How many replies answered nothing.
         unmatched: u32,
     },
+    /// A frame from the FIFO, with the converter's timestamp. Only
+    /// [`receive`](super::ModbusSession::receive) gives frames as events.
+    Record(Record),
 }
 
 impl fmt::Display for ModbusEvent {
@@ -140,6 +143,7 @@ impl fmt::Display for ModbusEvent {
             ),
             Self::LinkUp => f.write_str("the converter answers again"),
             Self::Missed { count } => write!(f, "{count} events were not collected in time"),
+            Self::Record(record) => record.frame().fmt(f),
             Self::Suppressed { noise, unmatched } => {
                 write!(f, "more on the line: {noise} runs of noise, {unmatched} stray replies")
             }

@@ -93,7 +93,8 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         let has_records = reply.function_code() == Function::ReadInputRegisters.code()
             && registers.len() % Record::LEN == 0;
         if let (true, at_most @ 1..) = (has_records, frames.count()) {
-            self.report(ModbusEvent::FramesPossiblyLost { at_most, cause: ModbusError::OutOfStep });
+            self.events
+                .push(ModbusEvent::FramesPossiblyLost { at_most, cause: ModbusError::OutOfStep });
         }
     }
 
@@ -103,7 +104,8 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
             // No timeout has passed, which is what otherwise keeps these reports few.
             self.pause_polling(now, self.settings.timeout);
         }
-        self.report(ModbusEvent::FramesPossiblyLost { at_most: self.inbox.asked_for(), cause });
+        self.events
+            .push(ModbusEvent::FramesPossiblyLost { at_most: self.inbox.asked_for(), cause });
     }
 
     fn pause_polling(&mut self, now: Instant, at_least: u64) {

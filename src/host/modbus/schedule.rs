@@ -2,9 +2,10 @@
 
 use super::{ModbusError, ModbusEvent, ModbusOperation, ModbusSession};
 use crate::Instant;
+use crate::host::cursor::Cursor;
 use crate::modbus::{
-    Block, Command, Exception, Heard, ParseError, Record, Reply, ReplyError, Request, StatusBlock,
-    TransmitRecord,
+    Block, Command, Exception, Heard, LONGEST_REQUEST, ParseError, Record, Reply, ReplyError,
+    Request, StatusBlock, TransmitRecord,
 };
 use crate::time::earliest;
 
@@ -20,8 +21,7 @@ pub(super) enum Task {
 #[derive(Clone, Debug)]
 pub(super) struct Exchange {
     pub task: Task,
-    /// How many of its bytes the caller has taken.
-    pub taken: usize,
+    pub bytes: Cursor<LONGEST_REQUEST>,
     /// Whether the caller has withdrawn it, too late to keep it off the wire.
     pub is_cancelled: bool,
     /// What to report if no answer comes.
@@ -98,7 +98,9 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         self.strays.note_request();
         self.probe.asked(self.settings.pace().after(now, self.line.sent().len()));
         let instead = ModbusError::Timeout;
-        self.exchange = Some(Exchange { task, taken: 0, is_cancelled: false, instead });
+        let mut bytes = Cursor::new();
+        bytes.push(self.line.sent());
+        self.exchange = Some(Exchange { task, bytes, is_cancelled: false, instead });
     }
 
     /// Always a request, since operations are checked when they are queued.
@@ -121,7 +123,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     /// Takes all of `bytes`, and whatever the line has let go of.
     pub(super) fn listen(&mut self, now: Instant, bytes: &mut &[u8]) {
         let pace = self.settings.pace();
-        let is_out = self.exchange.as_ref().is_some_and(|it| it.taken == self.line.sent().len());
+        let is_out = self.exchange.as_ref().is_some_and(|it| it.bytes.is_all_polled());
         while let Some(heard) = self.line.next(now, &pace, is_out, bytes) {
             match heard {
                 Heard::Answer(reply) => self.finish(now, &reply),
@@ -165,7 +167,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     pub(super) fn finish(&mut self, now: Instant, reply: &Reply) {
         let Some(Exchange { task, is_cancelled, .. }) = self.exchange.take() else { return };
         if self.probe.answered(matches!(task, Task::Probe)) {
-            self.report(ModbusEvent::LinkUp);
+            self.events.push(ModbusEvent::LinkUp);
         }
         match (task, reply.exception()) {
             (Task::Probe, _) => self.inbox.read = None,
@@ -192,22 +194,22 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
             ModbusOperation::Receive | ModbusOperation::Send(_) => {}
             ModbusOperation::Status => {
                 let status = StatusBlock::from_registers(&reply.registers());
-                self.report(status.map_or_else(failed, ModbusEvent::Status));
+                self.events.push(status.map_or_else(failed, ModbusEvent::Status));
             }
             ModbusOperation::Slots(block) => {
                 let registers = reply.registers();
                 for (index, record) in block.records().zip(Record::each_from_registers(&registers))
                 {
-                    self.report(
+                    self.events.push(
                         record.map_or_else(failed, |record| ModbusEvent::Slot { index, record }),
                     );
                 }
             }
             ModbusOperation::Command(command) => {
-                self.report(ModbusEvent::Confirmed(command));
+                self.events.push(ModbusEvent::Confirmed(command));
                 if let Command::SaveUart(uart) = command {
                     self.settings.uart = uart;
-                    self.report(ModbusEvent::ChangeUart(uart));
+                    self.events.push(ModbusEvent::ChangeUart(uart));
                 }
                 self.allow_for_reboot(now, command);
             }
@@ -261,7 +263,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
 
     fn take_link_down(&mut self) {
         if self.probe.go_down() {
-            self.report(ModbusEvent::LinkDown);
+            self.events.push(ModbusEvent::LinkDown);
         }
         // Old frames must not reach the bus whenever the converter comes back.
         while !self.queue.is_empty() && self.events.room() > 0 {
@@ -281,18 +283,12 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     }
 
     pub(super) fn report_failure(&mut self, operation: ModbusOperation, error: ModbusError) {
-        self.report(ModbusEvent::Failed { operation, error });
+        self.events.push(ModbusEvent::Failed { operation, error });
     }
 
     fn report_stray(&mut self, now: Instant, event: ModbusEvent) {
         if let Some(event) = self.strays.admit(now, event) {
-            self.report(event);
-        }
-    }
-
-    pub(super) fn report(&mut self, event: ModbusEvent) {
-        if self.events.push(event).is_err() {
-            self.missed = self.missed.saturating_add(1);
+            self.events.push(event);
         }
     }
 }

@@ -6,6 +6,7 @@ use super::schedule::{Exchange, Task};
 use super::settings::Settings;
 use super::strays::Strays;
 use super::{ModbusEvent, ModbusOperation, ModbusRequestError};
+use crate::host::events::Events;
 use crate::modbus::{Command, Record, ReplyLine, UnitId};
 use crate::support::queue::Queue;
 use crate::time::earliest;
@@ -20,14 +21,17 @@ const EVENTS: usize = 16;
 ///
 /// The session does no I/O and reads no clock. Its caller repeats these steps.
 ///
-/// 1. Pass all that the port has received to [`handle_bytes`](Self::handle_bytes).
+/// 1. Pass all that the port has received to [`receive`](Self::receive), which hands over the
+///    frames and events. [`ModbusEvent::ChangeUart`] asks for other settings of the port.
 /// 2. Call [`handle_timeout`](Self::handle_timeout). An early or extra call is harmless.
-/// 3. Take frames from [`poll_frame`](Self::poll_frame) and events from
-///    [`poll_event`](Self::poll_event) until none is left. The FIFO is not read again before its
-///    frames have been taken. [`ModbusEvent::ChangeUart`] asks for other settings of the port.
+/// 3. Call `receive` with no bytes, for the events that the timeout has brought.
 /// 4. Call [`send`](Self::send) or a `request` method, if there is anything to ask for.
 /// 5. Write to the port what [`poll_bytes`](Self::poll_bytes) gives, until it gives nothing.
 /// 6. Wait until the port has bytes or the [`deadline`](Self::deadline) has come.
+///
+/// In place of `receive`, a caller can use [`handle_bytes`](Self::handle_bytes),
+/// [`poll_frame`](Self::poll_frame) and [`poll_event`](Self::poll_event). The FIFO is not read
+/// again before its frames have been polled, so a slow caller leaves them in the converter.
 ///
 /// ```
 /// use std::io::{self, ErrorKind, Read, Write};
@@ -35,8 +39,15 @@ const EVENTS: usize = 16;
 /// use std::time::Duration;
 ///
 /// use icpdas_can::Instant;
-/// use icpdas_can::host::ModbusSession;
+/// use icpdas_can::host::{ModbusEvent, ModbusSession};
 /// use icpdas_can::modbus::UnitId;
+///
+/// fn print(event: ModbusEvent) {
+///     match event {
+///         ModbusEvent::Record(record) => println!("{}", record.frame()),
+///         event => eprintln!("{event}"),
+///     }
+/// }
 ///
 /// /// Prints the frames of a converter behind a serial device server.
 /// fn dump(mut port: TcpStream) -> io::Result<()> {
@@ -45,14 +56,9 @@ const EVENTS: usize = 16;
 ///     let (mut buffer, mut received) = ([0; 256], 0);
 ///     loop {
 ///         let now = Instant::from(start.elapsed());
-///         session.handle_bytes(now, &mut &buffer[..received]); // It always takes all of them.
+///         session.receive(now, &buffer[..received], print);
 ///         session.handle_timeout(now);
-///         while let Some(frame) = session.poll_frame() {
-///             println!("{frame}");
-///         }
-///         while let Some(event) = session.poll_event() {
-///             eprintln!("{event}");
-///         }
+///         session.receive(now, &[], print);
 ///         while let len @ 1.. = session.poll_bytes(&mut buffer) {
 ///             port.write_all(&buffer[..len])?;
 ///         }
@@ -124,8 +130,7 @@ pub struct ModbusSession<const QUEUE: usize = 8> {
     pub(super) attempts: u16,
     pub(super) next_attempt: Instant,
 
-    pub(super) events: Queue<ModbusEvent, EVENTS>,
-    pub(super) missed: u32,
+    pub(super) events: Events<ModbusEvent, EVENTS>,
     pub(super) strays: Strays,
     pub(super) has_heard_echo: bool,
 }
@@ -158,9 +163,8 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
             queue: Queue::new(),
             attempts: 0,
             next_attempt: Instant::ZERO,
-            events: Queue::new(),
-            missed: 0,
-            strays: Strays::default(),
+            events: Events::new(),
+            strays: Strays::new(),
             has_heard_echo: false,
         }
     }
@@ -246,7 +250,9 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     pub fn cancel_pending(&mut self) -> impl Iterator<Item = ModbusOperation> + use<QUEUE> {
         let mut cancelled = core::mem::replace(&mut self.queue, Queue::new());
         match &mut self.exchange {
-            Some(Exchange { task: Task::Queued(_), taken: 1.., is_cancelled, .. }) => {
+            Some(Exchange { task: Task::Queued(_), bytes, is_cancelled, .. })
+                if !bytes.polled().is_empty() =>
+            {
                 *is_cancelled = true;
                 self.queue.extend(cancelled.pop());
             }
@@ -265,6 +271,28 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     /// kept.
     pub fn reset(&mut self) {
         *self = Self::starting_with(self.settings);
+    }
+
+    /// Takes all of `bytes` from the converter, and gives `on_event` every event and frame, those
+    /// that were waiting too. A frame comes as [`ModbusEvent::Record`], after any report of a loss
+    /// before it. With no bytes, it only hands over what waits.
+    pub fn receive(
+        &mut self,
+        now: Instant,
+        mut bytes: &[u8],
+        mut on_event: impl FnMut(ModbusEvent),
+    ) {
+        loop {
+            while let Some(event) =
+                self.poll_event().or_else(|| self.poll_record().map(ModbusEvent::Record))
+            {
+                on_event(event);
+            }
+            if bytes.is_empty() {
+                return;
+            }
+            self.handle_bytes(now, &mut bytes);
+        }
     }
 
     /// Takes bytes from the converter. It always has room for all of them.
@@ -295,7 +323,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
             self.lose_link(now);
         }
         if let Some(summary) = self.strays.summary(now) {
-            self.report(summary);
+            self.events.push(summary);
         }
         self.start(now);
     }
@@ -303,11 +331,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     /// Moves bytes for the converter to `out`, and returns how many. A request has at most 23, and
     /// must go out without a pause.
     pub fn poll_bytes(&mut self, out: &mut [u8]) -> usize {
-        let Some(Exchange { taken, .. }) = &mut self.exchange else { return 0 };
-        let rest = self.line.sent().get(*taken..).unwrap_or_default();
-        let count = out.iter_mut().zip(rest).map(|(slot, &byte)| *slot = byte).count();
-        *taken += count;
-        count
+        self.exchange.as_mut().map_or(0, |exchange| exchange.bytes.poll(out))
     }
 
     /// The next received frame.
@@ -322,9 +346,8 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
 
     /// The next event.
     pub fn poll_event(&mut self) -> Option<ModbusEvent> {
-        self.events.pop().or_else(|| match core::mem::take(&mut self.missed) {
-            0 => None,
-            count => Some(ModbusEvent::Missed { count }),
-        })
+        self.events
+            .pop()
+            .or_else(|| Some(ModbusEvent::Missed { count: self.events.take_missed()? }))
     }
 }

@@ -1,54 +1,62 @@
 //! Keeps the reports of stray input few, and its count exact.
 
-use core::mem;
-
 use super::ModbusEvent;
 use crate::Instant;
+use crate::host::throttle::Throttle;
+use crate::time::earliest;
 
-const REPORTS_BEFORE_A_SUMMARY: u8 = 3;
-const SUMMARY_MICROS: u64 = 10_000_000;
+/// One kind of stray input. An adapter can make it at every poll, so summaries are far apart.
+#[derive(Clone, Debug)]
+struct Kind {
+    throttle: Throttle<(), 3, 10_000_000>,
+    has_come_since_request: bool,
+}
 
-#[derive(Clone, Debug, Default)]
+impl Kind {
+    const NEW: Self = Self { throttle: Throttle::new(), has_come_since_request: false };
+
+    fn admit(&mut self, now: Instant) -> Option<()> {
+        if core::mem::replace(&mut self.has_come_since_request, true) {
+            self.throttle.hold(now, ());
+            return None;
+        }
+        self.throttle.admit(now, ())
+    }
+
+    fn take_count(&mut self) -> u32 {
+        self.throttle.take().map_or(0, |((), count)| count)
+    }
+}
+
+#[derive(Clone, Debug)]
 pub(super) struct Strays {
-    /// The counts for the next summary: noise, and unmatched replies.
-    counts: [u32; 2],
-    /// Whether each kind has been reported since the latest request.
-    is_reported: [bool; 2],
-    reports: u8,
-    period_ends: Instant,
+    noise: Kind,
+    unmatched: Kind,
 }
 
 impl Strays {
+    pub(super) const fn new() -> Self {
+        Self { noise: Kind::NEW, unmatched: Kind::NEW }
+    }
+
     pub(super) const fn note_request(&mut self) {
-        self.is_reported = [false; 2];
+        self.noise.has_come_since_request = false;
+        self.unmatched.has_come_since_request = false;
     }
 
     /// Gives `event` back, or counts it.
     pub(super) fn admit(&mut self, now: Instant, event: ModbusEvent) -> Option<ModbusEvent> {
-        if self.period_ends <= now && self.deadline().is_none() {
-            (self.reports, self.period_ends) = (0, now.plus_micros(SUMMARY_MICROS));
-        }
-        let kind = usize::from(!matches!(event, ModbusEvent::Noise(_)));
-        if self.reports < REPORTS_BEFORE_A_SUMMARY
-            && !mem::replace(self.is_reported.get_mut(kind)?, true)
-        {
-            self.reports += 1;
-            return Some(event);
-        }
-        let count = self.counts.get_mut(kind)?;
-        *count = count.saturating_add(1);
-        None
+        let is_noise = matches!(event, ModbusEvent::Noise(_));
+        if is_noise { &mut self.noise } else { &mut self.unmatched }.admit(now).map(|()| event)
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
-        (self.counts != [0; 2]).then_some(self.period_ends)
+        earliest(self.noise.throttle.deadline(), self.unmatched.throttle.deadline())
     }
 
     pub(super) fn summary(&mut self, now: Instant) -> Option<ModbusEvent> {
         self.deadline().filter(|at| *at <= now)?;
-        let [noise, unmatched] = mem::take(&mut self.counts);
-        (self.reports, self.period_ends) =
-            (REPORTS_BEFORE_A_SUMMARY, now.plus_micros(SUMMARY_MICROS));
+        let (noise, unmatched) = (self.noise.take_count(), self.unmatched.take_count());
         Some(ModbusEvent::Suppressed { noise, unmatched })
     }
 }

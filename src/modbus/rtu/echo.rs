@@ -7,7 +7,7 @@
 use crate::support::buffer::Buffer;
 
 /// The longest request of a session or of master mode: a write of one transmit record.
-pub(super) const LONGEST_REQUEST: usize = 23;
+pub(crate) const LONGEST_REQUEST: usize = 23;
 
 /// So many bytes in a row that are in the request are taken to come from it.
 const PIECE: usize = 3;

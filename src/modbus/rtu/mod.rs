@@ -13,6 +13,7 @@ mod request;
 mod timing;
 
 pub use decoder::{Replies, ReplyDecoder, RequestDecoder, Requests};
+pub(crate) use echo::LONGEST_REQUEST;
 pub use error::{ParseError, PduError, ReplyError};
 pub(super) use grammar::check_range;
 pub use message::Encoded;

@@ -225,12 +225,10 @@ impl ReplyLine {
 
     /// When a silence that follows a byte at `latest` shows that nobody is in the middle of a frame.
     fn silent_at(&self, latest: Instant, pace: &Pace) -> Instant {
-        let unsettled = self.framer.unsettled();
-        let may_start_the_answer = self.awaited.is_some() && unsettled > 0;
+        let unexplained = self.framer.unsettled().saturating_add(self.echo.strays());
         if self.arrival.remaining > 0 {
             latest.plus_micros(pace.lull.max(pace.timeout))
-        } else if may_start_the_answer || unsettled.saturating_add(self.echo.strays()) > FEW_STRAYS
-        {
+        } else if self.awaited.is_some() || unexplained > FEW_STRAYS {
             latest.plus_micros(pace.lull)
         } else {
             pace.gap_after(latest)

@@ -3,8 +3,9 @@
 use icpdas_can::host::{ModbusEvent, ModbusOperation};
 
 use super::link::{assert_recovers, fill_fifo, link};
-use super::script::{BUSY, SEND, Script};
+use super::script::{BUSY, READ_13, SEND, Script, fifo_reply};
 use crate::common::frame;
+use crate::common::wire::rtu;
 use crate::line::{Echo, Side, Trouble, ms, numbered};
 
 #[test]
@@ -104,4 +105,18 @@ fn a_cancelled_frame_is_not_offered_again_after_busy() {
     script.exchange(SEND, BUSY);
     assert!(script.session().cancel_pending().eq([ModbusOperation::Send(frame("123#AA"))]));
     assert_eq!(script.session().deadline(), None);
+}
+
+#[test]
+fn receive_hands_over_what_waited_and_then_the_frames() {
+    let (mut script, mut events) = (Script::polling(), Vec::new());
+    script.expect(READ_13);
+    script.expect_probe(1);
+    let late = rtu(&fifo_reply(0..2));
+    script.call(|session, now| session.receive(now, &late, |it| events.push(it.to_string())));
+    assert_eq!(
+        events,
+        ["up to 13 received frames may be lost: no reply came in time", "123#00", "123#01"]
+    );
+    assert_eq!((script.received(), script.events()), (vec![], vec![]));
 }

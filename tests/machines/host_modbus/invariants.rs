@@ -98,7 +98,7 @@ impl Run {
         self.link.record.damage.iter().any(|it| (it.to, it.harm) == (side, Harm::PowerCut))
     }
 
-    /// Waits for the last delay or power cut to pass.
+    /// Waits for the last delay, power cut or message of another unit to pass.
     fn end_trouble(&mut self) {
         let trouble = self.link.trouble;
         self.link.trouble = trouble.calmed();
@@ -106,6 +106,12 @@ impl Run {
         let cut = trouble.host_power_cuts.or(trouble.device_power_cuts).map(|_| ms(500));
         let delay = (trouble.late_replies > 0).then_some(trouble.longest_delay);
         self.link.run_for(cut.max(delay).unwrap_or_default());
+        if trouble.other_units.is_some() {
+            // They wait for a longer silence than the session leaves.
+            self.link.host.session.set_poll_interval(None);
+            assert!(self.link.run_until(100 * self.recovery_time(), |link| link.is_quiet()));
+            self.link.host.session.set_poll_interval(Some(ms(10)));
+        }
     }
 
     /// Both ends agree, or the host has been told that it cannot know, and then finds out.
@@ -127,7 +133,7 @@ impl Run {
                 assert!(error.may_have_acted() || !has_acted)
             }
             Some(_) => assert!(has_acted && host.port == saved.uart()),
-            None => assert!(was_cut && host.forgotten > 0),
+            None => assert!(was_cut && host.forgotten.0 > 0),
         }
         host.port = saved.uart();
         host.session = host.session.clone().with_uart(host.port);
@@ -182,7 +188,7 @@ impl Run {
         let (unsure, never_sent) = (host.failed(true), host.failed(false));
         let unsent: Vec<_> = unsent.iter().map(|&n| host.offered[n]).collect();
         let is_unreported = |frame: &&Frame| !unsure.contains(frame) && !never_sent.contains(frame);
-        assert!(unsent.iter().filter(is_unreported).count() <= host.forgotten);
+        assert!(unsent.iter().filter(is_unreported).count() <= host.forgotten.0);
         assert!(never_sent.iter().all(|frame| unsent.contains(frame)));
     }
 
@@ -203,7 +209,7 @@ impl Run {
                 lost += missing;
             }
         }
-        assert!(lost <= host.possibly_lost());
+        assert!(lost <= host.possibly_lost() + host.forgotten.1);
         let has_rebooted =
             self.command.is_some() || Side::BOTH.iter().any(|&side| self.has_lost_power(side));
         assert!(has_rebooted || unreceived.len() <= host.possibly_lost());
@@ -254,7 +260,7 @@ impl Run {
             |event: &&ModbusEvent| matches!(event, ModbusEvent::FramesPossiblyLost { .. });
         let starts = 1 + self.link.host.restarts;
         assert!(
-            events.iter().filter(is_stray).count() <= 4 * (starts + time.as_secs() as usize / 10)
+            events.iter().filter(is_stray).count() <= 8 * (starts + time.as_secs() as usize / 10)
         );
         assert!(
             events.iter().filter(is_loss).count()

@@ -22,8 +22,8 @@ pub struct Host {
     pub offered: Vec<Frame>,
     pub received: Vec<Frame>,
     pub events: Vec<ModbusEvent>,
-    /// How many operations were pending when its power failed.
-    pub forgotten: usize,
+    /// How many operations were pending, and how many frames under way, when its power failed.
+    pub forgotten: (usize, usize),
     pub restarts: usize,
 }
 
@@ -89,7 +89,8 @@ impl End for Host {
     }
 
     fn power_on(&mut self, _: Instant) {
-        self.forgotten += self.session.pending();
+        self.forgotten.0 += self.session.pending();
+        self.forgotten.1 += self.session.frames_under_way();
         self.restarts += 1;
         self.session.reset();
     }
@@ -109,7 +110,7 @@ pub fn link(seed: u64, baud: u32, set_up: impl FnOnce(ModbusSession) -> ModbusSe
         offered,
         received,
         events,
-        forgotten: 0,
+        forgotten: (0, 0),
         restarts: 0,
     };
     Line::new(seed, host, device).with_wiring(Wiring::HalfDuplex)

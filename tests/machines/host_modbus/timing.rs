@@ -83,6 +83,6 @@ fn steady_noise_gives_few_reports_with_exact_counts() {
         _ => panic!("{event}"),
     });
     assert_eq!(counts.fold((0, 0), |sum, it| (sum.0 + it.0, sum.1 + it.1)), (3000, 3000));
-    assert!(events.len() <= 3 + 4, "{events:?}");
+    assert!(events.len() <= 2 * 3 + 4, "{events:?}");
     assert_eq!(script.session().deadline(), None);
 }

@@ -28,5 +28,10 @@ pub fn keep() {
         pending, send, set_poll_interval, set_records_per_read, request_status, request_slots,
         request, reset, handle_bytes, deadline, handle_timeout, poll_bytes, poll_frame, poll_record,
         poll_event, with_link_timeout, set_receive_limit, frames_under_way);
+    keep_calls!(|session: &mut ModbusSession, now: Instant, bytes: &[u8]| session.receive(
+        now,
+        bytes,
+        crate::output
+    ));
     keep_calls!(|session: &mut ModbusSession| session.cancel_pending().count());
 }
