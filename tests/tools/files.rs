@@ -165,15 +165,11 @@ fn a_long_conversion_is_silent_when_piped() {
 #[test]
 #[cfg(unix)]
 fn a_long_conversion_shows_progress_on_a_terminal() {
-    use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
     use std::io::Read;
 
     let path = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("long.log");
     std::fs::write(&path, format!("{}\n", " ".repeat(1023)).repeat(1280) + "bad\n001#").unwrap();
-    let screen = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).unwrap();
-    grantpt(&screen).and_then(|()| unlockpt(&screen)).unwrap();
-    let terminal = ptsname(&screen, Vec::new()).unwrap().into_string().unwrap();
-    let terminal = crate::program::open_pty(&terminal);
+    let (mut screen, terminal) = crate::program::new_terminal();
 
     let mut command = programs::command("icpdas");
     command.arg("encode").arg(path).env("TERM", "xterm").env_remove("NO_COLOR").stderr(terminal);
@@ -181,7 +177,7 @@ fn a_long_conversion_shows_progress_on_a_terminal() {
     drop(command);
     let mut shown = Vec::new();
     // Linux ends a pty with an error.
-    let _ = std::fs::File::from(screen).read_to_end(&mut shown);
+    let _ = screen.read_to_end(&mut shown);
     let shown = String::from_utf8(shown).unwrap();
     assert!(shown.contains("% [==") && shown.contains("of 1.25 MiB"), "{shown:?}");
     assert!(shown.contains("\x1b[2Kline 1281: ") && shown.ends_with("\x1b[2K"), "{shown:?}");

@@ -10,3 +10,4 @@ mod emulate;
 mod files;
 mod host_examples;
 mod program;
+mod records;

@@ -130,6 +130,16 @@ pub fn open_pty(path: &str) -> std::fs::File {
     open(path, OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC, Mode::empty()).unwrap().into()
 }
 
+/// A new pty: the end that shows what is written, and the end that a program takes as a terminal.
+#[cfg(unix)]
+pub fn new_terminal() -> (std::fs::File, std::fs::File) {
+    use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
+    let screen = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY).unwrap();
+    grantpt(&screen).and_then(|()| unlockpt(&screen)).unwrap();
+    let terminal = open_pty(ptsname(&screen, Vec::new()).unwrap().to_str().unwrap());
+    (screen.into(), terminal)
+}
+
 pub struct Client<S = TcpStream>(pub S);
 
 impl<S: Read + Write> Client<S> {

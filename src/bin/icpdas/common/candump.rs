@@ -1,6 +1,7 @@
 //! Reads frames as `candump` prints them and as `cansend` takes them.
 
 use std::io::{Read, Write};
+use std::str::FromStr;
 use std::time::Duration;
 
 use icpdas_can::{Frame, ParseFrameError};
@@ -11,21 +12,37 @@ use super::{Fallible, note};
 /// How the lines start in which `candump` tells of itself.
 const REMARKS: [&str; 3] = ["interface = ", "Enabling Logfile", "Disabled standard output"];
 
+/// What a log is read as: `Frame`, which refuses CAN FD, or `AnyFrame`.
+pub trait LogFrame: FromStr<Err = ParseFrameError> + From<Frame> {}
+
+impl<F: FromStr<Err = ParseFrameError> + From<Frame>> LogFrame for F {}
+
 /// A frame of a log.
 #[allow(dead_code, reason = "each tool uses its own part")]
-pub struct Entry<'a> {
-    pub frame: Frame,
+pub struct Entry<'a, F = Frame> {
+    pub frame: F,
+    /// The number of its line, from 1.
+    pub line: u64,
     /// The time in front of its line or, if that has none, the latest before it.
     pub time: Option<Duration>,
     pub interface: Option<&'a str>,
 }
 
-/// Calls `each` for every frame of `input`, and reports every bad line on stderr. Returns whether
-/// all lines were good.
+/// Runs [`for_each_entry`] for a converter that carries only classic frames.
 pub fn for_each_frame<W: Write>(
     input: impl Read,
     out: &mut W,
-    mut each: impl FnMut(&mut W, Entry<'_>) -> Fallible,
+    each: impl FnMut(&mut W, Entry<'_>) -> Fallible,
+) -> Fallible<bool> {
+    for_each_entry(input, out, each)
+}
+
+/// Calls `each` for every frame of `input`, and reports every bad line on stderr. Returns whether
+/// all lines were good.
+pub fn for_each_entry<F: LogFrame, W: Write>(
+    input: impl Read,
+    out: &mut W,
+    mut each: impl FnMut(&mut W, Entry<'_, F>) -> Fallible,
 ) -> Fallible<bool> {
     let (mut all_good, mut after_error_frame) = (true, false);
     for_each_line(input, out, |out, line| {
@@ -59,7 +76,7 @@ fn explains_an_error(text: &str) -> bool {
     name.contains('-') && name.chars().all(|c| c.is_ascii_lowercase() || c == '-')
 }
 
-fn parse_line<'a>(text: &'a str, line: &Line<'_>) -> Fallible<Entry<'a>> {
+fn parse_line<'a, F: LogFrame>(text: &'a str, line: &Line<'_>) -> Fallible<Entry<'a, F>> {
     if line.is_cut {
         return Err(format!("no frame is as long as this line, over {MAX_LEN} bytes").into());
     }
@@ -71,14 +88,14 @@ fn parse_line<'a>(text: &'a str, line: &Line<'_>) -> Fallible<Entry<'a>> {
     };
     let (before, frame) = match (&words[..at], words[at], &words[at + 1..]) {
         ([before @ .., id], length, data) if !length.contains('#') => {
-            (before, parse_columns(id, length, data)?)
+            (before, parse_columns(before, id, length, data)?)
         }
         // A log may end with the direction.
         (before, frame, [] | ["R" | "T" | "r" | "t"]) if is_prefix(before) => {
             (before, frame.parse()?)
         }
         (before, frame, after) => {
-            frame.parse::<Frame>()?;
+            frame.parse::<F>()?;
             let extra = if is_prefix(before) { after } else { before }.join(" ");
             return Err(format!(
                 "expected one frame with no spaces in it, but found {extra:?} too"
@@ -86,7 +103,8 @@ fn parse_line<'a>(text: &'a str, line: &Line<'_>) -> Fallible<Entry<'a>> {
             .into());
         }
     };
-    Ok(Entry { frame, time: line.time, interface: interface_and_flags(before).first().copied() })
+    let interface = interface_and_flags(before).first().copied();
+    Ok(Entry { frame, line: line.number, time: line.time, interface })
 }
 
 /// Drops the word `cansend`, and a time in parentheses that was in no known form.
@@ -100,13 +118,18 @@ fn is_prefix(words: &[&str]) -> bool {
 }
 
 /// The default form, `can0  123   [2]  11 22`, with any of the options `-a -i -S -x -8`, and the
-/// old one, `<0x123> [2] 11 22`.
-fn parse_columns(id: &str, length: &str, data: &[&str]) -> Fallible<Frame> {
+/// old one, `<0x123> [2] 11 22`. A length of two digits, as in `[08]`, marks a CAN FD frame.
+fn parse_columns<F: LogFrame>(
+    before: &[&str],
+    id: &str,
+    length: &str,
+    data: &[&str],
+) -> Fallible<F> {
     let digits = length.trim_matches(['[', ']', '{', '}']);
-    let dlc = match (digits.len(), usize::from_str_radix(digits, 16)) {
+    let len = match (digits.len(), usize::from_str_radix(digits, 16)) {
         (1, Ok(raw_dlc)) if length.starts_with('{') => raw_dlc.min(8),
         (1, Ok(dlc)) => dlc,
-        (2, Ok(_)) => return Err(ParseFrameError::CanFd.into()),
+        (2, _) if digits.bytes().all(|digit| digit.is_ascii_digit()) => digits.parse()?,
         (4, Ok(_)) => return Err(ParseFrameError::CanXl.into()),
         _ => return Err(format!("expected a length such as [2], found {length:?}").into()),
     };
@@ -114,18 +137,26 @@ fn parse_columns(id: &str, length: &str, data: &[&str]) -> Fallible<Frame> {
     let id = old_form.and_then(|id| id.strip_suffix('>')).filter(|id| !id.is_empty()).unwrap_or(id);
     // Old versions pad an ID with spaces.
     let width = if id.len() <= 3 { 3 } else { 8 };
-    let empty: Frame = format!("{id:0>width$}#").parse()?;
+    let id = format!("{id:0>width$}");
+    let empty: Frame = format!("{id}#").parse()?;
     if matches!(data, [.., a, b] if a.eq_ignore_ascii_case("remote") && b.eq_ignore_ascii_case("request"))
     {
-        return Ok(Frame::new_remote(empty.id(), dlc)?);
+        return Ok(Frame::new_remote(empty.id(), len)?.into());
     }
     let columns = data.iter().take_while(|word| !word.starts_with(['\'', '`']));
     let bytes = columns.flat_map(|word| word.rsplit('`')).map(parse_byte);
     let bytes = bytes.collect::<Result<Vec<u8>, _>>()?;
-    if bytes.len() != dlc {
-        return Err(format!("the length is {dlc}, but {} data bytes follow", bytes.len()).into());
+    if bytes.len() != len {
+        return Err(format!("the length is {len}, but {} data bytes follow", bytes.len()).into());
     }
-    Ok(Frame::new(empty.id(), &bytes)?)
+    if digits.len() == 1 {
+        return Ok(Frame::new(empty.id(), &bytes)?.into());
+    }
+    // Only `-x` shows the flags.
+    let has = |flag| interface_and_flags(before).iter().skip(1).any(|word| *word == flag);
+    let flags = u8::from(has("B")) + 2 * u8::from(has("E"));
+    let data: Vec<String> = bytes.iter().map(|byte| format!("{byte:02X}")).collect();
+    Ok(format!("{id}##{flags}{}", data.concat()).parse()?)
 }
 
 fn parse_byte(text: &str) -> Result<u8, String> {

@@ -1,14 +1,19 @@
 //! The flags that say how a converter writes its lines.
 
+use std::{error::Error, str::FromStr};
+
 use icpdas_can::{Model, ascii::Codec};
 
 use super::usage;
 
 #[derive(clap::Args, Clone, Copy, Debug)]
-pub struct LineFlags {
+pub struct LineFlags<M = Model>
+where
+    M: FromStr<Err: Into<Box<dyn Error + Send + Sync>>> + Clone + Send + Sync + 'static,
+{
     /// The converter, in any letter case, with or without hyphens
-    #[arg(long, default_value_t = Model::I7530)]
-    pub model: Model,
+    #[arg(long, default_value = Model::I7530.name())]
+    pub model: M,
     /// Lines end in a checksum
     #[arg(long)]
     pub checksum: bool,

@@ -1,9 +1,30 @@
-//! Writes frames as `candump -L` does.
+//! Writes frames as `candump -L` does. CAN ports 1 and 2 are the interfaces `can0` and `can1`.
 
+use std::fmt::Display;
 use std::io::{self, Write};
 
-use icpdas_can::Frame;
+use icpdas_can::{CanPort, Frame};
 
+/// Writes a frame of a converter that has one port.
 pub fn write_frame(out: &mut impl Write, micros: u64, frame: &Frame) -> io::Result<()> {
-    writeln!(out, "({:010}.{:06}) can0 {frame}", micros / 1_000_000, micros % 1_000_000)
+    write_on_port(out, micros, CanPort::Can1, frame)
+}
+
+pub fn write_on_port(
+    out: &mut impl Write,
+    micros: u64,
+    port: CanPort,
+    frame: &impl Display,
+) -> io::Result<()> {
+    let (seconds, micros, index) = (micros / 1_000_000, micros % 1_000_000, port.number() - 1);
+    writeln!(out, "({seconds:010}.{micros:06}) can{index} {frame}")
+}
+
+/// The port that a log's interface stands for. Any but `can1` is port 1.
+pub fn port_of(interface: Option<&str>) -> CanPort {
+    if interface.is_some_and(|name| name.eq_ignore_ascii_case("can1")) {
+        CanPort::Can2
+    } else {
+        CanPort::Can1
+    }
 }

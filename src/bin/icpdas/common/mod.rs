@@ -3,6 +3,7 @@
 //! A tool names only `crate::common` and its own modules, so an example can include the two alone.
 
 pub mod accept;
+pub mod any_model;
 pub mod candump;
 pub mod endpoint;
 pub mod hex;

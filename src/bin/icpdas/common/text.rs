@@ -35,16 +35,15 @@ pub fn for_each_block(
     mut input: impl Read,
     mut each: impl FnMut(&[u8]) -> Fallible,
 ) -> Fallible<Result<(), &'static str>> {
-    let failed = |cause| format!("cannot read the input: {cause}");
-    let mut unread = Vec::new();
-    input.by_ref().take(4).read_to_end(&mut unread).map_err(failed)?;
-    if matches!(unread[..], [_, 0, 0, 0] | [0, 0, 0, _]) {
+    let mut start = Vec::new();
+    input.by_ref().take(4).read_to_end(&mut start).map_err(unreadable)?;
+    if matches!(start[..], [_, 0, 0, 0] | [0, 0, 0, _]) {
         // Only a second character tells UTF-32 without a mark from noise.
-        input.by_ref().take(4).read_to_end(&mut unread).map_err(failed)?;
+        input.by_ref().take(4).read_to_end(&mut start).map_err(unreadable)?;
     }
-    let encoding = Encoding::detect(&unread);
-    let mut block = vec![0; BLOCK];
-    loop {
+    let (encoding, mut unread) = (Encoding::detect(&start), Vec::new());
+    for_each_read(start.chain(input), |bytes| {
+        unread.extend_from_slice(bytes);
         if encoding.width == 1 {
             each(&unread)?;
         } else {
@@ -52,14 +51,26 @@ pub fn for_each_block(
             each(units.map(|unit| encoding.character(unit)).collect::<String>().as_bytes())?;
         }
         unread.drain(..unread.len() - unread.len() % encoding.width);
+        Ok(())
+    })?;
+    Ok(unread.is_empty().then_some(()).ok_or("the input ends in the middle of a character"))
+}
+
+/// Gives `each` the bytes of every read of `input`, as they are.
+pub fn for_each_read(mut input: impl Read, mut each: impl FnMut(&[u8]) -> Fallible) -> Fallible {
+    let mut block = vec![0; BLOCK];
+    loop {
         match input.read(&mut block) {
-            Ok(0) if unread.is_empty() => return Ok(Ok(())),
-            Ok(0) => return Ok(Err("the input ends in the middle of a character")),
-            Ok(len) => unread.extend_from_slice(&block[..len]),
+            Ok(0) => return Ok(()),
+            Ok(len) => each(&block[..len])?,
             Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
-            Err(cause) => return Err(failed(cause).into()),
+            Err(cause) => return Err(unreadable(cause).into()),
         }
     }
+}
+
+fn unreadable(cause: impl std::fmt::Display) -> String {
+    format!("cannot read the input: {cause}")
 }
 
 #[derive(Clone, Copy)]

@@ -1,6 +1,7 @@
-//! Turns a converter's lines into a candump log.
+//! Turns a converter's lines or records into a candump log.
 
-use std::error::Error;
+mod records;
+
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
@@ -10,18 +11,31 @@ use clap::{Parser, ValueEnum};
 use icpdas_can::ascii::{Codec, Command, Decoder, LineItem, Message};
 use icpdas_can::{Frame, Status, Timestamp, TimestampUnwrapper};
 
-use crate::common::{Outcome, line_flags, lines, log, note, text};
+use crate::common::any_model::AnyModel;
+use crate::common::line_flags::LineFlags;
+use crate::common::{Fallible, Outcome, lines, log, note, text};
 
-/// Turns a converter's lines into a candump log.
+/// The four kinds of frame, each with a time in ticks.
+const SAMPLE: [(&str, u32); 4] = [
+    ("123#DEADBEEF", 1500),
+    ("2E8#R8", 3000),
+    ("12345678#1122334455", 4500),
+    ("01015678#R6", 6000),
+];
+
+/// Turns a converter's lines or records into a candump log.
 ///
 /// Other messages are given in words on stderr. A bad line is reported there too, the rest is
 /// still decoded, and the exit status is 1. Timestamps are shown as microseconds. A line without
 /// one gets the time that a terminal program has put in front of it, taken as UTC.
+///
+/// For the I-7565-H1, I-7565-H2 and ECAN-200-FD the input is raw bytes, and ports 1 and 2 are can0
+/// and can1 in the log.
 #[derive(Parser)]
 pub struct Args {
     #[command(flatten)]
-    line: line_flags::LineFlags,
-    /// Who wrote the lines
+    line: LineFlags<AnyModel>,
+    /// Who wrote the bytes
     #[arg(long, value_enum, ignore_case = true, default_value_t = Sender::Device)]
     from: Sender,
     /// A capture, or - for stdin [default: stdin, or a built-in sample if stdin is a terminal]
@@ -43,12 +57,37 @@ pub fn run(args: &Args) -> Outcome {
 
 /// Decodes `file`, or a sample if there is none.
 pub fn run_on(args: &Args, file: Option<&Path>) -> Outcome {
-    let codec = args.line.codec()?;
-    let input = match file {
-        Some(path) => text::open_with_progress(path)?,
-        None => Box::new(io::Cursor::new(sample(codec, args.from)?)),
+    let (LineFlags { model, checksum, timestamps }, from) = (args.line, args.from);
+    model.check_checksum(checksum)?;
+    match model {
+        AnyModel::Lines(model) => {
+            let codec = LineFlags { model, checksum, timestamps }.codec()?;
+            decode_lines(open(file, || sample(codec, from))?, codec, from)
+        }
+        AnyModel::I7565H(variant) => {
+            records::i7565h(open(file, || records::i7565h_sample(variant, from))?, variant, from)
+        }
+        AnyModel::Ecan200Fd => records::ecan200fd(open(file, || records::ecan200fd_sample(from))?),
+    }
+}
+
+fn open(file: Option<&Path>, sample: impl Fn() -> Fallible<Vec<u8>>) -> Fallible<Box<dyn Read>> {
+    if let Some(path) = file {
+        return Ok(text::open_with_progress(path)?);
+    }
+    let bytes = sample()?;
+    // Every record has a zero byte, and no line has one.
+    let shown = if bytes.contains(&0) {
+        format!("{} bytes of records", bytes.len())
+    } else {
+        String::from_utf8_lossy(&bytes).replace('\r', "<CR>")
     };
-    match args.from {
+    note!("no FILE given, so decoding this sample: {shown}");
+    Ok(Box::new(io::Cursor::new(bytes)))
+}
+
+fn decode_lines(input: impl Read, codec: Codec, from: Sender) -> Outcome {
+    match from {
         Sender::Device => decode(input, codec.decoder(), |message| match *message {
             Message::Frame { frame, timestamp } => Some((frame, timestamp)),
             _ => None,
@@ -91,12 +130,10 @@ fn decode<T: LineItem + Display>(
 }
 
 /// The four kinds of frame and, from a device, a status, as the flags would have them written.
-fn sample(codec: Codec, from: Sender) -> Result<Vec<u8>, Box<dyn Error>> {
+fn sample(codec: Codec, from: Sender) -> Fallible<Vec<u8>> {
     let mut lines = Vec::new();
-    for (text, ticks) in
-        ["123#DEADBEEF", "2E8#R8", "12345678#1122334455", "01015678#R6"].iter().zip(1..)
-    {
-        let (frame, timestamp) = (text.parse()?, Some(Timestamp::from_ticks(ticks * 1500)));
+    for (text, ticks) in SAMPLE {
+        let (frame, timestamp) = (text.parse()?, Some(Timestamp::from_ticks(ticks)));
         lines.push(match from {
             Sender::Device => codec.encode_message(&Message::Frame { frame, timestamp })?,
             Sender::Host => codec.encode_frame(&frame),
@@ -106,7 +143,5 @@ fn sample(codec: Codec, from: Sender) -> Result<Vec<u8>, Box<dyn Error>> {
         let status = Status::new(codec.model(), codec.model().factory_bitrate())?;
         lines.push(codec.encode_message(&Message::Status(status))?);
     }
-    let shown: Vec<String> = lines.iter().map(|line| format!("{line}<CR>")).collect();
-    note!("no FILE given, so decoding this sample: {}", shown.concat());
     Ok(lines.iter().flat_map(|line| line.to_vec()).collect())
 }
