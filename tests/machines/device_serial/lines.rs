@@ -72,16 +72,17 @@ fn a_line_without_its_cr_times_out_after_its_latest_byte() {
     rig.write("T00").wait(999_999).write("18");
     assert_eq!(rig.wait(999_999).text(), "");
     assert_eq!(rig.wait(1).text(), "?5\r");
-    assert_eq!(rig.device.deadline(), None);
+    assert_eq!(rig.device.model.deadline(), None);
     assert_eq!(rig.write("\rT0018\r").bus(), ["001#R8"]);
-    assert_eq!((rig.text().as_str(), rig.device.deadline()), ("", None));
+    assert_eq!((rig.text().as_str(), rig.device.model.deadline()), ("", None));
 }
 
 #[test]
 fn p0_saves_and_reboots_and_the_device_is_deaf_meanwhile() {
     let mut rig = replying(Model::I7530);
     rig.hear("001#");
-    assert_eq!(rig.write("P00721211\rS\r").text(), "");
+    assert_eq!(rig.offer("P00721211\rS\r"), 2);
+    assert_eq!(rig.write("S\r").text(), "");
     assert_eq!(
         rig.events(),
         [
@@ -92,9 +93,9 @@ fn p0_saves_and_reboots_and_the_device_is_deaf_meanwhile() {
             "bytes dropped, not read: 2",
         ],
     );
-    let saved = rig.device.settings();
+    let saved = rig.device.model.settings();
     assert_eq!((saved.uart().to_string().as_str(), saved.checksum()), ("9600 7E2", true));
-    assert_eq!(rig.device.deadline(), Some(Instant::from_micros(REBOOT)));
+    assert_eq!(rig.device.model.deadline(), Some(Instant::from_micros(REBOOT)));
     assert_eq!(rig.wait(REBOOT - 1).hear("001#"), Reception::Offline);
     assert_eq!(rig.wait(1).write("S53\r").text(), "!40000000A5\r");
 }
@@ -108,7 +109,7 @@ fn p2_and_p3_last_until_the_next_reboot() {
     assert_eq!([rig.hear("140#"), rig.hear("200#")], [Reception::Filtered; 2]);
     assert_eq!(rig.hear("13F#"), Reception::Accepted);
     assert_eq!(rig.poll().write("S53\r").text(), "t13F04E\r!60000000A7\r");
-    assert_eq!(rig.device.settings(), &saved);
+    assert_eq!(rig.device.model.settings(), &saved);
 
     let events = rig.write("RA93\r").events();
     assert_eq!(
@@ -124,7 +125,7 @@ fn p1_saves_the_bit_rate_and_nothing_that_p2_has_set() {
     let mut rig = replying(Model::Tm7530);
     assert_eq!(rig.write("P20730000\rP19\r").wait(REBOOT).write("S\r").text(), "!90000000\r");
     let expected = factory(Model::Tm7530).with_error_replies(true).with_bitrate(Bitrate::K83_3);
-    assert_eq!(Ok(rig.device.settings()), expected.as_ref());
+    assert_eq!(Ok(rig.device.model.settings()), expected.as_ref());
 }
 
 #[test]
@@ -134,14 +135,14 @@ fn p2_of_the_mr_saves_a_user_bit_rate() {
     assert_eq!(rig.wait(REBOOT).write("S\r").text(), "!F0000000\r");
     assert_eq!(rig.write("P14\r").events()[3], "set the CAN controller to 125k");
     assert_eq!(rig.wait(REBOOT).write("P1F\r").events()[3], "set the CAN controller to 83.333k");
-    assert_eq!(rig.device.settings().bitrate(), BitrateSetting::UserDefined);
+    assert_eq!(rig.device.model.settings().bitrate(), BitrateSetting::UserDefined);
 }
 
 #[test]
 fn timestamps_are_those_of_reception_and_count_from_the_reboot() {
     let mut rig = replying(MR);
     rig.wait(5).write("P00B30002\r").wait(REBOOT + 0x1234).hear("123#AA");
-    rig.device.handle_timeout(Instant::from_millis(900));
+    rig.device.model.handle_timeout(Instant::from_millis(900));
     rig.hear("123#BB");
     assert_eq!(rig.text(), "t1231AA00001234\rt1231BB000C34FB\r", "time never runs backwards");
 
@@ -191,9 +192,10 @@ fn a_reply_never_cuts_into_a_frame_s_line() {
     let mut rig = replying(Model::I7530);
     rig.hear("123#AA");
     rig.hear("456#BB");
-    assert_eq!(rig.device.poll_bytes(&mut [0; 3]), 3);
-    assert_eq!(rig.device.poll_bytes(&mut []), 0);
-    assert_eq!(rig.write("S\r").text(), "31AA\r!40000000\rt4561BB\r");
+    assert_eq!(rig.device.model.poll_bytes(&mut [0; 3]), 3);
+    assert_eq!(rig.device.model.poll_bytes(&mut []), 0);
+    assert_eq!(rig.offer("S\r"), 0);
+    assert_eq!(rig.text(), "31AA\r!40000000\rt4561BB\r");
 }
 
 #[test]
@@ -252,10 +254,13 @@ fn the_uart_is_set_up_between_the_old_output_and_the_new() {
     rig.hear("001#");
     assert_eq!(rig.offer("S\rP20730000\rS\r"), 2);
     assert_eq!(rig.offer("S\r"), 2);
-    assert_eq!(rig.device.poll_bytes(&mut [0; 9]), 9);
-    assert_eq!(rig.device.poll_event(), None);
-    assert_eq!(rig.device.poll_bytes(&mut [0; 64]), 1);
-    assert_eq!(rig.device.poll_event(), Some(SerialEvent::ConfigureUart("9600".parse().unwrap())));
+    assert_eq!(rig.device.model.poll_bytes(&mut [0; 9]), 9);
+    assert_eq!(rig.device.model.poll_event(), None);
+    assert_eq!(rig.device.model.poll_bytes(&mut [0; 64]), 1);
+    assert_eq!(
+        rig.device.model.poll_event(),
+        Some(SerialEvent::ConfigureUart("9600".parse().unwrap()))
+    );
     assert_eq!(rig.text(), "t0010\r");
 }
 
@@ -265,7 +270,10 @@ fn the_controller_is_restarted_after_the_frames_before_or_without_them() {
     assert_eq!(rig.offer("T0011\rT0022\rP3050000000000000000\rT0033\r"), 6);
     assert_eq!(rig.offer(""), 0);
     for text in ["001#R1", "002#R2"] {
-        assert_eq!((rig.device.poll_event(), rig.device.poll_frame()), (None, Some(frame(text))));
+        assert_eq!(
+            (rig.device.model.poll_event(), rig.device.model.poll_frame()),
+            (None, Some(frame(text)))
+        );
     }
     assert_eq!(rig.events(), ["set the CAN controller to 250k"]);
 
@@ -275,7 +283,7 @@ fn the_controller_is_restarted_after_the_frames_before_or_without_them() {
     assert_eq!(rig.events(), ["frames dropped, not sent: 1", "set the CAN controller to 500k"]);
 
     rig.offer("T0011\rRA\r");
-    rig.device.handle_timeout(Instant::from_micros(REBOOT));
+    rig.device.model.handle_timeout(Instant::from_micros(REBOOT));
     assert_eq!(rig.bus(), NONE);
     assert_eq!(rig.events()[1], "frames dropped, not sent: 1");
 }
@@ -283,17 +291,17 @@ fn the_controller_is_restarted_after_the_frames_before_or_without_them() {
 #[test]
 fn bus_off_shows_in_the_status_stops_all_frames_and_ends_with_a_reboot() {
     let mut rig = replying(Model::I7530);
-    rig.device.set_error_state(ErrorState::BusOff);
-    rig.device.set_error_counters(0xFF, 0x12);
+    rig.device.model.set_error_state(ErrorState::BusOff);
+    rig.device.model.set_error_counters(0xFF, 0x12);
     assert_eq!(rig.hear("001#"), Reception::Offline);
     assert_eq!(rig.write("T0011\rS\r").text(), "!4C0FF120\r");
-    assert!(rig.device.status().is_bus_off());
+    assert!(rig.device.model.status().is_bus_off());
     assert_eq!(rig.write("RA\r").wait(REBOOT).write("T0022\rS\r").text(), "!40000000\r");
     assert_eq!(rig.bus(), ["002#R2"]);
 
-    rig.device.set_error_state(ErrorState::BusOff);
+    rig.device.model.set_error_state(ErrorState::BusOff);
     assert_eq!(rig.write("T0033\r").bus(), NONE);
-    rig.device.set_error_state(ErrorState::Passive);
+    rig.device.model.set_error_state(ErrorState::Passive);
     assert_eq!(rig.bus(), ["003#R3"]);
 }
 

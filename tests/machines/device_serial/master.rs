@@ -66,8 +66,8 @@ fn periodic_responses_keep_their_beat_and_make_up_for_nothing() {
     assert_eq!(rig.wait(9999).bus().len(), 0);
     assert_eq!(rig.wait(10_001).bus(), RESPONSES.repeat(2));
     for (millis, next) in [(33, 40), (50, 60), (95, 105)] {
-        rig.device.handle_timeout(Instant::from_millis(millis));
-        assert_eq!(rig.device.deadline(), Some(Instant::from_millis(next)));
+        rig.device.model.handle_timeout(Instant::from_millis(millis));
+        assert_eq!(rig.device.model.deadline(), Some(Instant::from_millis(next)));
     }
     assert_eq!(rig.bus(), RESPONSES);
 }
@@ -131,9 +131,9 @@ fn bytes_before_the_request_has_left_are_no_reply() {
 fn a_uart_that_nobody_polls_gets_one_request_and_no_busy_deadline() {
     let mut rig = master(example());
     for seconds in 0..3 {
-        rig.device.handle_timeout(Instant::from_millis(1000 * seconds));
+        rig.device.model.handle_timeout(Instant::from_millis(1000 * seconds));
     }
-    assert_eq!((rig.device.deadline(), rig.uart()), (None, rtu(READ)));
+    assert_eq!((rig.device.model.deadline(), rig.uart()), (None, rtu(READ)));
 }
 
 #[test]
@@ -163,13 +163,13 @@ fn writes_go_before_reads_in_the_order_of_their_frames() {
 fn a_table_of_writes_alone_sleeps_until_a_frame_and_queues_128() {
     let table = MasterTable::new().with_write(write(1, Function::WriteSingleRegister, 1)).unwrap();
     let mut rig = Rig::new(SerialSettings::in_mode(MR, table).unwrap());
-    assert_eq!(rig.device.deadline(), None);
+    assert_eq!(rig.device.model.deadline(), None);
     rig.hear("001#0000");
     assert_eq!(rig.uart(), rtu("01 06 0005 0000"));
     assert!((0..128).all(|_| rig.hear("001#0001") == Reception::Accepted));
     assert_eq!(rig.hear("001#0002"), Reception::Overflow);
     assert_eq!(rig.wait(100_000_000).uart(), rtu("01 06 0005 0001").repeat(128));
-    assert_eq!(rig.device.deadline(), None);
+    assert_eq!(rig.device.model.deadline(), None);
 }
 
 #[test]
@@ -177,7 +177,7 @@ fn responses_that_the_bus_does_not_take_overflow() {
     let mut rig = asking();
     assert!((0..32).all(|_| rig.hear("1B0#R8") == Reception::Accepted));
     assert_eq!(rig.hear("1B0#R8"), Reception::Overflow);
-    assert_eq!(rig.device.status().registers(), (0, 1));
+    assert_eq!(rig.device.model.status().registers(), (0, 1));
 }
 
 #[test]

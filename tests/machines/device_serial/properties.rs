@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use icpdas_can::device::{AnyMode, Reception, SerialSettings, SlaveSettings};
 use icpdas_can::pair::{EndCharacters, PairSettings, SwitchSettings};
-use icpdas_can::{ErrorState, Frame, Model};
+use icpdas_can::{ErrorState, Frame, Instant, Model};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -98,23 +98,24 @@ fn all_settings() -> Vec<SerialSettings> {
     Model::ALL.iter().flat_map(modes_of).map(|settings| settings.with_error_replies(true)).collect()
 }
 
+/// The steps go past the line, since they are those of a caller that does not poll as it should.
 fn live_through(rig: &mut Rig, steps: &[Step]) {
+    let (mut device, mut now) = (rig.device.model.clone(), Instant::ZERO);
     for step in steps {
         match step {
-            Step::Offer(bytes) => _ = rig.offer(bytes),
+            Step::Offer(bytes) => device.handle_bytes(now, &mut &bytes[..]),
             Step::Hear(frame, times) => {
-                for _ in 0..*times {
-                    rig.device.handle_frame(rig.now(), frame);
-                }
+                (0..*times).for_each(|_| _ = device.handle_frame(now, frame))
             }
-            Step::Sleep(micros) => rig.micros += micros,
-            Step::PollBytes(room) => _ = rig.device.poll_bytes(&mut vec![0; *room]),
-            Step::PollFrame => _ = rig.device.poll_frame(),
-            Step::PollEvent => _ = rig.device.poll_event(),
-            Step::Enter(state) => rig.device.set_error_state(*state),
+            Step::Sleep(micros) => now += Duration::from_micros(*micros),
+            Step::PollBytes(room) => _ = device.poll_bytes(&mut vec![0; *room]),
+            Step::PollFrame => _ = device.poll_frame(),
+            Step::PollEvent => _ = device.poll_event(),
+            Step::Enter(state) => device.set_error_state(*state),
         }
     }
-    rig.device.set_error_state(ErrorState::Active);
+    device.set_error_state(ErrorState::Active);
+    rig.wait(now.as_micros()).device.model = device;
 }
 
 /// Ends whatever was begun with `end` and a silence, and forgets the output so far.
@@ -127,7 +128,7 @@ fn check_lines(rig: &mut Rig, sends: bool) {
     settle(rig, "\r");
     // Whichever of the two agrees with the checksum setting in force undoes any P2 and P3.
     settle(rig, "RA\rRA93\r");
-    let (sent, heard) = if rig.device.settings().checksum() {
+    let (sent, heard) = if rig.device.model.settings().checksum() {
         ("t00121122FD\r", "t13F04E\r")
     } else {
         ("t00121122\r", "t13F0\r")
@@ -138,7 +139,7 @@ fn check_lines(rig: &mut Rig, sends: bool) {
 }
 
 fn check_recovery(rig: &mut Rig) {
-    match rig.device.settings().mode().clone() {
+    match rig.device.model.settings().mode().clone() {
         mode @ (AnyMode::Normal | AnyMode::ListenOnly) => check_lines(rig, mode == AnyMode::Normal),
         AnyMode::Pair(pair) => {
             // The byte stands in for those that were pushed back and never offered again.
@@ -193,7 +194,7 @@ proptest! {
             cut.wait(0);
             chunks(&bytes, &sizes).for_each(|chunk| _ = cut.write(chunk));
             prop_assert_eq!((cut.wait(2_000_000).uart(), cut.bus()), (whole.uart(), whole.bus()));
-            prop_assert_eq!(cut.device.settings(), whole.device.settings());
+            prop_assert_eq!(cut.device.model.settings(), whole.device.model.settings());
         }
     }
 
@@ -216,10 +217,10 @@ proptest! {
             let text = "t1230\r".repeat(frames) + command;
             let mut rest = text.as_bytes();
             while !rest.is_empty() {
-                rig.device.handle_bytes(rig.now(), &mut rest);
+                rig.device.model.handle_bytes(Instant::ZERO, &mut rest);
             }
             offered += frames;
-            accounted += (0..polls).filter_map(|_| rig.device.poll_frame()).count();
+            accounted += (0..polls).filter_map(|_| rig.device.model.poll_frame()).count();
         }
         let dropped = |event: &String| event.strip_prefix("frames dropped, not sent: ")?.parse::<usize>().ok();
         accounted += rig.bus().len() + rig.events().iter().filter_map(dropped).sum::<usize>();

@@ -1,21 +1,18 @@
-//! A device with a clock, and a caller that polls as it should.
+//! Shorthand for a script and a device on the simulated line.
 
-use icpdas_can::device::{
-    AnyMode, Reception, SerialDevice, SerialEvent, SerialMode, SerialSettings,
-};
-use icpdas_can::{Frame, Instant, Model};
+use std::ops::{Deref, DerefMut};
+use std::time::Duration;
+
+use icpdas_can::Model;
+use icpdas_can::device::{AnyMode, Reception, SerialMode, SerialSettings};
 
 use crate::common::frame;
+use crate::line::{Device, Line, Script, Wiring};
 
 pub const MR: Model = Model::I7530AMr;
 
-pub struct Rig<M: SerialMode = AnyMode> {
-    pub device: SerialDevice<M>,
-    pub micros: u64,
-    uart: Vec<u8>,
-    bus: Vec<Frame>,
-    events: Vec<SerialEvent>,
-}
+/// A line on which bytes take no time, so that a test can check a timeout to the microsecond.
+pub struct Rig<M: SerialMode = AnyMode>(Line<Script, Device<M>>);
 
 pub fn factory(model: Model) -> SerialSettings {
     SerialSettings::new(model).unwrap()
@@ -24,65 +21,42 @@ pub fn factory(model: Model) -> SerialSettings {
 impl<M: SerialMode> Rig<M> {
     /// The events of power-on have been polled.
     pub fn new(settings: SerialSettings<M>) -> Self {
-        let mut device = SerialDevice::new(settings);
-        while device.poll_event().is_some() {}
-        Self { device, micros: 0, uart: vec![], bus: vec![], events: vec![] }
+        Self(Line::new(0, Script::default(), Device::new(settings)).with_wiring(Wiring::Tcp))
     }
 
-    pub fn now(&self) -> Instant {
-        Instant::from_micros(self.micros)
-    }
-
+    /// Collects all that the device has to give.
     pub fn poll(&mut self) -> &mut Self {
-        let mut read = [0; 19];
-        while let len @ 1.. = self.device.poll_bytes(&mut read) {
-            self.uart.extend(&read[..len]);
-        }
-        self.bus.extend(std::iter::from_fn(|| self.device.poll_frame()));
-        self.events.extend(std::iter::from_fn(|| self.device.poll_event()));
-        self
+        self.wait(0)
     }
 
-    /// Offers all of `bytes`, polling after each call.
+    /// Has the host say `bytes`, all of which the device must take.
     pub fn write(&mut self, bytes: impl AsRef<[u8]>) -> &mut Self {
-        let (mut rest, mut idle_calls) = (bytes.as_ref(), 0);
-        while !rest.is_empty() {
-            let before = rest.len();
-            self.device.handle_bytes(self.now(), &mut rest);
-            self.poll();
-            idle_calls = if rest.len() == before { idle_calls + 1 } else { 0 };
-            assert!(idle_calls < 100, "the device takes no more bytes");
-        }
+        self.host.say(bytes);
+        assert!((0..100).any(|_| self.poll().is_quiet()), "the device takes no more bytes");
         self
     }
 
-    /// One call with no polling. Returns how many bytes are left.
+    /// One call past the line, with no polling. Returns how many bytes are left.
     pub fn offer(&mut self, bytes: impl AsRef<[u8]>) -> usize {
-        let mut rest = bytes.as_ref();
-        self.device.handle_bytes(self.now(), &mut rest);
+        let (now, mut rest) = (self.now(), bytes.as_ref());
+        self.device.model.handle_bytes(now, &mut rest);
         rest.len()
     }
 
     /// A frame from the bus, with no polling.
     pub fn hear(&mut self, text: &str) -> Reception {
-        self.device.handle_frame(self.now(), &frame(text))
+        let now = self.now();
+        self.device.model.handle_frame(now, &frame(text))
     }
 
     /// Lets time pass, waking the device at its deadlines and at no other time.
     pub fn wait(&mut self, micros: u64) -> &mut Self {
-        let (end, mut wakes_in_place) = (self.micros + micros, 0);
-        while let Some(next) = self.poll().device.deadline().filter(|at| at.as_micros() <= end) {
-            wakes_in_place = if next <= self.now() { wakes_in_place + 1 } else { 0 };
-            assert!(wakes_in_place < 100, "the deadline does not move");
-            self.micros = self.micros.max(next.as_micros());
-            self.device.handle_timeout(self.now());
-        }
-        self.micros = end;
+        self.run_for(Duration::from_micros(micros));
         self
     }
 
     pub fn uart(&mut self) -> Vec<u8> {
-        std::mem::take(&mut self.poll().uart)
+        self.poll().host.take()
     }
 
     pub fn text(&mut self) -> String {
@@ -90,11 +64,25 @@ impl<M: SerialMode> Rig<M> {
     }
 
     pub fn bus(&mut self) -> Vec<String> {
-        self.poll().bus.drain(..).map(|frame| frame.to_string()).collect()
+        self.poll().device.bus.sent.drain(..).map(|frame| frame.to_string()).collect()
     }
 
     pub fn events(&mut self) -> Vec<String> {
-        self.poll().events.drain(..).map(|event| event.to_string()).collect()
+        self.poll().device.events.drain(..).map(|event| event.to_string()).collect()
+    }
+}
+
+impl<M: SerialMode> Deref for Rig<M> {
+    type Target = Line<Script, Device<M>>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl<M: SerialMode> DerefMut for Rig<M> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.0
     }
 }
 

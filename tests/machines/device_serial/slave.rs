@@ -38,7 +38,7 @@ fn a_fifo_read_removes_what_it_returns_and_marks_the_rest_invalid() {
     let remote = "0034 1ABC DEF0 0000 0000 0000 0000 0001 0002";
     ask(&mut rig, "01 04 0000 0075", &format!("01 04 EA {remote} {}", VACANT.repeat(12)));
     ask(&mut rig, "01 04 0000 0009", "01 84 03");
-    assert_eq!(rig.device.deadline(), None);
+    assert_eq!(rig.device.model.deadline(), None);
 }
 
 #[test]
@@ -47,7 +47,7 @@ fn the_fifo_holds_200_and_resetting_can_clears_the_flag() {
     assert!((0..200).all(|_| rig.hear("001#") == Reception::Accepted));
     assert_eq!(rig.hear("002#"), Reception::Overflow);
     ask(&mut rig, "01 04 0786 0001", "01 04 02 0001");
-    rig.device.set_error_state(ErrorState::BusOff);
+    rig.device.model.set_error_state(ErrorState::BusOff);
     ask(&mut rig, SEND, "01 10 0000 0007");
     ask(&mut rig, "01 10 0100 0002 04 0002 0001", "01 10 0100 0002");
     assert_eq!(rig.events(), ["frames dropped, not sent: 1", "set the CAN controller to 125k"]);
@@ -71,8 +71,8 @@ fn a_specific_id_keeps_its_newest_frame_out_of_the_fifo() {
 fn the_status_block_is_whole() {
     let settings = settings(SlaveSettings::new()).with_user_bitrate(Bitrate::K83_3).unwrap();
     let mut rig = Rig::new(settings.with_firmware(Firmware::new(1, 2)).unwrap());
-    rig.device.set_error_state(ErrorState::Warning);
-    rig.device.set_error_counters(0x60, 0x02);
+    rig.device.model.set_error_state(ErrorState::Warning);
+    rig.device.model.set_error_counters(0x60, 0x02);
     let name = "492D 3735 3330 412D 4D52 4943 5044 4153";
     let numbers = "0000 0004 0001 4585 0040 0260 0000 0102";
     ask(&mut rig, "01 04 0780 0010", &format!("01 04 20 {numbers} {name}"));
@@ -119,7 +119,7 @@ fn function_06_sends_when_the_trigger_changes() {
 fn a_frame_that_the_bus_has_not_taken_makes_the_device_busy() {
     let mut rig = slave();
     assert_eq!(rig.offer(rtu(SEND).repeat(2)), 23);
-    assert_eq!(rig.device.poll_bytes(&mut [0; 64]), 8);
+    assert_eq!(rig.device.model.poll_bytes(&mut [0; 64]), 8);
     assert_eq!(rig.offer(rtu(SEND)), 0);
     assert_eq!((rig.uart(), rig.bus()), (rtu("01 90 06"), vec![SENT.into()]));
 
@@ -192,7 +192,7 @@ fn the_gap_is_never_less_than_the_standard_s() {
         let settings = settings(SlaveSettings::new()).with_modbus_gap(Duration::ZERO);
         let mut rig = Rig::new(settings.with_uart(uart.parse().unwrap()).unwrap());
         rig.write([1]);
-        assert_eq!(rig.device.deadline(), Some(Instant::from_micros(gap)));
+        assert_eq!(rig.device.model.deadline(), Some(Instant::from_micros(gap)));
     }
 }
 
@@ -208,7 +208,7 @@ fn commands_are_confirmed_and_then_saved() {
         let events = rig.wait(100_000).events();
         assert!(events[0] == "save the settings" && events.contains(&setup.into()), "{events:?}");
     }
-    assert_eq!(rig.device.settings().uart().to_string(), "9600 8E2");
+    assert_eq!(rig.device.model.settings().uart().to_string(), "9600 8E2");
     ask(&mut rig, "01 04 0781 0003", "01 04 06 000F 0001 4585");
 }
 
@@ -220,8 +220,8 @@ fn a_reboot_forgets_everything_but_its_reply() {
     rig.hear("001#");
     ask(&mut rig, "01 06 0007 0001", "01 06 0007 0001");
     rig.offer(rtu("01 10 0100 0002 04 0001 0001"));
-    rig.device.handle_timeout(Instant::from_millis(100));
-    let events: Vec<_> = std::iter::from_fn(|| rig.device.poll_event()).collect();
+    rig.device.model.handle_timeout(Instant::from_millis(100));
+    let events: Vec<_> = std::iter::from_fn(|| rig.device.model.poll_event()).collect();
     assert!(matches!(events[..], [SerialEvent::Reboot(_), SerialEvent::ConfigureCan { .. }]));
     assert_eq!(rig.uart(), rtu("01 10 0100 0002"));
     assert_eq!(rig.events(), ["set the UART to 115200 8N1"]);

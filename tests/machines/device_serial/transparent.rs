@@ -53,11 +53,11 @@ fn a_burst_far_beyond_every_buffer_arrives_whole() {
 #[test]
 fn a_stuck_bus_pushes_back() {
     let mut rig = lines(MR);
-    rig.device.set_error_state(ErrorState::BusOff);
+    rig.device.model.set_error_state(ErrorState::BusOff);
     assert_eq!(rig.offer("a\r".repeat(40)), 16);
     assert_eq!(rig.offer("a\r".repeat(8)), 14);
     assert_eq!(rig.offer("a\r".repeat(7)), 14);
-    rig.device.set_error_state(ErrorState::Active);
+    rig.device.model.set_error_state(ErrorState::Active);
     assert_eq!(rig.bus(), ["001#610D"; 33]);
 }
 
@@ -80,7 +80,7 @@ fn an_overflow_resets_the_i_7530_family_after_300_ms() {
 fn an_overflow_only_sets_the_flag_of_the_mr() {
     let mut rig = lines(MR);
     while rig.hear("002#0D") == Reception::Accepted {}
-    assert_eq!(rig.device.status().registers(), (0, 1));
+    assert_eq!(rig.device.model.status().registers(), (0, 1));
     assert_eq!((rig.events().len(), rig.text().len()), (0, 129));
 }
 
