@@ -74,10 +74,11 @@ impl EchoFilter {
 
     /// Stops waiting for the echo of the oldest `count` bytes, which should have come by now.
     pub(super) fn give_up<const N: usize>(&mut self, outbox: &mut Outbox<N>, count: usize) {
-        if count > 0 && !mem::take(&mut self.doubts_oldest) && self.mode == Echo::Auto {
+        if count > 0 && !self.doubts_oldest && self.mode == Echo::Auto {
             self.trust = self.trust.saturating_sub(1);
         }
         outbox.release(if self.expects_echo() { count } else { N });
+        self.doubts_oldest &= !outbox.awaited().is_empty();
     }
 
     /// Takes one byte. Returns how many of the `awaited` bytes have come back, and what is no echo.
@@ -118,7 +119,7 @@ impl EchoFilter {
                 _ => *text == *line,
             });
         self.clips_end |= echoed > 0;
-        self.drop_echo(echoed, &text)
+        self.drop_echo(echoed, &text, awaited)
     }
 
     fn end_line(&mut self, end: u8, awaited: &[u8], decoder: &Decoder) -> (usize, Option<Passed>) {
@@ -134,13 +135,13 @@ impl EchoFilter {
                     is_clipped(&text, line) && (!is_valid || line.ends_with(&text))
                 });
             }
-            if self.drop_echo(echoed, &text) > 0 {
+            if self.drop_echo(echoed, &text, awaited) > 0 {
                 // The line end alone tells a decoder that has joined mid-stream where it is.
                 return (echoed, decoder.is_idle().then(|| Passed::truncating(&[CR])));
             }
             if let Some((echoed, before)) = self.find_behind(awaited, decoder).filter(|_| !is_valid)
             {
-                return (self.drop_echo(echoed, &text), Some(before));
+                return (self.drop_echo(echoed, &text, awaited), Some(before));
             }
         }
         let oldest = lines(awaited).next().map_or(&[][..], |(line, _)| line);
@@ -174,14 +175,23 @@ impl EchoFilter {
     /// later line must not make the session forget the earlier ones.
     fn find(&self, awaited: &[u8], may_skip: bool, matches: impl Fn(&[u8]) -> bool) -> usize {
         let candidates = if may_skip && self.expects_echo() { usize::MAX } else { 1 };
-        lines(awaited).take(candidates).find(|(line, _)| matches(line)).map_or(0, |(_, end)| end)
+        // The start of a line that is still being polled resembles too much.
+        let is_whole = |end: usize| awaited.get(..end).is_some_and(|bytes| bytes.ends_with(&[CR]));
+        let mut candidates = lines(awaited).take(candidates);
+        let found =
+            candidates.find(|&(line, end)| matches(line) && (is_whole(end) || end == line.len()));
+        found.map_or(0, |(_, end)| end)
     }
 
-    fn drop_echo(&mut self, echoed: usize, text: &[u8]) -> usize {
+    fn drop_echo(&mut self, echoed: usize, text: &[u8], awaited: &[u8]) -> usize {
         if echoed > 0 {
             // A CR alone is all that is left of a clipped `S`, but noise can make one too.
             self.trust = if text.is_empty() { self.trust.max(1) } else { MISSES };
-            self.reset();
+            // If a later line reads the same, the echo may have been that one's.
+            let mut later = lines(awaited).filter(|&(_, end)| end > echoed);
+            self.doubts_oldest =
+                self.doubts_oldest && later.any(|(line, _)| is_clipped(text, line));
+            self.held.clear();
         }
         echoed
     }
@@ -202,8 +212,8 @@ fn lines(bytes: &[u8]) -> impl Iterator<Item = (&[u8], usize)> {
     })
 }
 
-/// Whether `text` is what is left of `line` once up to half of its bytes are lost.
+/// Whether `text` is what is left of `line` once one of its bytes, or up to half, are lost.
 fn is_clipped(text: &[u8], line: &[u8]) -> bool {
     let mut rest = line.iter();
-    text.len() >= line.len() / 2 && text.iter().all(|byte| rest.any(|sent| sent == byte))
+    line.len() <= (2 * text.len()).max(1) && text.iter().all(|byte| rest.any(|sent| sent == byte))
 }

@@ -99,6 +99,8 @@ impl<const N: usize> LineSession<N> {
                 let sent_by = self.outbox.marked_sent_by_soonest(self.now, &self.waits);
                 sent_by.plus_micros(self.waits.reply())
             }
+            // Its echo will tell when it has arrived.
+            Wait::Change(_) if self.hears_echo() && self.outbox.marked_len() > 0 => return None,
             Wait::Change(change) => change.ends_at(self.outbox.marked_sent_by()?, &self.waits),
             Wait::Reboot { until } => *until,
         })

@@ -1,5 +1,7 @@
 //! The session and the device models on the simulated line.
 
+use std::time::Duration;
+
 use icpdas_can::ascii::{Codec, Command, PortSettings};
 use icpdas_can::device::{EthernetPort, EthernetSettings, Reception, SerialSettings};
 use icpdas_can::host::LineSession;
@@ -35,11 +37,15 @@ pub fn check_health(line: &mut Link) {
     );
 }
 
-fn carry_a_million<D: End>(mut line: Line<Host, D>, bus: fn(&mut D) -> &mut Bus) {
+fn carry_a_million<D: End>(
+    mut line: Line<Host, D>,
+    interval: Duration,
+    bus: fn(&mut D) -> &mut Bus,
+) {
     const COUNT: usize = 1_000_000;
     line.record.keeps_no_bytes = true;
     let now = line.now();
-    bus(&mut line.device).start_traffic(now, ms(3));
+    bus(&mut line.device).start_traffic(now, interval);
     let (mut sent, mut on_bus, mut at_host) = (0, 0, 0);
     while on_bus < COUNT || at_host < COUNT {
         let now = line.now();
@@ -62,11 +68,13 @@ fn carry_a_million<D: End>(mut line: Line<Host, D>, bus: fn(&mut D) -> &mut Bus)
 #[test]
 #[ignore = "soak: `.ci/run soak` runs it in release mode"]
 fn a_million_frames_each_way_arrive_in_order() {
-    carry_a_million(converter(Model::I7530, true, 0), |device| &mut device.bus);
+    carry_a_million(converter(Model::I7530, true, 0), ms(2), |device| &mut device.bus);
     let host = Host::new(LineSession::new(Codec::new(Model::I7540D), Instant::ZERO));
     let module = Module::new(EthernetSettings::default(), EthernetPort::Data);
     let line = Line::new(0, host, module).with_wiring(Wiring::Tcp);
-    carry_a_million(line.with_trouble(Trouble::usb(&mut Random::new(0))), |module| &mut module.bus);
+    carry_a_million(line.with_trouble(Trouble::usb(&mut Random::new(0))), ms(1), |module| {
+        &mut module.bus
+    });
 }
 
 #[test]

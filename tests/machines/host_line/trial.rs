@@ -24,6 +24,7 @@ pub struct Trial {
     /// The longest that the session waits for a reply, at the slowest rate of this trial.
     reply_time: Duration,
     has_changed: bool,
+    may_remove_echo: bool,
 }
 
 fn any_converter(random: &mut Random) -> SerialSettings {
@@ -46,8 +47,9 @@ impl Trial {
         let settings = any_converter(&mut random);
         let host_echo = if random.one_in(2) { random.pick(&Echo::KINDS) } else { Echo::None };
         let told = if host_echo == Echo::None { host::Echo::Off } else { host::Echo::On };
+        let told = random.pick(&[told, host::Echo::Auto]);
         let session = (session_for(&settings).with_timeout(TIMEOUT).with_reboot_time(REBOOT))
-            .with_echo(random.pick(&[told, host::Echo::Auto]))
+            .with_echo(told)
             .with_recovery(true);
         let mut line = link(random.bits(), session, settings);
         line.trouble = Trouble { host_echo, ..Trouble::usb(&mut random) };
@@ -56,7 +58,8 @@ impl Trial {
         line.host_buffer = random.pick(&[16, 4096]);
 
         let (beat, reply_time) = ((30 * line.character_time()).max(ms(8)), Duration::ZERO);
-        let mut trial = Self { line, beat, reply_time, has_changed: false };
+        let may_remove_echo = told != host::Echo::Off;
+        let mut trial = Self { line, beat, reply_time, has_changed: false, may_remove_echo };
         assert!(trial.gets_status_within(5 * beat + TIMEOUT));
         assert_eq!(trial.line.host.session.hears_echo(), host_echo != Echo::None);
         trial.reply_time = TIMEOUT + 74 * trial.line.character_time();
@@ -186,7 +189,12 @@ impl Trial {
             Harm::PowerCut => true,
             _ => damage.to == side,
         });
-        let times: Vec<_> = harmful.map(|damage| damage.at).collect();
+        let lasting = harmful.flat_map(|damage| {
+            let millis = if damage.harm == Harm::RefusedWrite { 21 } else { 0 };
+            (0..=millis).map(|millis| damage.at + ms(millis))
+        });
+        let mut times: Vec<_> = lasting.collect();
+        times.sort();
         let mut start = Instant::ZERO;
         let lines = self.line.record.heard(side).split_inclusive(|byte| byte.value == b'\r');
         let harmed = lines.map(|line| {
@@ -259,8 +267,8 @@ impl Trial {
         if record.damage.iter().all(|damage| damage.harm == Harm::Late) {
             assert_eq!((bad, refusals), (0, 0));
         }
-        // A reset forgets events, and a damaged echo may or may not be told from a bad line.
-        if self.line.trouble.host_echo != Echo::None || record.count(Harm::PowerCut) > 0 {
+        // A reset forgets events, and noise may or may not be told from a damaged echo.
+        if self.may_remove_echo || record.count(Harm::PowerCut) > 0 {
             return;
         }
         let (heard, codec) = (record.heard_bytes(Side::Host), self.line.host.session.codec());
@@ -309,4 +317,19 @@ fn spells(line: &[u8], frame: &Frame, needs_checksum: bool) -> bool {
             };
             !needs_checksum || [0, 8, 9].into_iter().any(|gap| has_checksum_at(body.len() + gap))
         })
+}
+
+/// With `SEED` set, a trial that fails shows what the host has heard and reported.
+impl Drop for Trial {
+    fn drop(&mut self) {
+        if std::thread::panicking() && std::env::var("SEED").is_ok() {
+            let Link { host, trouble, .. } = &self.line;
+            println!("{:?} at {}, {trouble:?}", host.session.codec(), host.session.uart());
+            for (line, is_harmed) in self.heard_lines(Side::Host) {
+                let (Heard { at, origin, .. }, text) = (line[line.len() - 1], text(line));
+                println!("{at:?} {} {origin:?} harmed={is_harmed}", text.escape_ascii());
+            }
+            host.events.iter().for_each(|(at, event)| println!("{at:?} {event}"));
+        }
+    }
 }
