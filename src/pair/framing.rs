@@ -60,8 +60,8 @@ impl Rules {
         }
     }
 
-    /// The same for a model whose timeouts cannot be set. It is assumed to wait for at least three
-    /// characters, or at a low speed every byte would end a message.
+    /// Adapts the rules to a model whose timeouts cannot be set. It is assumed to wait for at least
+    /// three characters, or at a low speed every byte would end a message.
     pub(crate) fn at_speed(self, uart: UartSettings) -> Self {
         Self { uart_timeout_us: self.uart_timeout_us.max(uart.half_characters_micros(6)), ..self }
     }
@@ -89,20 +89,20 @@ pub(super) fn buffer_bytes(model: Model) -> usize {
 macro_rules! impl_shared_settings {
     ($name:ident) => {
         impl $name {
-            /// The same with the sender's ID passed on to the UART, or not.
+            /// Sets whether the sender's ID is passed on to the UART.
             #[must_use]
             pub const fn with_response_with_id(self, response_with_id: bool) -> Self {
                 Self(Rules { response_with_id, ..self.0 })
             }
 
-            /// The same with another silence on the UART that ends a message. It is kept in whole
+            /// Sets the silence on the UART that ends a message. It is kept in whole
             /// microseconds, up to `u32::MAX`.
             #[must_use]
             pub const fn with_uart_timeout(self, timeout: Duration) -> Self {
                 Self(Rules { uart_timeout_us: super::framing::short_micros(timeout), ..self.0 })
             }
 
-            /// The same with another silence on the bus after which bytes go to the UART. It is
+            /// Sets the silence on the bus after which bytes go to the UART. It is
             /// kept in whole microseconds, up to `u32::MAX`. Zero passes each frame on at once,
             /// unless there are end characters to wait for.
             #[must_use]

@@ -7,9 +7,9 @@
 //! |---|---|---|---|
 //! | pair, fixed ID 001 | `123456789` | `001#3132333435363738`, `001#39` | `123456789` |
 //! | pair, leading ID | `002AB` | `002#4142` | `AB` |
-//! | the same, response with ID | `002AB` | `002#4142` | `002AB` |
+//! | pair, leading ID, response with ID | `002AB` | `002#4142` | `002AB` |
 //! | switch, ID length 2, offset 1 | hex `AA 01 23 BB` | `123#AABB` | hex `AA BB` |
-//! | the same, response with ID | hex `AA 01 23 BB` | `123#AABB` | hex `AA 01 23 BB` |
+//! | switch, ID length 2, offset 1, response with ID | hex `AA 01 23 BB` | `123#AABB` | hex `AA 01 23 BB` |
 //!
 //! ```
 //! use icpdas_can::pair::{EndCharacters, PairSettings, Receiver, Sender};

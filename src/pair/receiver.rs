@@ -55,11 +55,12 @@ impl Receiver {
 }
 
 impl<const FIFO: usize> Receiver<FIFO> {
-    /// As [`new`](Receiver::new), with a FIFO of another size: `Receiver::<16>::new_sized(…)`.
+    /// A receiver with the buffer of `model` and a FIFO of at most `FIFO` frames, as in
+    /// `Receiver::<16>::new_sized(…)`.
     ///
     /// # Errors
     ///
-    /// As for `new`.
+    /// If the model lacks the mode, the end characters, or timeouts that can be set.
     pub fn new_sized(model: Model, settings: impl Framing) -> Result<Self, Unsupported> {
         settings.check(model, model.newest_firmware())?;
         Ok(Self::checked(model, settings.rules()))

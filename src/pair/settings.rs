@@ -48,20 +48,20 @@ impl PairSettings {
         Self(Rules::factory(id_format, IdField::Hex))
     }
 
-    /// The same with every message sent under `id`, whose width becomes the ID format.
+    /// Sends every message under `id`, whose width becomes the ID format.
     #[must_use]
     pub fn with_fixed_id(self, id: impl Into<Id>) -> Self {
         let id = PackedId::pack(id.into());
         Self(Rules { id_format: id.format(), fixed_id: Some(id), ..self.0 })
     }
 
-    /// The same with no fixed ID: each message starts with its own, in 3 or 8 hex digits.
+    /// Has each message start with its own ID, in 3 or 8 hex digits.
     #[must_use]
     pub const fn with_leading_id(self) -> Self {
         Self(Rules { fixed_id: None, ..self.0 })
     }
 
-    /// The same with other end characters.
+    /// Sets the end characters.
     #[must_use]
     pub const fn with_end(self, end: EndCharacters) -> Self {
         Self(Rules { end, ..self.0 })

@@ -75,7 +75,7 @@ impl SwitchSettings {
         Self(Rules::factory(id_format, NO_ID_FIELD))
     }
 
-    /// The same with no ID in the messages: all are sent under `id`, whose width becomes the ID
+    /// Takes no ID from the messages, and sends them all under `id`, whose width becomes the ID
     /// format.
     #[must_use]
     pub fn with_fixed_id(self, id: impl Into<Id>) -> Self {
@@ -83,7 +83,7 @@ impl SwitchSettings {
         Self(Rules { id_format: id.format(), fixed_id: Some(id), id_field: NO_ID_FIELD, ..self.0 })
     }
 
-    /// The same with the ID in `length` bytes at `offset` of each message, high byte first. A
+    /// Takes the ID from `length` bytes at `offset` of each message, high byte first. A
     /// length of 0 means the fixed ID, or the factory one if there was none.
     ///
     /// # Errors
@@ -105,7 +105,7 @@ impl SwitchSettings {
         Ok(Self(Rules { fixed_id, id_field: IdField::Binary { offset, length }, ..self.0 }))
     }
 
-    /// The same with another direction.
+    /// Sets the direction in which data passes.
     #[must_use]
     pub const fn with_direction(self, direction: Direction) -> Self {
         Self(Rules { direction, ..self.0 })

@@ -11,7 +11,7 @@ use crate::device::{RebootCause, Reception};
 use crate::time::earliest;
 use crate::{ErrorState, Frame, I7540DErrorFlags, Instant, Status, Timestamp};
 
-/// An I-7540D: bytes of TCP connections and frames of a CAN bus in, the same and events out.
+/// An I-7540D: it takes and gives the bytes of TCP connections and the frames of a CAN bus.
 ///
 /// It opens nothing. Tell it of each socket with [`connect`](Self::connect) and
 /// [`disconnect`](Self::disconnect); after any input, poll its bytes for each connection, its
@@ -54,7 +54,7 @@ pub struct EthernetDevice<const SOCKETS: usize = 24, const RX: usize = 1000, con
     core: Core<TX>,
     clients: [Option<Client>; SOCKETS],
     from_bus: Fifo<RX>,
-    /// As the settings were at the last start.
+    /// The pair link that the settings had at the last start.
     pair_link: Option<EthernetPairLink>,
     /// In the future during a reboot.
     started: Instant,
@@ -72,7 +72,8 @@ impl EthernetDevice {
 }
 
 impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCKETS, RX, TX> {
-    /// The same as [`new`](EthernetDevice::new) with other sizes, which must not be zero.
+    /// A module that has just started with `settings`, and has the sizes that its type names. None
+    /// of them may be zero.
     #[must_use]
     pub const fn new_sized(settings: EthernetSettings) -> Self {
         const { assert!(SOCKETS > 0 && RX > 0 && TX > 0, "no size may be zero") };
@@ -190,8 +191,9 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
 
     /// Takes a frame from the bus for every client of the data port, or for the pair link.
     ///
-    /// A client that is `RX` frames behind loses its oldest. If all are, this frame is lost
-    /// instead. Either way the overflow flag is set, and [`EthernetEvent::FramesLost`] follows.
+    /// A client that is `RX` frames behind loses a frame. While another client still has room, it
+    /// loses its oldest. When none has, as with a single stalled client, the new frame is lost.
+    /// Either way the overflow flag is set, and [`EthernetEvent::FramesLost`] follows.
     /// Assumed: a client does not hear the frames that other clients send.
     pub fn handle_frame(&mut self, now: Instant, frame: &Frame) -> Reception {
         self.handle_timeout(now);

@@ -113,7 +113,7 @@ impl EthernetSettings {
         }
     }
 
-    /// The same with another firmware, which answers `ERROR` to the commands that it lacks.
+    /// Sets the firmware, which answers `ERROR` to the commands that it lacks.
     ///
     /// # Errors
     ///
@@ -122,7 +122,7 @@ impl EthernetSettings {
         Self { codec: self.codec.with_firmware(firmware), ..self }.with_pair(self.pair)
     }
 
-    /// The same with other settings of the CAN port.
+    /// Sets the settings of the CAN port.
     ///
     /// # Errors
     ///
@@ -132,13 +132,13 @@ impl EthernetSettings {
         Ok(Self { can, ..self })
     }
 
-    /// The same with other timing registers for the user-defined bit rate.
+    /// Sets the timing registers for the user-defined bit rate.
     #[must_use]
     pub const fn with_timing(self, timing: Sja1000Registers) -> Self {
         Self { timing, ..self }
     }
 
-    /// The same with other settings of a serial port.
+    /// Sets the settings of a serial port.
     ///
     /// # Errors
     ///
@@ -155,19 +155,19 @@ impl EthernetSettings {
         })
     }
 
-    /// The same with another web ID.
+    /// Sets the web ID.
     #[must_use]
     pub const fn with_web_id(self, web_id: WebId) -> Self {
         Self { web_id, ..self }
     }
 
-    /// The same with another web password.
+    /// Sets the web password.
     #[must_use]
     pub const fn with_web_password(self, web_password: WebPassword) -> Self {
         Self { web_password, ..self }
     }
 
-    /// The same with other switches of the pair link.
+    /// Sets the switches of the pair link.
     ///
     /// # Errors
     ///
@@ -180,7 +180,7 @@ impl EthernetSettings {
         Ok(Self { pair, ..self })
     }
 
-    /// The same with another pair address.
+    /// Sets the pair address.
     ///
     /// # Errors
     ///
@@ -189,20 +189,20 @@ impl EthernetSettings {
         Self { pair_address: address, ..self }.with_pair(self.pair)
     }
 
-    /// The same with another pause after which a partial line or request is refused.
+    /// Sets the pause after which a partial line or request is refused.
     #[must_use]
     pub const fn with_line_timeout(self, timeout: Duration) -> Self {
         Self { line_timeout_us: micros(timeout), ..self }
     }
 
-    /// The same with another silence of its clients after which the module resets. With `None`
+    /// Sets the silence of its clients after which the module resets. With `None`
     /// or zero it never does.
     #[must_use]
     pub fn with_idle_reset(self, silence: Option<Duration>) -> Self {
         Self { idle_reset_us: silence.map_or(0, micros), ..self }
     }
 
-    /// The same with another time for which a reboot leaves the module deaf.
+    /// Sets the time for which a reboot leaves the module deaf.
     #[must_use]
     pub const fn with_reboot_time(self, time: Duration) -> Self {
         Self { reboot_time_us: micros(time), ..self }

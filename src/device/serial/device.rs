@@ -1,11 +1,15 @@
 //! The device: rebooting, the acceptance filter, and the way into its mode.
 
+use core::time::Duration;
+
 use super::board::{Board, Reboot};
+use super::echo::OwnEcho;
 use super::event::SerialEvent;
 use super::mode::{Machine, SerialMode};
 use super::modes::AnyMode;
 use super::settings::SerialSettings;
 use crate::device::{RebootCause, Reception};
+use crate::time::micros;
 use crate::{BitrateSetting, ErrorState, FifoFlags, Frame, Instant, Status};
 
 /// How long the error LED is on before the watchdog resets a device whose pair buffer overflowed.
@@ -50,6 +54,17 @@ const OVERFLOW_LED_US: u64 = 300_000;
 /// So a caller that polls everything between calls loses nothing, and one whose bus is stuck can
 /// still be asked for its status and rebooted.
 ///
+/// `P3` and a reboot restart the CAN controller. The frames that wait for the bus go out first if
+/// they are polled in time: after `P3` before the next byte from the host, and in a reboot before
+/// it ends. The rest are dropped, which [`SerialEvent::FramesDropped`] reports.
+///
+/// # On a noisy line
+///
+/// As on a converter, only a CR or the line timeout ends a line. So noise just before a good line
+/// spoils that line, which is reported as one [`SerialEvent::BadLine`]. Three things leave no
+/// evidence: a line that is lost whole, damage that leaves a valid line, and any damage to the data
+/// in pair or UART switch mode, which has no checksum.
+///
 /// # Size
 ///
 /// The type parameter `M` is the type of the mode's settings. With the default, [`AnyMode`], the
@@ -72,6 +87,7 @@ pub struct SerialDevice<M: SerialMode = AnyMode, const FIFO: usize = 1000> {
     machine: M::Machine<FIFO>,
     /// When the reboot that is under way ends.
     deaf_until: Option<Instant>,
+    echo: OwnEcho,
 }
 
 impl<M: SerialMode> SerialDevice<M> {
@@ -89,7 +105,8 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
         const { assert!(FIFO > 0, "the FIFO must hold a frame") };
         let board = Board::new(settings.base, settings.mode.listens_only());
         let machine = settings.mode.start(&settings.base);
-        Self { saved: settings, board, machine, deaf_until: None }
+        let echo = OwnEcho::new(settings.uart());
+        Self { saved: settings, board, machine, deaf_until: None, echo }
     }
 
     /// The saved settings, which are in force after each reboot. `P2` and `P3` of the I-7530
@@ -116,9 +133,37 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
         self.board.error_counters = (tx_errors, rx_errors);
     }
 
+    /// Says that the UART hears what it sends, as on two-wire RS-485 with the receiver left on, and
+    /// how late a byte can reach [`handle_bytes`](Self::handle_bytes). `None`, the default, says
+    /// that it does not. The Modbus modes recognise an echo without being told.
+    ///
+    /// The device then ignores what comes while it sends, and for `latency` after that. It reckons
+    /// that polled bytes go out at once and without gaps, and reports what is more than their echo
+    /// as [`SerialEvent::BytesDropped`]. So the other end must wait for `latency` before it talks.
+    ///
+    /// ```
+    /// use core::time::Duration;
+    /// use icpdas_can::device::{SerialDevice, SerialSettings};
+    /// use icpdas_can::{Instant, Model};
+    ///
+    /// let mut device = SerialDevice::new(SerialSettings::new(Model::I7530A)?);
+    /// device.set_echo(Some(Duration::from_millis(1)));
+    ///
+    /// device.handle_frame(Instant::ZERO, &"123#11".parse()?);
+    /// let mut uart = [0; 64];
+    /// let len = device.poll_bytes(&mut uart);
+    /// device.handle_bytes(Instant::from_millis(1), &mut &uart[..len]);
+    /// assert_eq!(device.poll_frame(), None);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn set_echo(&mut self, latency: Option<Duration>) {
+        self.echo.latency_us = latency.map(micros);
+    }
+
     /// Takes bytes from the UART. What it leaves in the slice is to be offered again after polling.
     pub fn handle_bytes(&mut self, now: Instant, bytes: &mut &[u8]) {
         self.handle_timeout(now);
+        self.board.events.drop_bytes(self.echo.remove(self.board.now, bytes));
         if self.deaf_until.is_some() {
             self.board.events.drop_bytes(core::mem::take(bytes).len());
         } else if !bytes.is_empty() {
@@ -172,6 +217,7 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
                 more => len += more,
             }
         }
+        self.echo.note_sent(self.board.now, len);
         len
     }
 
@@ -186,7 +232,11 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
 
     /// The next request or report.
     pub fn poll_event(&mut self) -> Option<SerialEvent> {
-        self.board.poll_event()
+        let event = self.board.poll_event();
+        if let Some(SerialEvent::ConfigureUart(uart)) = event {
+            self.echo.set_uart(uart);
+        }
+        event
     }
 
     /// What waits for the UART still goes out. What waits for the bus has until the reboot ends.

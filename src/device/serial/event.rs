@@ -31,8 +31,8 @@ pub enum SerialEvent {
         /// Whether it must never drive the bus, not even to acknowledge.
         listen_only: bool,
     },
-    /// So many bytes from the UART were dropped, because they came during a reboot, or in
-    /// Modbus master mode while no reply was awaited.
+    /// So many bytes from the UART were dropped, because they came during a reboot, together with
+    /// the device's own echo, or in Modbus master mode while no reply was awaited.
     BytesDropped(u32),
     /// So many frames for the bus were dropped: for want of room, by a restart of the controller,
     /// or in listen-only mode.

@@ -9,12 +9,13 @@
 //! | `settings` | the saved settings, and their checks |
 //! | `modes/` | the modes |
 //! | `mode`, `stored_mode` | the traits that a mode implements |
-//! | `fifo`, `board` | the frames from the bus, and the two ports |
+//! | `fifo`, `board`, `echo` | the frames from the bus, the two ports, and the UART's echo |
 //! | `base_settings`, `event`, `error` | the settings of every mode, and what the device reports |
 
 mod base_settings;
 mod board;
 mod device;
+mod echo;
 mod error;
 mod event;
 mod fifo;

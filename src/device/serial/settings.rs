@@ -131,7 +131,7 @@ impl<M: SerialMode> SerialSettings<M> {
         Self::assemble(BaseSettings::factory(model), &IdList::ACCEPT_ALL, mode)
     }
 
-    /// The same in another mode, and so perhaps of another type.
+    /// Changes the mode, and so perhaps the type of the settings.
     ///
     /// Pair and UART switch settings bring their ID format with them. Pair mode slows an I-7565
     /// from its factory speed to 115200 baud.
@@ -161,7 +161,7 @@ impl<M: SerialMode> SerialSettings<M> {
         Ok(self)
     }
 
-    /// The same with another firmware.
+    /// Sets the firmware.
     ///
     /// # Errors
     ///
@@ -171,7 +171,7 @@ impl<M: SerialMode> SerialSettings<M> {
         self.checked()
     }
 
-    /// The same with another speed and character format.
+    /// Sets the speed and character format of the UART.
     ///
     /// # Errors
     ///
@@ -181,21 +181,21 @@ impl<M: SerialMode> SerialSettings<M> {
         self.checked()
     }
 
-    /// The same with checksums on lines, or without.
+    /// Turns checksums on lines on or off.
     #[must_use]
     pub const fn with_checksum(mut self, checksum: bool) -> Self {
         self.base.port = self.base.port.with_checksum(checksum);
         self
     }
 
-    /// The same with `?n` replies on or off.
+    /// Turns the `?n` replies to refused lines on or off.
     #[must_use]
     pub const fn with_error_replies(mut self, error_replies: bool) -> Self {
         self.base.port = self.base.port.with_error_replies(error_replies);
         self
     }
 
-    /// The same with timestamps on lines, or without. They are assumed to count microseconds since
+    /// Turns timestamps on lines on or off. They are assumed to count microseconds since
     /// the latest reboot, and before the first since [`Instant::ZERO`](crate::Instant::ZERO).
     #[must_use]
     pub const fn with_timestamps(mut self, timestamps: bool) -> Self {
@@ -203,7 +203,7 @@ impl<M: SerialMode> SerialSettings<M> {
         self
     }
 
-    /// The same with another "CAN specification".
+    /// Sets the "CAN specification", which is the width of the IDs.
     ///
     /// # Errors
     ///
@@ -213,7 +213,7 @@ impl<M: SerialMode> SerialSettings<M> {
         self.checked()
     }
 
-    /// The same with another of the model's fixed bit rates, or with the user-defined one.
+    /// Selects one of the model's fixed bit rates, or the user-defined one.
     ///
     /// # Errors
     ///
@@ -226,7 +226,7 @@ impl<M: SerialMode> SerialSettings<M> {
         self.checked()
     }
 
-    /// The same with another rate for [`BitrateSetting::UserDefined`] to stand for. On the I-7530
+    /// Sets the rate for [`BitrateSetting::UserDefined`] to stand for. On the I-7530
     /// family, that is the rate of its [timing registers](crate::bittiming::I7530Registers).
     ///
     /// # Errors
@@ -237,7 +237,7 @@ impl<M: SerialMode> SerialSettings<M> {
         self.checked()
     }
 
-    /// The same with another acceptance code and mask.
+    /// Sets the acceptance code and mask.
     ///
     /// # Errors
     ///
@@ -247,7 +247,7 @@ impl<M: SerialMode> SerialSettings<M> {
         self.checked()
     }
 
-    /// The same with another list of the IDs that pass.
+    /// Sets the list of the IDs that pass.
     ///
     /// # Errors
     ///
@@ -257,7 +257,7 @@ impl<M: SerialMode> SerialSettings<M> {
         self.checked()
     }
 
-    /// The same with another silence after which a line without its CR is refused with `?5`. The
+    /// Sets the silence after which a line without its CR is refused with `?5`. The
     /// default of a second is assumed.
     #[must_use]
     pub const fn with_line_timeout(mut self, timeout: Duration) -> Self {
@@ -265,7 +265,7 @@ impl<M: SerialMode> SerialSettings<M> {
         self
     }
 
-    /// The same with another silence that ends a damaged or unknown Modbus message. It is never
+    /// Sets the silence that ends a damaged or unknown Modbus message. It is never
     /// taken as less than the 3.5 characters of the Modbus standard.
     ///
     /// The default of 20 ms bears with USB adapters, which deliver bytes in batches. A valid
@@ -276,7 +276,7 @@ impl<M: SerialMode> SerialSettings<M> {
         self
     }
 
-    /// The same with another time for which the device hears nothing when it reboots. The default
+    /// Sets the time for which the device hears nothing when it reboots. The default
     /// of 100 ms is assumed.
     #[must_use]
     pub const fn with_reboot_time(mut self, time: Duration) -> Self {

@@ -106,7 +106,7 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize> Default
 impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
     MasterTable<READS, RESPONSES, WRITES>
 {
-    /// As [`new`](MasterTable::new), with room for other numbers of entries.
+    /// An empty table with room for the numbers of entries that its type names.
     #[must_use]
     pub const fn new_sized() -> Self {
         Self {
@@ -119,7 +119,7 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
         }
     }
 
-    /// The same with one more read command, whose data follows that of the others.
+    /// Adds one read command, whose data follows that of the others.
     ///
     /// # Errors
     ///
@@ -129,7 +129,7 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
         Ok(self)
     }
 
-    /// The same with one more response frame.
+    /// Adds one response frame.
     ///
     /// # Errors
     ///
@@ -139,7 +139,7 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
         Ok(self)
     }
 
-    /// The same with one more write command.
+    /// Adds one write command.
     ///
     /// # Errors
     ///
@@ -149,7 +149,7 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
         Ok(self)
     }
 
-    /// The same with another time for a slave to reply.
+    /// Sets the time that a slave has to reply.
     ///
     /// # Errors
     ///
@@ -158,7 +158,7 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
         Ok(Self { reply_timeout_ms: whole_millis(timeout, TIMEOUT_KEY)?, ..self })
     }
 
-    /// The same with all response frames sent at this interval, or with `None` each on a remote
+    /// Sends all response frames at this interval, or with `None` each on a remote
     /// frame, which the manual calls "Passively Response".
     ///
     /// # Errors
@@ -169,7 +169,7 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
         Ok(Self { response_interval_ms: millis, ..self })
     }
 
-    /// The same with error frames on this identifier, or with none.
+    /// Sets the identifier of error frames. With `None`, none are sent.
     #[must_use]
     pub fn with_error_id(self, id: Option<Id>) -> Self {
         Self { error_id: id.map(PackedId::pack), ..self }

@@ -5,6 +5,7 @@ mod firmware;
 mod lines;
 mod master;
 mod properties;
+mod real_lines;
 mod rig;
 mod settings;
 mod slave;

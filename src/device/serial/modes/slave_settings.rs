@@ -67,14 +67,14 @@ impl SlaveSettings {
         Self { unit: UnitId::FACTORY, specific_ids: SpecificIds::NONE }
     }
 
-    /// The same with another unit. Requests to any other get no reply and, by assumption, a
+    /// Sets the Modbus unit. Requests to any other get no reply and, by assumption, a
     /// broadcast has no effect either.
     #[must_use]
     pub const fn with_unit(self, unit: UnitId) -> Self {
         Self { unit, ..self }
     }
 
-    /// The same with the next free slot given to `id`. Firmware before 1.02 takes only ten.
+    /// Gives the next free slot to `id`. Firmware before 1.02 takes only ten.
     ///
     /// # Errors
     ///
