@@ -17,7 +17,8 @@
 //! ```
 //!
 //! The figures follow from the lengths of lines and frames, and are rounded down. They are upper
-//! bounds: the manuals do not say how fast the firmware is, and nothing here was measured.
+//! bounds, and none was measured. The manuals do not say how fast the firmware is, so only the UART
+//! is assumed to limit a serial link.
 
 use core::time::Duration;
 

@@ -10,8 +10,8 @@
 //! [`io`](crate::io).
 //!
 //! Bytes and frames go in by `handle_…` and come out by `poll_…`, and the caller gives the time.
-//! The devices follow the manuals. Where those are silent, the behaviour is marked as assumed; none
-//! of it has been compared with hardware.
+//! The devices follow the manuals. Where those are silent, the behaviour is marked as an
+//! assumption. None of it has been compared with hardware.
 
 mod ethernet;
 mod reboot;

@@ -9,9 +9,9 @@ use crate::{Frame, IdFormat};
 
 /// A list of up to `N` identifiers and ranges, each standard or extended, that pass.
 ///
-/// An empty list stands for "Enable CAN Filter" left unchecked, and passes every frame. No command
-/// carries the list; it is typed into the vendor's tool. The manual states no limit to its length,
-/// so the default of 64 entries is this crate's choice.
+/// An empty list stands for "Enable CAN Filter" left unchecked, and is assumed to pass every frame.
+/// No command carries the list; it is typed into the vendor's tool. The manual states no limit to
+/// its length, so the default of 64 entries is assumed.
 ///
 /// It is stored as a sequence of [`IdRange`]s: `["004-015", "0000007F", 0x123]`.
 ///

@@ -163,6 +163,7 @@ const I7530A_MR: Family = Family {
     filter: FilterKind::IdList,
     fifo_frames: 128,
     pair_buffer_bytes: 256,
+    // Assumed, as its manual tells of no such reset.
     resets_on_pair_overflow: false,
     eeprom_cycles: 10_000_000,
     ..I7530
@@ -245,6 +246,7 @@ impl Model {
                 family: &I7540D,
                 link: Link::Ethernet,
                 bitrates: 9,
+                // Assumed: its COM ports start at the I-7530's speed.
                 ..I7530_ROW
             },
         }

@@ -15,7 +15,9 @@ const SENDERS: usize = 4;
 /// Up to `FIFO` frames, and no more than the model's FIFO holds, wait for bytes to be polled.
 ///
 /// In pair connection the messages of four senders can interleave on the bus, and each comes out
-/// whole. A fifth makes the one that has been silent longest come out as far as it got.
+/// whole. A fifth makes the one that has been silent longest come out as far as it got. That
+/// number is assumed. So is it that remote and empty frames make no bytes, and that the CAN timeout
+/// also applies where the manuals say "immediately".
 ///
 /// ```
 /// use icpdas_can::pair::{EndCharacters, PairSettings, Receiver};

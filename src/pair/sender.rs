@@ -8,7 +8,9 @@ use crate::{Frame, Instant, Model, Unsupported};
 
 /// Turns UART bytes into frames, in pair connection or UART switch mode.
 ///
-/// It holds one message, or as much of one as the model's buffer takes.
+/// It holds one message, or as much of one as the model's buffer takes. It is assumed that a longer
+/// message goes on in pieces under one ID, that a message with a bad ID is dropped whole, and that
+/// one which is only an ID makes an empty frame.
 ///
 /// ```
 /// use icpdas_can::pair::{EndCharacters, PairSettings, Sender};

@@ -61,7 +61,8 @@ impl Text {
     }
 }
 
-/// The user name of the module's web page: at most 30 printable ASCII characters.
+/// The user name of the module's web page: at most 30 printable ASCII characters. An empty name,
+/// like an empty password, is assumed to be allowed.
 ///
 /// ```
 /// use icpdas_can::ascii::config::WebId;

@@ -53,7 +53,7 @@ fn skip_line(input: &mut &[u8]) -> usize {
 ///
 /// Give [`feed`](Self::feed) all that one read brought, because requests have no terminator:
 ///
-/// - A request ends where the read ends, at CR or LF, or where the next `99` starts.
+/// - A request is assumed to end where the read ends, at CR or LF, or where the next `99` starts.
 /// - `99C` and `99#P1` are the start of longer requests. The longest within the read is taken.
 /// - Any other request may be spread over several reads.
 /// - A bad request gives one error and takes the rest of its line or read with it. No request is

@@ -32,7 +32,8 @@ enum Tool {
 
     #[command(after_help = "Examples:
   icpdas decode capture.txt > drive.log
-  printf 't00121122FD\\r' | icpdas decode --checksum")]
+  printf 't00121122FD\\r' | icpdas decode --checksum
+  icpdas decode --model ECAN-200-FD capture.bin")]
     Decode(decode::Args),
 
     #[command(after_help = "Examples:
