@@ -1,4 +1,10 @@
-//! One run of a session and a serial converter through trouble, and the five invariants after it.
+//! One run of a session and a serial converter through trouble, and the five invariants after it:
+//!
+//! 1. No frame arrives twice or out of order, none that came whole is lost, and losses are reported.
+//! 2. No frame is invented, unless damage has made a valid line.
+//! 3. Both ends agree on the settings, or the host is told that it cannot know.
+//! 4. Once the trouble stops, traffic flows again within a stated time.
+//! 5. Reports are bounded.
 //!
 //! The fuzz target `sessions` includes this file too.
 
@@ -10,7 +16,9 @@ use icpdas_can::host::{self, LineError, LineEvent};
 use icpdas_can::{Bitrate, Feature, Firmware, Frame, Instant, Model};
 
 use super::host::{Link, link, session_for};
-use crate::line::{Echo, Harm, Heard, Random, Side, Trouble, Wiring, missing, ms, numbered};
+use crate::line::{
+    Echo, Harm, Heard, Origin, Random, Side, Trouble, Wiring, missing, ms, numbered,
+};
 
 const TIMEOUT: Duration = ms(200);
 const REBOOT: Duration = ms(50);
@@ -119,13 +127,12 @@ impl Trial {
     /// Asks whenever the session allows it.
     fn gets_status_within(&mut self, limit: Duration) -> bool {
         let before = self.line.host.statuses();
-        let (mut seen, mut has_status) = (self.line.host.events.len(), false);
         self.line.run_until(limit, |line| {
-            if std::mem::replace(&mut seen, line.host.events.len()) < seen {
-                has_status = line.host.statuses() > before;
+            let (now, has_status) = (line.now(), line.host.statuses() > before);
+            if !has_status {
+                line.host.request(now, Command::ReadStatus);
             }
-            let now = line.now();
-            has_status || line.host.request(now, Command::ReadStatus) && has_status
+            has_status
         })
     }
 
@@ -152,31 +159,35 @@ impl Trial {
 
     /// Stops the trouble, and checks the invariants.
     pub fn check(mut self) {
-        self.line.trouble = self.line.trouble.calmed();
-        // The last power cut and the last late reply end, and the host's port empties.
-        self.line.run_for(ms(500));
-        let written = |line: &mut Link| line.record.sent(Side::Host).len();
-        while written(&mut self.line) < {
-            self.line.run_for(2 * self.beat);
-            written(&mut self.line)
-        } {}
-
-        // Invariant 4, with the times of docs/lines.md.
-        let change_time = if self.has_changed { self.reply_time + REBOOT } else { Duration::ZERO };
-        let answers = self.gets_status_within(3 * self.reply_time + change_time);
-        self.drain();
-        let agrees = self.carries_frames() && answers;
-
-        // Invariant 3.
-        let is_told =
-            self.line.host.count(|event| matches!(event, LineEvent::SettingsUnknown { .. })) > 0;
-        assert!(agrees || self.has_changed && is_told, "no traffic, and no word why");
+        self.check_recovery();
         self.check_nothing_is_invented();
         if !self.has_changed {
             self.check_nothing_whole_is_lost();
             self.check_losses_are_reported();
         }
         self.check_reports_are_bounded();
+    }
+
+    /// Stops the trouble, and checks invariants 3 and 4.
+    pub fn check_recovery(&mut self) {
+        self.line.trouble = self.line.trouble.calmed();
+        // The last power cut and the last late reply end, and the host's port empties.
+        self.line.run_for(ms(500));
+        let mut written = 0;
+        while written < self.line.record.sent(Side::Host).len() {
+            written = self.line.record.sent(Side::Host).len();
+            self.line.run_for(2 * self.beat);
+        }
+
+        // The times are those of docs/lines.md.
+        let change_time = if self.has_changed { self.reply_time + REBOOT } else { Duration::ZERO };
+        let answers = self.gets_status_within(3 * self.reply_time + change_time);
+        self.drain();
+        let agrees = self.carries_frames() && answers;
+
+        let is_told =
+            self.line.host.count(|event| matches!(event, LineEvent::SettingsUnknown { .. })) > 0;
+        assert!(agrees || self.has_changed && is_told, "no traffic, and no word why");
     }
 
     /// What `side` has heard, cut into lines, each with whether the line has harmed any of it.
@@ -229,7 +240,7 @@ impl Trial {
         for (line, is_harmed) in self.heard_lines(Side::Host) {
             is_clean.extend(line.iter().map(|_| !is_harmed && !follows_harm));
             // An echo's CR does not end what is left of a line of the converter.
-            let is_echo = line[line.len() - 1].origin == crate::line::Origin::Echo;
+            let is_echo = line[line.len() - 1].origin == Origin::Echo;
             follows_harm = echoes && is_echo && (is_harmed || follows_harm);
         }
         for line in self.line.record.lines(Side::Device) {
