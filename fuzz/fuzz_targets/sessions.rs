@@ -108,6 +108,12 @@ fn modbus_session_hears(seed: u64, kinds: u8, input: &[u8]) {
         hear(&mut link.host, now, bytes);
     }
     link.trouble = link.trouble.calmed();
+    // The fuzzer can forge a reply, so what has become of the frames so far proves nothing.
+    link.run_for(ms(10_000));
+    let (host, bus) = (&mut link.host, &mut link.device.bus);
+    for frames in [&mut host.offered, &mut host.received, &mut bus.accepted, &mut bus.sent] {
+        frames.clear();
+    }
     modbus::assert_recovers(&mut link);
 }
 
