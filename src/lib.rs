@@ -13,10 +13,15 @@
 
 #[cfg(any(feature = "std", test))]
 extern crate std;
+// The simulated line of the tests names the crate.
+#[cfg(all(test, feature = "converter"))]
+extern crate self as icpdas_can;
 
 pub mod ascii;
 pub mod bittiming;
 pub mod capacity;
+#[cfg(feature = "converter")]
+pub mod converter;
 pub mod device;
 pub mod ecan200fd;
 pub mod filter;

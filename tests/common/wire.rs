@@ -1,5 +1,7 @@
 //! RTU frames made without the library.
 
+use std::prelude::v1::*;
+
 /// Bytes from hex, with or without spaces.
 pub fn hex(text: &str) -> Vec<u8> {
     let digits = text.replace(' ', "");

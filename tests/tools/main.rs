@@ -6,6 +6,7 @@ mod common;
 mod accept;
 mod calculators;
 mod command;
+mod converter;
 mod emulate;
 mod files;
 mod host_examples;

@@ -174,6 +174,12 @@ impl<const N: usize> LineSession<N> {
         self
     }
 
+    /// Sets the waits for a reply and for the rest of a line apart, on a running session.
+    #[cfg(feature = "converter")]
+    pub(crate) const fn set_timeouts(&mut self, reply: Duration, rest_of_line: Duration) {
+        (self.waits.timeout, self.waits.pause) = (micros(reply), micros(rest_of_line));
+    }
+
     /// Sets how long the session waits for a reboot. The manuals give no figure; the default is 1 s.
     #[must_use]
     pub const fn with_reboot_time(mut self, reboot_time: Duration) -> Self {

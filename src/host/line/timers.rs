@@ -78,7 +78,7 @@ impl<const N: usize> LineSession<N> {
             (true, Doubt::JustOpened) => self.waits.quiet(),
             // A reboot cuts a line off for good.
             _ if may_be_rebooting => self.waits.quiet(),
-            _ => self.waits.reply(),
+            _ => self.waits.reply().max(self.waits.pause),
         };
         Some(self.heard_at.plus_micros(silence))
     }

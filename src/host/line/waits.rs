@@ -15,11 +15,13 @@ pub(super) struct Waits {
     pub uart: UartSettings,
     pub timeout: u64,
     pub reboot: u64,
+    /// A pause within a line is borne for so long, if that is longer than a reply may take.
+    pub pause: u64,
 }
 
 impl Waits {
     pub(super) const fn new(uart: UartSettings) -> Self {
-        Self { uart, timeout: TIMEOUT_US, reboot: REBOOT_TIME_US }
+        Self { uart, timeout: TIMEOUT_US, reboot: REBOOT_TIME_US, pause: 0 }
     }
 
     pub(super) fn wire(&self, characters: usize) -> u64 {

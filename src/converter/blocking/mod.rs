@@ -1,0 +1,310 @@
+//! The blocking front.
+
+mod driver;
+mod port;
+
+use std::boxed::Box;
+use std::fmt;
+use std::io::{Read, Write};
+use std::sync::{Arc, Mutex};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use driver::Shared;
+pub(super) use port::Port;
+
+use super::engine::{Engine, InboxId, Outcome, Task};
+use super::shared::{calls_that_never_wait, given, lock};
+use super::{Change, Changed, Connection, Counts, Error, ErrorKind, Event, IntoConnection, Result};
+use crate::ascii::config::{Reply, Request};
+use crate::filter::IdRange;
+use crate::modbus::StatusBlock;
+use crate::{Bitrate, Frame, Status};
+
+/// An open converter, for a program that may block.
+///
+/// ```no_run
+/// use icpdas_can::converter::Converter;
+///
+/// let can = Converter::open("I-7565@/dev/ttyUSB0")?;
+/// can.send(&"123#DEADBEEF".parse()?)?;
+/// loop {
+///     println!("{}", can.recv()?);
+/// }
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// Threads of its own serve the link while the program is busy, and queue up to
+/// [`QUEUE_LIMIT`](super::QUEUE_LIMIT) received frames. Every call takes `&self`, so one thread can
+/// send while another receives. A clone is another handle on the same queue and filter, and
+/// [`subscribe`](Self::subscribe) makes a handle with its own.
+///
+/// Dropping the last handle does what [`close`](Self::close) does, for at most the connection's
+/// timeout. So a program that sends and returns from `main` loses no frame. One that leaves a
+/// handle with another thread, or calls `exit`, has to [`flush`](Self::flush) first.
+#[derive(Clone)]
+pub struct Converter(Arc<Handle>);
+
+struct Handle {
+    shared: Link,
+    inbox: InboxId,
+}
+
+#[derive(Clone)]
+struct Link {
+    shared: Arc<Shared>,
+    thread: Arc<Mutex<Option<JoinHandle<()>>>>,
+}
+
+impl std::ops::Deref for Link {
+    type Target = Shared;
+
+    fn deref(&self) -> &Shared {
+        &self.shared
+    }
+}
+
+impl Link {
+    fn run(&self, task: Task) -> Result<Outcome> {
+        let job = self.submit(task)?;
+        self.wait(&self.callers, |engine, _| engine.poll_outcome(job.id))
+    }
+
+    /// Flushes for at most `limit`, and waits until the ports are free.
+    fn close(&self, limit: Duration) -> Result<()> {
+        let outcome = self.submit(Task::Close).ok().and_then(|job| {
+            let outcome =
+                self.wait_for(&self.callers, limit, |engine, _| engine.poll_outcome(job.id));
+            self.with(Engine::abort);
+            outcome
+        });
+        self.wait(&self.callers, |_, _| self.poll_freed());
+        let _ = lock(&self.thread).take().map(JoinHandle::join);
+        self.closed(outcome)
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        if !self.shared.with(|engine, _| engine.unsubscribe(self.inbox)) {
+            // Whatever has gone wrong is in the log.
+            let _ = self.shared.close(self.shared.with(|engine, _| engine.connection().timeout()));
+            self.shared.with(|engine, _| engine.remove_last(self.inbox));
+        }
+    }
+}
+
+impl Converter {
+    /// Opens a converter, given as text or as a [`Connection`].
+    ///
+    /// It returns once the converter has answered a status request or sent a frame. Where it cannot
+    /// be asked, it returns once the port is open.
+    ///
+    /// A converter in pair mode puts whatever it is sent on the bus, a status request included.
+    /// Open one whose mode is not known with `read-only=on`.
+    ///
+    /// # Errors
+    ///
+    /// If the connection is not valid, the port does not open, or the converter does not answer
+    /// within the timeout. The [`ErrorKind`] tells a wrong baud rate, checksum setting or port
+    /// where the converter shows it.
+    pub fn open(connection: impl IntoConnection) -> Result<Self> {
+        Self::start(connection.into_connection()?, None)
+    }
+
+    /// Runs a link on a port that the caller has opened, given as its reading and its writing half.
+    ///
+    /// The connection's address is only a name for messages. The link cannot open this port again
+    /// or change its speed, and an I-7540D has no configuration port on it.
+    ///
+    /// Give the reader a timeout. Nothing can interrupt its `read`, so the port is dropped only
+    /// when the first `read` after closing has returned.
+    ///
+    /// # Errors
+    ///
+    /// If the connection is not valid, or the converter does not answer within the timeout.
+    pub fn open_on(
+        connection: impl IntoConnection,
+        reader: impl Read + Send + 'static,
+        writer: impl Write + Send + 'static,
+    ) -> Result<Self> {
+        let port = Port::Borrowed(Mutex::new(Box::new(reader)), Mutex::new(Box::new(writer)));
+        Self::start(connection.into_connection()?, Some(port))
+    }
+
+    fn start(connection: Connection, port: Option<Port>) -> Result<Self> {
+        let shared = Arc::new(Shared::new(connection, port.is_some())?);
+        // The queue has to be there before the first frame.
+        let inbox = shared.with(|engine, _| engine.reports().subscribe());
+        let thread = Arc::new(Mutex::new(Some(driver::start(shared.clone(), port)?)));
+        let link = Link { shared, thread };
+        let converter = Self(Arc::new(Handle { shared: link.clone(), inbox }));
+        link.wait(&link.callers, |engine, _| engine.poll_opened()).map(|()| converter)
+    }
+
+    fn new(shared: Link) -> Self {
+        let inbox = shared.with(|engine, _| engine.reports().subscribe());
+        Self(Arc::new(Handle { shared, inbox }))
+    }
+
+    /// Queues a frame for the bus, and waits for room for at most the connection's timeout.
+    ///
+    /// Frames go out in order, and each at most once. Those that are queued when the link is lost
+    /// are reported as [`Event::Unsent`] and by the next [`flush`](Self::flush), and are never sent
+    /// later.
+    ///
+    /// # Errors
+    ///
+    /// At once if the link is down, closed or read-only, and [`Stalled`](ErrorKind::Stalled) if no
+    /// room has come. The frame is then not queued.
+    pub fn send(&self, frame: &Frame) -> Result<()> {
+        let link = &self.0.shared;
+        let poll = |engine: &mut Engine, now| engine.poll_send(now, frame);
+        link.with(poll)
+            .or_else(|| link.wait_for(&link.callers, self.connection().timeout(), poll))
+            .unwrap_or_else(|| Err(link.with(|engine, _| engine.stalled())))
+    }
+
+    /// Waits until every frame that was sent before is written and, on a serial model, a later
+    /// status has come. That does not prove that a frame has reached the bus.
+    ///
+    /// # Errors
+    ///
+    /// If the link is lost or stalls, or if since the last flush a frame was refused or went down
+    /// with the link. A converter that speaks in lines tells of a refusal only if its error replies
+    /// are on.
+    pub fn flush(&self) -> Result<()> {
+        self.0.shared.flushed(self.0.shared.run(Task::Flush))
+    }
+
+    /// Waits for the next frame. With `reconnect=on` it waits through an outage.
+    ///
+    /// The other [`Event`]s in the queue are skipped. They are still counted, and go to the log.
+    ///
+    /// # Errors
+    ///
+    /// If the link is lost or closed, once the queued frames have been received.
+    pub fn recv(&self) -> Result<Frame> {
+        self.0.shared.wait(&self.0.shared.receivers, |engine, _| engine.poll_frame(self.0.inbox))
+    }
+
+    /// Waits for the next frame for at most `time`, and gives `None` if none has come. With a zero
+    /// time it never waits.
+    ///
+    /// # Errors
+    ///
+    /// If the link is lost or closed, once the queued frames have been received.
+    pub fn recv_timeout(&self, time: Duration) -> Result<Option<Frame>> {
+        let Handle { shared, inbox } = &*self.0;
+        shared.wait_for(&shared.receivers, time, |engine, _| engine.poll_frame(*inbox)).transpose()
+    }
+
+    /// Waits for the next event: a frame with its time, a loss, a fault, or a change of the link.
+    /// It takes from the queue that [`recv`](Self::recv) takes from.
+    ///
+    /// # Errors
+    ///
+    /// If the link is lost for good or closed, once the queued events have been received.
+    pub fn recv_event(&self) -> Result<Event> {
+        self.0.shared.wait(&self.0.shared.receivers, |engine, _| engine.poll_event(self.0.inbox))
+    }
+
+    /// Waits for the next event for at most `time`, and gives `None` if none has come. With a zero
+    /// time it never waits.
+    ///
+    /// # Errors
+    ///
+    /// If the link is lost for good or closed, once the queued events have been received.
+    pub fn recv_event_timeout(&self, time: Duration) -> Result<Option<Event>> {
+        let Handle { shared, inbox } = &*self.0;
+        shared.wait_for(&shared.receivers, time, |engine, _| engine.poll_event(*inbox)).transpose()
+    }
+
+    /// Asks the converter for a fresh status.
+    ///
+    /// # Errors
+    ///
+    /// If none comes, the link is down or read-only, or an I-7540D's configuration port is out of
+    /// reach.
+    pub fn status(&self) -> Result<Status> {
+        self.0.shared.run(Task::Status).and_then(|_| given(self.last_status()))
+    }
+
+    /// Sets the CAN bit rate, and returns the rate that is then in force. The two differ where an
+    /// I-7540D's timing registers can only come close.
+    ///
+    /// This writes the converter's EEPROM, and a serial model reboots, so it is skipped where the
+    /// rate is known to match. A user-defined rate that cannot be read back is written once for
+    /// each [`open`](Self::open). Frames that are sent meanwhile wait for the new rate.
+    ///
+    /// # Errors
+    ///
+    /// If the model cannot run at the rate, the converter does not take it, or the link fails.
+    pub fn set_bitrate(&self, bitrate: Bitrate) -> Result<Bitrate> {
+        given(self.configure(Change::SaveBitrate(bitrate.into()))?.bitrate)
+    }
+
+    /// Changes settings, reboots the converter or clears its flags, and waits until it answers
+    /// again. The link follows a change of the UART, the checksum or the timestamps.
+    ///
+    /// ```no_run
+    /// use icpdas_can::ascii::PortSettings;
+    /// use icpdas_can::converter::{Change, Converter};
+    /// use icpdas_can::Model;
+    ///
+    /// let can = Converter::open("I-7530@/dev/ttyUSB0")?;
+    /// let port = PortSettings::new(Model::I7530).with_checksum(true).with_error_replies(true);
+    /// can.configure(Change::SavePort(port))?;
+    /// assert_eq!(can.connection().to_string(), "I-7530@/dev/ttyUSB0,checksum=on");
+    /// # Ok::<(), icpdas_can::converter::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the model cannot do it, the converter refuses it, or the link fails.
+    pub fn configure(&self, change: impl Into<Change>) -> Result<Changed> {
+        Ok(self.0.shared.run(Task::Change(change.into()))?.changed)
+    }
+
+    /// Reads one group of an I-7540D's settings, with a request such as [`Request::ReadCan`]. The
+    /// serial models have no command that reads more than the status shows.
+    ///
+    /// # Errors
+    ///
+    /// If the request is not one that reads, the model or its firmware lacks it, or the
+    /// configuration port is out of reach.
+    pub fn read_setting(&self, request: &Request) -> Result<Reply> {
+        given(self.0.shared.run(Task::Read(*request))?.reply)
+    }
+
+    /// Flushes, ends the link for every handle, wakes the calls that wait, and frees the port.
+    /// Frames that are already queued can still be received.
+    ///
+    /// # Errors
+    ///
+    /// If [`flush`](Self::flush) would fail. The link is closed all the same.
+    pub fn close(&self) -> Result<()> {
+        self.0.shared.close(Duration::MAX)
+    }
+
+    calls_that_never_wait!();
+}
+
+impl fmt::Debug for Converter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Converter({})", self.connection())
+    }
+}
+
+impl embedded_can::blocking::Can for Converter {
+    type Frame = Frame;
+    type Error = Error;
+
+    fn transmit(&mut self, frame: &Frame) -> Result<()> {
+        self.send(frame)
+    }
+
+    fn receive(&mut self) -> Result<Frame> {
+        self.recv()
+    }
+}

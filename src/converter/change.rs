@@ -1,0 +1,59 @@
+//! Changes of a converter's settings.
+
+use crate::ascii::{CanSettings, PortSettings};
+use crate::host::ConfigChange;
+use crate::{Bitrate, BitrateSetting};
+
+/// Something for [`configure`](super::Converter::configure) to do to a converter.
+///
+/// | change | serial lines | Modbus slave | I-7540D |
+/// |---|---|---|---|
+/// | `SaveBitrate` | `P1`, and `P2` on an I-7530A-MR | yes | yes |
+/// | `SavePort` | `P0` | the UART settings only | no |
+/// | `SetPort`, `SetCan` | `P2`, `P3`, where the firmware has them | no | no |
+/// | `Ethernet` | no | no | yes |
+/// | `Reboot` | `RA` | yes | `99RA` |
+/// | `Clear` | `C`, but not on an I-7530A-MR | no | `99C` |
+/// | `RestartCan` | no | yes | `99CRA` |
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Change {
+    /// Does what [`set_bitrate`](super::Converter::set_bitrate) does, and can also select the
+    /// user-defined rate that is already saved.
+    SaveBitrate(BitrateSetting),
+    /// Saves the UART settings and the checksum, error-reply and timestamp switches, and reboots.
+    /// All four are overwritten, and no command reads them back.
+    SavePort(PortSettings),
+    /// Sets the UART settings and the checksum and error-reply switches until the next reboot.
+    SetPort(PortSettings),
+    /// Sets the ID format, the bit rate and the converter's own filter until the next reboot. The
+    /// converter drops the frames that it holds.
+    SetCan(CanSettings),
+    /// Saves those settings of an I-7540D that differ, its own filter among them.
+    Ethernet(ConfigChange),
+    /// Reboots the converter, which ends bus-off and undoes `SetPort` and `SetCan`.
+    Reboot,
+    /// Clears the overflow flags. An I-7540D also clears its error counters and both its FIFOs.
+    Clear,
+    /// Restarts the CAN controller alone.
+    RestartCan,
+}
+
+impl From<ConfigChange> for Change {
+    fn from(change: ConfigChange) -> Self {
+        Self::Ethernet(change)
+    }
+}
+
+/// What a [`Change`] has done.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Changed {
+    /// How often the EEPROM was written, which is never if the settings were known to match.
+    pub eeprom_writes: u8,
+    /// Whether some of the change waits for a [`Change::Reboot`], as an I-7540D's pair link does.
+    pub needs_reboot: bool,
+    /// The bit rate that `SaveBitrate` or `SetCan` has put in force. Where an I-7540D's timing
+    /// registers can only come close to a rate, this is the one that they give, for `Ethernet` too.
+    pub bitrate: Option<Bitrate>,
+}

@@ -1,0 +1,87 @@
+//! Where a converter is.
+
+use std::fmt;
+use std::format;
+use std::net::{IpAddr, Ipv6Addr};
+use std::string::String;
+
+use crate::ascii::config::DATA_PORT;
+use crate::converter::{ErrorKind, Result};
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Address {
+    Serial(String),
+    /// An IPv6 host has no brackets here.
+    Tcp {
+        host: String,
+        port: u16,
+    },
+}
+
+impl Address {
+    /// A bare name is an I-7540D's host if `may_be_host`, and else the name of a serial port.
+    pub(crate) fn parse(text: &str, may_be_host: bool) -> Result<Self> {
+        let text = text.trim();
+        let bad = |why: &str| ErrorKind::InvalidInput.because(format!("address \"{text}\": {why}"));
+        if text.is_empty() || text.contains("://") || text.contains(',') {
+            return Err(bad("expected a serial port such as /dev/ttyUSB0 or COM3, or HOST:PORT"));
+        }
+        // A path may have colons too, as those in /dev/serial/by-path do.
+        if text.contains(['/', '\\']) || is_com_port(text) {
+            return Ok(Self::Serial(text.into()));
+        }
+        let (host, port) = match text.rsplit_once(':') {
+            Some((host, port)) if !text.ends_with(']') => (host.trim(), Some(port.trim())),
+            _ => (text, None),
+        };
+        let host = match host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {
+            Some(inner) if inner.split('%').next().is_some_and(is_ipv6) => inner,
+            _ if host.contains([':', '[', ']']) => {
+                return Err(bad("an IPv6 address goes in brackets, as in [::1]:10003"));
+            }
+            _ => host,
+        };
+        let port = match port.map(str::parse) {
+            Some(Ok(port @ 1..)) if !host.is_empty() => port,
+            Some(_) => return Err(bad("expected a host, a colon and a port of 1 to 65535")),
+            None if may_be_host => DATA_PORT,
+            None if host.parse::<IpAddr>().is_ok() => {
+                return Err(bad("a serial device server is reached at HOST:PORT"));
+            }
+            None => return Ok(Self::Serial(text.into())),
+        };
+        Ok(Self::Tcp { host: host.into(), port })
+    }
+
+    pub(crate) const fn tcp_port(&self) -> Option<u16> {
+        if let Self::Tcp { port, .. } = self { Some(*port) } else { None }
+    }
+
+    /// Another port of this host.
+    pub(crate) fn at_port(&self, port: u16) -> Self {
+        match self {
+            Self::Tcp { host, .. } => Self::Tcp { host: host.clone(), port },
+            Self::Serial(_) => self.clone(),
+        }
+    }
+}
+
+fn is_ipv6(text: &str) -> bool {
+    text.parse::<Ipv6Addr>().is_ok()
+}
+
+fn is_com_port(text: &str) -> bool {
+    text.split_at_checked(3).is_some_and(|(com, number)| {
+        com.eq_ignore_ascii_case("COM") && number.parse::<u8>().is_ok()
+    })
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Serial(path) => f.write_str(path),
+            Self::Tcp { host, port } if host.contains(':') => write!(f, "[{host}]:{port}"),
+            Self::Tcp { host, port } => write!(f, "{host}:{port}"),
+        }
+    }
+}

@@ -1,0 +1,418 @@
+//! Which converter, where, and how it is set up.
+
+mod address;
+mod text;
+
+use std::format;
+use std::string::{String, ToString};
+use std::time::Duration;
+
+pub(super) use address::Address;
+
+use super::{ErrorKind, Result};
+use crate::ascii::config::CONFIG_PORT;
+use crate::ascii::{Codec, Command};
+use crate::host::Echo;
+use crate::modbus::UnitId;
+use crate::{Bitrate, DataBits, Feature, Firmware, Model, UartSettings};
+
+/// Which converter to open, where it is, and how it is set up at present.
+///
+/// Its text is `MODEL@ADDRESS[,key=value…]`, and that is its serde form too. The model, the keys
+/// and the switches may have any letter case, and spaces around the parts do not matter.
+///
+/// The address is a serial port (`/dev/ttyUSB0`, `COM3`), or `HOST:PORT` for a serial device
+/// server or an I-7540D. For an I-7540D, `HOST` alone means port 10003.
+///
+/// | key | says | default |
+/// |---|---|---|
+/// | `baud=9600`, `framing=7E1` | the UART settings that the converter has | the model's factory values |
+/// | `checksum=on`, `timestamps=on` | that the converter's lines have these | `off` |
+/// | `modbus=1` | the unit of an I-7530A-MR in Modbus slave mode | it speaks in lines |
+/// | `config-port=10000` | where an I-7540D takes commands | 10000 |
+/// | `data-port=off` | to open only that configuration port, so no frames pass | `on` |
+/// | `firmware=2.00` | the converter's firmware, which decides what commands it has | the newest |
+/// | `bitrate=500k` | to [set this rate](super::Converter::set_bitrate) on opening | as it is |
+/// | `timeout=500ms` | how long until a converter that does not answer counts as gone | `3s` |
+/// | `reconnect=on` | to open a lost link again, with a growing pause | `off` |
+/// | `echo=on`, `off`, `auto` | whether the serial adapter returns what is sent | `auto` |
+/// | `receive=off` | to queue no frames, and to leave a Modbus FIFO alone | `on` |
+/// | `read-only=on` | never to write a byte | `off` |
+///
+/// ```
+/// use icpdas_can::converter::Connection;
+/// use icpdas_can::{Bitrate, Model};
+///
+/// let typed: Connection = "i7530 @ COM3, Checksum=ON, bitrate=500k".parse()?;
+/// let built = Connection::new(Model::I7530, "COM3")?.with_checksum(true)?;
+/// assert_eq!(typed, built.with_bitrate(Some(Bitrate::K500))?);
+/// assert_eq!(typed.to_string(), "I-7530@COM3,checksum=on,bitrate=500k");
+/// # Ok::<(), icpdas_can::converter::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Connection {
+    pub(super) address: Address,
+    pub(super) codec: Codec,
+    pub(super) uart: UartSettings,
+    pub(super) bitrate: Option<Bitrate>,
+    modbus: Option<UnitId>,
+    config_port: u16,
+    data_port: bool,
+    timeout: Duration,
+    reconnect: bool,
+    echo: Echo,
+    receive: bool,
+    read_only: bool,
+}
+
+/// How frames and requests travel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Protocol {
+    Lines,
+    Modbus(UnitId),
+    Ethernet,
+}
+
+fn invalid<T>(why: impl std::fmt::Display) -> Result<T> {
+    Err(ErrorKind::InvalidInput.because(why))
+}
+
+impl Connection {
+    /// A connection to a converter with its factory settings.
+    ///
+    /// # Errors
+    ///
+    /// If `address` is not one at which the model can be.
+    pub fn new(model: Model, address: &str) -> Result<Self> {
+        let is_ethernet = model.supports(Feature::ConfigPort);
+        let address = Address::parse(address, is_ethernet)?;
+        if is_ethernet && address.tcp_port().is_none() {
+            return invalid(format!("the {model} is reached at HOST:PORT, not at {address}"));
+        }
+        Ok(Self::factory(model, address))
+    }
+
+    fn factory(model: Model, address: Address) -> Self {
+        Self {
+            address,
+            codec: Codec::new(model),
+            uart: model.factory_uart(),
+            bitrate: None,
+            modbus: None,
+            config_port: CONFIG_PORT,
+            data_port: true,
+            timeout: Duration::from_secs(3),
+            reconnect: false,
+            echo: Echo::Auto,
+            receive: true,
+            read_only: false,
+        }
+    }
+
+    /// Names the UART settings that the converter has, which are the keys `baud` and `framing`.
+    ///
+    /// # Errors
+    ///
+    /// If the model cannot have them, or the protocol cannot run on them.
+    pub fn with_uart(self, uart: UartSettings) -> Result<Self> {
+        self.needs_serial_model("baud and framing")?;
+        Self { uart, ..self }.checked()
+    }
+
+    /// Says whether the converter's lines end in a checksum.
+    ///
+    /// # Errors
+    ///
+    /// If it is on for an I-7540D or with Modbus, which have no such setting.
+    pub fn with_checksum(self, checksum: bool) -> Result<Self> {
+        Self { codec: self.codec.with_checksum(checksum)?, ..self }.checked()
+    }
+
+    /// Says whether the converter adds a timestamp to each frame.
+    #[must_use]
+    pub fn with_timestamps(self, timestamps: bool) -> Self {
+        Self { codec: self.codec.with_timestamps(timestamps), ..self }
+    }
+
+    /// Names the unit of an I-7530A-MR in Modbus slave mode, or none if it speaks in lines.
+    ///
+    /// # Errors
+    ///
+    /// If the model has no such mode, or another key contradicts it.
+    pub fn with_modbus(self, modbus: Option<UnitId>) -> Result<Self> {
+        Self { modbus, ..self }.checked()
+    }
+
+    /// Names the TCP port at which an I-7540D takes commands.
+    ///
+    /// # Errors
+    ///
+    /// If the port is 0, or the model has none.
+    pub fn with_config_port(self, config_port: u16) -> Result<Self> {
+        self.needs_ethernet_model("config-port")?;
+        if config_port == 0 {
+            return invalid("config-port: expected a port of 1 to 65535");
+        }
+        Ok(Self { config_port, ..self })
+    }
+
+    /// Says whether to open an I-7540D's data port. Without it no frames pass, and opening fails
+    /// unless the configuration port answers.
+    ///
+    /// # Errors
+    ///
+    /// If the model has only one port, or the connection is read-only.
+    pub fn with_data_port(self, data_port: bool) -> Result<Self> {
+        self.needs_ethernet_model("data-port")?;
+        Self { data_port, ..self }.checked()
+    }
+
+    /// Names the converter's firmware, so that a command which it lacks is refused at once.
+    ///
+    /// # Errors
+    ///
+    /// If that firmware cannot do what another key says.
+    pub fn with_firmware(self, firmware: Firmware) -> Result<Self> {
+        Self { codec: self.codec.with_firmware(firmware), ..self }.checked()
+    }
+
+    /// Names a bit rate to [set](super::Converter::set_bitrate) on opening, or none to leave it.
+    ///
+    /// # Errors
+    ///
+    /// If the model cannot be set to it, or the connection is read-only.
+    pub fn with_bitrate(self, bitrate: Option<Bitrate>) -> Result<Self> {
+        Self { bitrate, ..self }.checked()
+    }
+
+    /// Sets how long a converter may stay silent until it counts as gone, in whole milliseconds.
+    ///
+    /// # Errors
+    ///
+    /// Unless the time is 1 ms to 24 hours.
+    pub fn with_timeout(self, timeout: Duration) -> Result<Self> {
+        match timeout.as_millis() {
+            millis @ 1..=86_400_000 => {
+                Ok(Self { timeout: Duration::from_millis(millis as u64), ..self })
+            }
+            _ => invalid("timeout: expected 1 ms to 24 hours"),
+        }
+    }
+
+    /// Says whether a lost link is opened again. The first opening still fails if nothing answers.
+    #[must_use]
+    pub fn with_reconnect(self, reconnect: bool) -> Self {
+        Self { reconnect, ..self }
+    }
+
+    /// Says whether the serial adapter returns what is sent, as some for RS-485 do. A Modbus link
+    /// can always tell by itself, and an I-7540D has no adapter.
+    #[must_use]
+    pub fn with_echo(self, echo: Echo) -> Self {
+        Self { echo, ..self }
+    }
+
+    /// Says whether frames from the bus are queued. If not, they are not counted as lost either,
+    /// and a Modbus FIFO keeps them for the next program.
+    #[must_use]
+    pub fn with_receive(self, receive: bool) -> Self {
+        Self { receive, ..self }
+    }
+
+    /// Says whether the link must never write a byte.
+    ///
+    /// Such a link cannot ask for the status, so it cannot tell a silent converter from a quiet
+    /// bus. The converter still acknowledges frames, and an I-7540D resets itself after 300 s.
+    ///
+    /// # Errors
+    ///
+    /// If another key needs writing, as `modbus` and `bitrate` do.
+    pub fn with_read_only(self, read_only: bool) -> Result<Self> {
+        Self { read_only, ..self }.checked()
+    }
+
+    /// The converter's model.
+    #[must_use]
+    pub const fn model(&self) -> Model {
+        self.codec.model()
+    }
+
+    /// The name of the serial port, or `HOST:PORT`.
+    #[must_use]
+    pub fn address(&self) -> String {
+        self.address.to_string()
+    }
+
+    /// The converter's UART settings.
+    #[must_use]
+    pub const fn uart(&self) -> UartSettings {
+        self.uart
+    }
+
+    /// Whether the converter's lines end in a checksum.
+    #[must_use]
+    pub const fn checksum(&self) -> bool {
+        self.codec.checksum()
+    }
+
+    /// Whether the converter adds a timestamp to each frame.
+    #[must_use]
+    pub const fn timestamps(&self) -> bool {
+        self.codec.timestamps()
+    }
+
+    /// The unit, if the converter is a Modbus slave.
+    #[must_use]
+    pub const fn modbus(&self) -> Option<UnitId> {
+        self.modbus
+    }
+
+    /// The TCP port at which an I-7540D takes commands.
+    #[must_use]
+    pub const fn config_port(&self) -> u16 {
+        self.config_port
+    }
+
+    /// Whether the port that carries frames is opened.
+    #[must_use]
+    pub const fn data_port(&self) -> bool {
+        self.data_port
+    }
+
+    /// The converter's firmware.
+    #[must_use]
+    pub const fn firmware(&self) -> Firmware {
+        self.codec.firmware()
+    }
+
+    /// The bit rate that is set on opening.
+    #[must_use]
+    pub const fn bitrate(&self) -> Option<Bitrate> {
+        self.bitrate
+    }
+
+    /// How long a converter may stay silent until it counts as gone.
+    #[must_use]
+    pub const fn timeout(&self) -> Duration {
+        self.timeout
+    }
+
+    /// Whether a lost link is opened again.
+    #[must_use]
+    pub const fn reconnect(&self) -> bool {
+        self.reconnect
+    }
+
+    /// Whether the serial adapter returns what is sent.
+    #[must_use]
+    pub const fn echo(&self) -> Echo {
+        self.echo
+    }
+
+    /// Whether frames from the bus are queued.
+    #[must_use]
+    pub const fn receive(&self) -> bool {
+        self.receive
+    }
+
+    /// Whether the link never writes a byte.
+    #[must_use]
+    pub const fn read_only(&self) -> bool {
+        self.read_only
+    }
+
+    pub(super) const fn protocol(&self) -> Protocol {
+        match self.modbus {
+            Some(unit) => Protocol::Modbus(unit),
+            None if self.model().supports(Feature::ConfigPort) => Protocol::Ethernet,
+            None => Protocol::Lines,
+        }
+    }
+
+    /// The time that so many characters take on the serial line.
+    pub(super) fn wire_time(&self, characters: usize) -> Duration {
+        Duration::from_micros(u64::from(self.uart.character_micros()) * characters as u64)
+    }
+
+    fn needs_serial_model(&self, keys: &str) -> Result<()> {
+        if self.protocol() != Protocol::Ethernet {
+            return Ok(());
+        }
+        invalid(format!("{keys} are for serial models, and the {} is on Ethernet", self.model()))
+    }
+
+    fn needs_ethernet_model(&self, key: &str) -> Result<()> {
+        if self.protocol() == Protocol::Ethernet {
+            return Ok(());
+        }
+        invalid(format!("{key} is for the I-7540D, and the {} has only one port", self.model()))
+    }
+
+    /// Checks the keys against the model and against each other.
+    pub(super) fn checked(self) -> Result<Self> {
+        let (model, uart) = (self.model(), self.uart);
+        let bauds = model.baud_rates(self.firmware());
+        if !bauds.contains(&uart.baud()) {
+            return invalid(format!(
+                "the {model} cannot run at {} baud, only at {bauds:?}",
+                uart.baud()
+            ));
+        }
+        if self.modbus.is_some() {
+            model.require(Feature::ModbusSlave, self.firmware())?;
+            if self.checksum() {
+                return invalid("checksum=on is for lines, and Modbus has a CRC of its own");
+            }
+            if uart.data_bits() != DataBits::Eight {
+                return invalid(format!("Modbus RTU needs 8 data bits, not {uart}"));
+            }
+        } else if uart.data_bits().count() < 7 {
+            return invalid(format!("a line needs 7 or 8 data bits, not {uart}"));
+        }
+        if let Some(rate) = self.bitrate {
+            if self.protocol() != Protocol::Ethernet && !model.supports(Feature::SaveUserBitrate) {
+                self.codec.encode_command(&Command::SaveBitrate(rate.into()))?;
+            }
+        }
+        let writers = [
+            ("modbus", self.modbus.is_some()),
+            ("bitrate", self.bitrate.is_some()),
+            ("data-port=off", !self.data_port),
+        ];
+        match writers.iter().find(|(_, is_set)| *is_set && self.read_only) {
+            Some((key, _)) => {
+                invalid(format!("read-only=on cannot go with {key}, which has to write"))
+            }
+            None => Ok(self),
+        }
+    }
+}
+
+/// What [`Converter::open`](super::Converter::open) takes: text or a [`Connection`], owned or
+/// borrowed.
+pub trait IntoConnection {
+    /// Makes the connection.
+    ///
+    /// # Errors
+    ///
+    /// If the value does not describe one.
+    fn into_connection(self) -> Result<Connection>;
+}
+
+impl<T: AsRef<str>> IntoConnection for T {
+    fn into_connection(self) -> Result<Connection> {
+        self.as_ref().parse()
+    }
+}
+
+impl IntoConnection for Connection {
+    fn into_connection(self) -> Result<Connection> {
+        Ok(self)
+    }
+}
+
+impl IntoConnection for &Connection {
+    fn into_connection(self) -> Result<Connection> {
+        Ok(self.clone())
+    }
+}

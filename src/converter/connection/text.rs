@@ -1,0 +1,210 @@
+//! A connection as text.
+
+use std::str::FromStr;
+use std::string::{String, ToString};
+use std::time::Duration;
+use std::vec::Vec;
+use std::{fmt, format};
+
+use super::{Connection, invalid};
+use crate::converter::{Error, ErrorKind, Result};
+use crate::host::Echo;
+use crate::modbus::UnitId;
+use crate::support::text::{Listed, decimal, on_off};
+use crate::{Model, UartSettings};
+
+/// Models that the crate has a codec for, but whose set-up is not established.
+const CODECS_ONLY: [&str; 3] = ["I-7565-H1", "I-7565-H2", "ECAN-200-FD"];
+
+struct Key {
+    name: &'static str,
+    read: fn(Connection, Value<'_>) -> Result<Connection>,
+    write: fn(&Connection) -> String,
+}
+
+/// Every key, in the order in which they are written and applied.
+const KEYS: [Key; 14] = [
+    Key {
+        name: "baud",
+        read: |to, value| {
+            let uart = decimal(value.text).and_then(UartSettings::new);
+            to.with_uart(uart.ok_or_else(|| value.bad("expected a number such as 9600"))?)
+        },
+        write: |of| of.uart.baud().to_string(),
+    },
+    Key {
+        name: "framing",
+        read: |to, value| {
+            let uart = format!("{} {}", to.uart.baud(), value.text).parse();
+            to.with_uart(uart.map_err(|_| value.bad("expected a form such as 8N1 or 7E2"))?)
+        },
+        write: |of| of.uart.to_string().rsplit(' ').take(1).collect(),
+    },
+    Key {
+        name: "checksum",
+        read: |to, value| to.with_checksum(value.switch()?),
+        write: |of| on_off(of.checksum()).into(),
+    },
+    Key {
+        name: "timestamps",
+        read: |to, value| Ok(to.with_timestamps(value.switch()?)),
+        write: |of| on_off(of.timestamps()).into(),
+    },
+    Key {
+        name: "modbus",
+        read: |to, value| {
+            let unit = value.text.parse().ok().and_then(UnitId::new);
+            to.with_modbus(Some(unit.ok_or_else(|| value.bad("expected a unit of 1 to 247"))?))
+        },
+        write: |of| of.modbus.map(|unit| unit.to_string()).unwrap_or_default(),
+    },
+    Key {
+        name: "config-port",
+        read: |to, value| to.with_config_port(value.text.parse().unwrap_or(0)),
+        write: |of| of.config_port.to_string(),
+    },
+    Key {
+        name: "data-port",
+        read: |to, value| to.with_data_port(value.switch()?),
+        write: |of| on_off(of.data_port).into(),
+    },
+    Key {
+        name: "firmware",
+        read: |to, value| to.with_firmware(value.parse()?),
+        write: |of| of.firmware().to_string(),
+    },
+    Key {
+        name: "bitrate",
+        read: |to, value| to.with_bitrate(Some(value.parse()?)),
+        write: |of| of.bitrate.map(|rate| rate.to_string()).unwrap_or_default(),
+    },
+    Key {
+        name: "timeout",
+        read: |to, value| to.with_timeout(value.duration()?),
+        write: |of| match of.timeout.subsec_millis() {
+            0 => format!("{}s", of.timeout.as_secs()),
+            _ => format!("{}ms", of.timeout.as_millis()),
+        },
+    },
+    Key {
+        name: "reconnect",
+        read: |to, value| Ok(to.with_reconnect(value.switch()?)),
+        write: |of| on_off(of.reconnect).into(),
+    },
+    Key {
+        name: "echo",
+        read: |to, value| Ok(to.with_echo(value.one_of(&ECHOES)?)),
+        write: |of| {
+            ECHOES.iter().filter(|(_, echo)| *echo == of.echo).map(|named| named.0).collect()
+        },
+    },
+    Key {
+        name: "receive",
+        read: |to, value| Ok(to.with_receive(value.switch()?)),
+        write: |of| on_off(of.receive).into(),
+    },
+    Key {
+        name: "read-only",
+        read: |to, value| to.with_read_only(value.switch()?),
+        write: |of| on_off(of.read_only).into(),
+    },
+];
+
+const ECHOES: [(&str, Echo); 3] = [("on", Echo::On), ("off", Echo::Off), ("auto", Echo::Auto)];
+
+#[derive(Clone, Copy)]
+struct Value<'a> {
+    key: &'static str,
+    text: &'a str,
+}
+
+impl Value<'_> {
+    fn bad(self, why: impl fmt::Display) -> Error {
+        ErrorKind::InvalidInput.because(format!("{}={}: {why}", self.key, self.text))
+    }
+
+    fn parse<T: FromStr<Err: fmt::Display>>(self) -> Result<T> {
+        self.text.parse().map_err(|cause| self.bad(cause))
+    }
+
+    fn one_of<T: Copy>(self, choices: &[(&str, T)]) -> Result<T> {
+        let chosen = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(self.text));
+        let names = Listed(choices.iter().map(|(name, _)| name));
+        Ok(chosen.ok_or_else(|| self.bad(format!("expected one of {names}")))?.1)
+    }
+
+    fn switch(self) -> Result<bool> {
+        self.one_of(&[("on", true), ("off", false)])
+    }
+
+    fn duration(self) -> Result<Duration> {
+        let text = self.text.to_ascii_lowercase();
+        let time = [("ms", 1000), ("s", 1)].iter().find_map(|(unit, in_a_second)| {
+            let number = text.strip_suffix(unit)?.trim().parse().ok()?;
+            Some(Duration::try_from_secs_f64(number).ok()? / *in_a_second)
+        });
+        time.ok_or_else(|| self.bad("expected a time with its unit, such as 3s or 500ms"))
+    }
+}
+
+fn model(text: &str) -> Result<Model> {
+    let letters = |name: &str| name.replace(|c: char| !c.is_alphanumeric(), "").to_uppercase();
+    if let Some(name) = CODECS_ONLY.iter().find(|name| letters(name) == letters(text)) {
+        return Err(ErrorKind::Unsupported.because(format!(
+            "the {name} cannot be opened: there is only a codec for it, because its set-up is not \
+             established"
+        )));
+    }
+    text.parse().or_else(|cause| invalid(format!("model \"{}\": {cause}", text.trim())))
+}
+
+impl FromStr for Connection {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let Some((name, rest)) = text.trim_start_matches('\u{FEFF}').split_once('@') else {
+            let form = "expected MODEL@ADDRESS, such as I-7565@/dev/ttyUSB0 or I-7530@COM3";
+            return invalid(format!("connection \"{text}\": {form}"));
+        };
+        let mut parts = rest.split(',').map(str::trim);
+        let mut connection = Self::new(model(name)?, parts.next().unwrap_or_default())?;
+
+        let mut values: Vec<Value<'_>> = Vec::new();
+        for part in parts.filter(|part| !part.is_empty()) {
+            let (name, text) = part.split_once('=').unwrap_or((part, ""));
+            let (name, text) = (name.trim(), text.trim());
+            let Some(key) = KEYS.iter().find(|key| key.name.eq_ignore_ascii_case(name)) else {
+                let names = Listed(KEYS.iter().map(|key| key.name));
+                return invalid(format!("there is no key \"{name}\"; the keys are {names}"));
+            };
+            if values.iter().any(|value| value.key == key.name) {
+                return invalid(format!("the key \"{}\" is given twice", key.name));
+            }
+            values.push(Value { key: key.name, text });
+        }
+        for key in &KEYS {
+            if let Some(value) = values.iter().find(|value| value.key == key.name) {
+                connection = (key.read)(connection, *value)?;
+            }
+        }
+        Ok(connection)
+    }
+}
+
+/// Writes only the keys that differ from their defaults.
+impl fmt::Display for Connection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}@{}", self.model(), self.address)?;
+        let factory = Self::factory(self.model(), self.address.clone());
+        for key in &KEYS {
+            let value = (key.write)(self);
+            if value != (key.write)(&factory) {
+                write!(f, ",{}={value}", key.name)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cfg(feature = "serde")]
+crate::support::serde::serde_as_text!(Connection, "a connection such as \"I-7565@/dev/ttyUSB0\"");

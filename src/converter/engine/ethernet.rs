@@ -1,0 +1,370 @@
+//! The two ports of an I-7540D as one link.
+//!
+//! The data port acknowledges nothing and cannot be asked anything. So the configuration port
+//! stands witness for it, and where that port is out of reach, frames flow without a witness.
+
+use std::boxed::Box;
+use std::time::Duration;
+use std::{format, mem};
+
+use log::Level;
+
+use super::config_port::ConfigPort;
+use super::link::{Answer, Context, Link, Request};
+use super::wires::Port;
+use crate::Instant;
+use crate::ascii::config::{self, DATA_PORT, Reply};
+use crate::ascii::{Decoder, Message, ParseError};
+use crate::converter::{Connection, Error, ErrorKind, Result};
+
+/// The most bytes of frames in one write.
+const BATCH: usize = 4096;
+/// The longest wait for the data port to show that it is a configuration port.
+const PROBE_TIME: Duration = Duration::from_millis(300);
+
+enum Config {
+    /// The link is read-only, or runs on a port that the caller has opened.
+    Unused,
+    Dialed(Box<ConfigPort>),
+    /// The port has failed for this reason, and the data port is being asked in its place, over a
+    /// connection of its own.
+    Probing(Box<ConfigPort>, Error),
+    Lost {
+        retry_at: Instant,
+    },
+}
+
+#[derive(Debug, Default)]
+struct State {
+    /// Whether the configuration port has answered, or been given up.
+    is_decided: bool,
+    has_warned: bool,
+    frame_at: Option<Instant>,
+    /// Why the witness was lost. A module that was switched off and on leaves the data connection
+    /// open and deaf, so from then on only frames keep the link up.
+    doubt: Option<Error>,
+    request: Option<Request>,
+    is_request_started: bool,
+    written_at: Option<Instant>,
+    /// How many frames had been written at a moment when the port had taken them all.
+    witnessed: (u64, Instant),
+    /// The data port has been told that nothing more comes, and has until then to close.
+    closes_by: Option<Instant>,
+}
+
+pub(super) struct Ethernet {
+    codec: config::Codec,
+    decoder: Decoder,
+    /// Whether settings were changed, so that lines may come with timestamps or without.
+    follows_timestamps: bool,
+    config: Config,
+    state: State,
+}
+
+fn wrong_port(cx: &Context) -> Error {
+    let text = format!(
+        "this is the I-7540D's configuration port. The address needs its data port, which is \
+         {DATA_PORT} at the factory, and config-port names the other"
+    );
+    cx.error(ErrorKind::WrongPort, text)
+}
+
+impl Ethernet {
+    pub(super) fn new(cx: &Context) -> Result<Self> {
+        let connection = &cx.connection;
+        let is_same_port = connection.address.tcp_port() == Some(connection.config_port());
+        if cx.is_borrowed && !connection.data_port() {
+            let text = "data-port=off needs a link that opens its own ports";
+            return Err(ErrorKind::Unsupported.because(text));
+        } else if is_same_port && connection.data_port() && !cx.is_borrowed {
+            return Err(wrong_port(cx));
+        }
+        Ok(Self {
+            codec: config::Codec::new(connection.model())?.with_firmware(connection.firmware()),
+            decoder: connection.codec.decoder(),
+            follows_timestamps: false,
+            config: Config::Unused,
+            state: State::default(),
+        })
+    }
+
+    fn dial_config(&mut self, cx: &mut Context) {
+        let address = cx.connection.address.at_port(cx.connection.config_port());
+        let port = ConfigPort::dial(cx, self.codec, address, 3 * cx.try_time());
+        self.config = Config::Dialed(Box::new(port));
+    }
+
+    fn lose_config(&mut self, cx: &mut Context, cause: Error) -> Result<()> {
+        cx.wires.close(Port::Config, true);
+        if !cx.connection.data_port() || cx.reboot_ends_by.is_some() {
+            return Err(cause);
+        }
+        let lost = Config::Lost { retry_at: cx.now + cx.connection.timeout() };
+        let is_unknown = !self.state.is_decided && self.state.frame_at.is_none();
+        let cause = match mem::replace(&mut self.config, lost) {
+            Config::Dialed(_) if is_unknown => {
+                let (address, time) =
+                    (cx.connection.address.clone(), cx.try_time().min(PROBE_TIME));
+                self.config = Config::Probing(
+                    Box::new(ConfigPort::dial(cx, self.codec, address, time)),
+                    cause,
+                );
+                return Ok(());
+            }
+            // A module that takes connections and says nothing on either has hung.
+            Config::Probing(_, cause) if is_unknown && cause.kind() == ErrorKind::NoAnswer => {
+                return Err(cause);
+            }
+            Config::Probing(_, cause) => cause,
+            Config::Dialed(port) if port.has_answered => self.state.doubt.insert(cause).clone(),
+            _ => cause,
+        };
+        if self.lost_at(cx).is_some_and(|end| end <= cx.now) {
+            return Err(self.state.doubt.take().unwrap_or(cause));
+        }
+        self.state.is_decided = true;
+        if !mem::replace(&mut self.state.has_warned, true) {
+            let note = format!(
+                "going on without the configuration port: {cause}. There is no status, and a \
+                 module that gets no data for 300 s resets itself"
+            );
+            cx.reports.note(Level::Warn, note);
+        }
+        if mem::take(&mut self.state.is_request_started) || !self.is_flushing() {
+            cx.answer = self.state.request.map(|_| Err(cause));
+        }
+        Ok(())
+    }
+
+    fn lost_at(&self, cx: &Context) -> Option<Instant> {
+        let end = self.state.frame_at.map_or(Instant::ZERO, |at| at + cx.connection.timeout());
+        self.state.doubt.is_some().then_some(end)
+    }
+
+    const fn is_flushing(&self) -> bool {
+        matches!(self.state.request, Some(Request::Confirm | Request::Finish))
+    }
+
+    /// When a flush gives up on a port that does not take its last bytes.
+    fn stalls_at(&self, cx: &Context) -> Option<Instant> {
+        let data = &cx.wires[Port::Data];
+        let written_at = self.state.written_at?;
+        (self.is_flushing() && data.is_open() && !data.is_idle())
+            .then(|| written_at + cx.connection.timeout())
+    }
+
+    fn take_message(&mut self, cx: &mut Context, item: Result<Message, ParseError>) {
+        let item = item.or_else(|error| match error.likely_codec() {
+            Some(codec) if self.follows_timestamps => codec.parse_message(error.line()),
+            _ => Err(error),
+        });
+        match item {
+            Ok(Message::Frame { frame, timestamp }) => {
+                self.state.frame_at = Some(cx.now);
+                if matches!(&self.config, Config::Dialed(port) if port.has_answered) {
+                    (self.state.doubt, self.state.has_warned) = (None, false);
+                }
+                if cx.reports.wants_frames() {
+                    cx.reports.frame(cx.now, frame, timestamp);
+                }
+            }
+            Ok(Message::Error(cause)) => {
+                cx.report_refusal(None, format!("the converter refused a line: {cause}"));
+            }
+            Ok(other) => cx.report_bad_lines(1, ErrorKind::Damaged, other),
+            Err(cause) => cx.report_bad_lines(1, ErrorKind::Damaged, cause),
+        }
+    }
+
+    fn send_frames(&mut self, cx: &mut Context) {
+        if !cx.wires[Port::Data].is_idle() {
+            return;
+        }
+        let (codec, bytes) = (cx.connection.codec, &mut cx.wires.get(Port::Data).output.bytes);
+        while bytes.len() < BATCH
+            && cx.outbox.offer(|frame| {
+                bytes.extend_from_slice(&codec.encode_frame(frame));
+                true
+            })
+        {
+            self.state.written_at = Some(cx.now);
+        }
+    }
+
+    /// Returns whether all frames are written, and for a close, whether the module has read them.
+    /// A module that closes its end after ours has, and one that does not gets the whole timeout.
+    fn is_drained(&mut self, cx: &mut Context) -> bool {
+        let data = cx.wires.get(Port::Data);
+        let Some(written_at) = self.state.written_at.filter(|_| data.is_open()) else {
+            return true;
+        };
+        if !data.is_idle() || self.state.request == Some(Request::Confirm) || cx.is_borrowed {
+            return data.is_idle();
+        }
+        let end = written_at + cx.connection.timeout();
+        data.output.is_last |= cx.now < end && self.state.closes_by.is_none();
+        self.state.closes_by = Some(end).filter(|end| cx.now < *end);
+        self.state.closes_by.is_none()
+    }
+
+    fn serve_request(&mut self, cx: &mut Context, request: &Request) {
+        let is_flushing = self.is_flushing();
+        if self.stalls_at(cx).is_some_and(|end| end <= cx.now) {
+            self.state.request = None;
+            cx.answer = Some(Err(super::jobs::stalled(cx)));
+            return;
+        } else if is_flushing && !self.is_drained(cx) {
+            return;
+        }
+        let has_frames = cx.outbox.unconfirmed() > 0;
+        match &mut self.config {
+            // After frames, the trip to the other port leaves time for a refusal to come.
+            Config::Dialed(port) if port.is_free() && (has_frames || !is_flushing) => {
+                self.follows_timestamps |= matches!(request, Request::Apply(_));
+                self.state.is_request_started = true;
+                port.start(cx, request);
+            }
+            _ if is_flushing => cx.answer = Some(Ok(Answer::Done)),
+            Config::Unused => {
+                let text = "a link on the caller's own port has no configuration port to ask";
+                cx.answer = Some(Err(ErrorKind::Unsupported.because(text)));
+            }
+            Config::Lost { .. } => self.dial_config(cx),
+            Config::Dialed(_) | Config::Probing(..) => {}
+        }
+    }
+
+    fn advance_config(&mut self, cx: &mut Context) -> Result<()> {
+        let is_probe = matches!(self.config, Config::Probing(..));
+        match &mut self.config {
+            Config::Dialed(port) | Config::Probing(port, _) => match port.advance(cx) {
+                Err(cause) => self.lose_config(cx, cause)?,
+                Ok(()) if port.has_answered && is_probe => return Err(wrong_port(cx)),
+                Ok(()) => self.state.is_decided |= port.has_answered,
+            },
+            Config::Lost { retry_at } if *retry_at <= cx.now => self.dial_config(cx),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn end_request(&mut self, cx: &mut Context) {
+        if self.is_flushing() {
+            // The frames are written, whatever has become of the other port.
+            cx.outbox.settle(cx.outbox.taken());
+            cx.answer = Some(Ok(Answer::Done));
+        } else if let (Some(Ok(Answer::Reply(Reply::Can(can)))), true) =
+            (&cx.answer, self.follows_timestamps)
+        {
+            cx.connection.codec = cx.connection.codec.with_timestamps(can.timestamps());
+            self.decoder.set_codec(cx.connection.codec);
+        }
+        (self.state.request, self.state.is_request_started) = (None, false);
+    }
+}
+
+impl Link for Ethernet {
+    fn connect(&mut self, cx: &mut Context) {
+        self.decoder.reset();
+        self.state = State::default();
+        if cx.connection.data_port() {
+            cx.dial_data_port();
+        }
+        if cx.is_borrowed || cx.connection.read_only() {
+            self.state.is_decided = true;
+        } else {
+            self.dial_config(cx);
+        }
+    }
+
+    fn handle_opened(&mut self, cx: &mut Context, port: Port) {
+        if let (Port::Config, Config::Dialed(config) | Config::Probing(config, _)) =
+            (port, &mut self.config)
+        {
+            config.handle_opened(cx);
+        }
+    }
+
+    fn handle_closed(
+        &mut self,
+        cx: &mut Context,
+        port: Port,
+        cause: Error,
+        is_orderly: bool,
+    ) -> Result<()> {
+        match port {
+            Port::Config => self.lose_config(cx, cause),
+            Port::Data if is_orderly && self.state.closes_by.take().is_some() => {
+                cx.wires.close(Port::Data, false);
+                Ok(())
+            }
+            Port::Data => Err(cause),
+        }
+    }
+
+    fn handle_bytes(&mut self, cx: &mut Context, port: Port, mut bytes: &[u8]) -> Result<()> {
+        match (port, &mut self.config) {
+            (Port::Config, Config::Dialed(config) | Config::Probing(config, _)) => {
+                config.handle_bytes(cx, bytes);
+            }
+            (Port::Config, _) => {}
+            (Port::Data, _) if self.state.frame_at.is_none() && bytes.starts_with(b"ERROR") => {
+                return Err(wrong_port(cx));
+            }
+            (Port::Data, _) => {
+                while let Some(item) = { self.decoder.feed(&mut bytes).next() } {
+                    self.take_message(cx, item);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn start(&mut self, request: Request) {
+        self.state.request = Some(request);
+    }
+
+    fn advance(&mut self, cx: &mut Context) -> Result<()> {
+        self.send_frames(cx);
+        self.advance_config(cx)?;
+        let is_waiting = !self.state.is_request_started && cx.answer.is_none();
+        if let Some(request) = self.state.request.filter(|_| is_waiting) {
+            self.serve_request(cx, &request);
+            self.advance_config(cx)?;
+        }
+        if cx.answer.is_some() {
+            self.end_request(cx);
+        }
+        // A frame that a live link has held for the whole timeout is taken to have arrived.
+        let (frames, since) = self.state.witnessed;
+        if since + cx.connection.timeout() <= cx.now && cx.wires[Port::Data].is_idle() {
+            cx.outbox.settle(frames);
+            self.state.witnessed = (cx.outbox.taken(), cx.now);
+        }
+        let is_lost = self.lost_at(cx).is_some_and(|end| end <= cx.now);
+        self.state.doubt.take_if(|_| is_lost).map_or(Ok(()), Err)
+    }
+
+    fn deadline(&self, cx: &Context) -> Option<Instant> {
+        let config = match &self.config {
+            Config::Dialed(port) | Config::Probing(port, _) => port.deadline(cx),
+            Config::Lost { retry_at } => Some(*retry_at),
+            Config::Unused => None,
+        };
+        [config, self.lost_at(cx), self.stalls_at(cx), self.state.closes_by]
+            .into_iter()
+            .flatten()
+            .min()
+    }
+
+    fn is_ready(&self, cx: &Context) -> bool {
+        let is_open = cx.wires[Port::Data].is_open() || !cx.connection.data_port();
+        let has_frames = self.state.frame_at.is_some() && cx.reports.wants_frames();
+        is_open && (self.state.is_decided || has_frames)
+    }
+
+    /// The longest frame on a bus at 1 Mbit/s.
+    fn frame_time(&self, _: &Connection) -> Duration {
+        Duration::from_micros(160)
+    }
+}

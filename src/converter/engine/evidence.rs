@@ -1,0 +1,85 @@
+//! What the bytes on a line say about a converter that has yet to be understood.
+
+use std::format;
+
+use super::link::Context;
+use crate::ascii::ParseError;
+use crate::converter::{Error, ErrorKind};
+
+#[derive(Debug, Default)]
+pub(super) struct Evidence {
+    bytes: usize,
+    /// Printable bytes that no line has.
+    foreign_text: usize,
+    unprintable: usize,
+    has_line_end: bool,
+    /// Whether a line would have been good with the other checksum setting.
+    has_other_checksum: bool,
+}
+
+impl Evidence {
+    pub(super) fn note_bytes(&mut self, bytes: &[u8]) {
+        self.bytes += bytes.len();
+        for byte in bytes {
+            match byte {
+                b'\r' | b'\n' => self.has_line_end = true,
+                b'0'..=b'9' | b'A'..=b'F' | b't' | b'T' | b'e' | b'S' | b'!' | b'?' | b' ' => {}
+                b'!'..=b'~' => self.foreign_text += 1,
+                _ => self.unprintable += 1,
+            }
+        }
+    }
+
+    /// Returns whether the line proves the checksum setting wrong. Only a status does, since noise
+    /// can make the end of a frame look like a checksum.
+    pub(super) fn note_bad_line(&mut self, error: &ParseError, checksum: bool) -> bool {
+        let fits = error.likely_codec().is_some_and(|likely| likely.checksum() != checksum);
+        self.has_other_checksum |= fits;
+        fits && error.line().starts_with(b"!")
+    }
+
+    /// Whether the converter seems not to speak in lines. In pair mode it would then put a request
+    /// on the bus. A few unprintable bytes are only what switching a device on makes, unless a
+    /// request has already gone unanswered.
+    pub(super) const fn forbids_asking(&self, has_asked: bool) -> bool {
+        let foreign = self.foreign_text + self.unprintable;
+        let is_mostly_foreign = 2 * foreign >= self.bytes;
+        if has_asked {
+            self.bytes > 1 && (is_mostly_foreign || !self.has_line_end)
+        } else {
+            is_mostly_foreign && (self.foreign_text >= 3 || foreign >= 8)
+        }
+    }
+
+    /// The likeliest reason why no good line has come.
+    pub(super) fn verdict(&self, cx: &Context) -> Error {
+        if self.has_other_checksum {
+            let (theirs, key) = if cx.connection.checksum() {
+                ("no checksums", "off")
+            } else {
+                ("checksums", "on")
+            };
+            let text = format!("the converter's lines have {theirs}; open it with checksum={key}");
+            cx.error(ErrorKind::WrongChecksum, text)
+        } else if self.forbids_asking(true) {
+            let text = format!(
+                "{} bytes came that are not lines, so nothing more was asked. Check the baud rate, \
+                 which may not be {}, and that the converter is in normal mode. In pair mode it \
+                 puts every request on the bus; read-only=on sends none",
+                self.bytes, cx.connection.uart
+            );
+            cx.error(ErrorKind::WrongBaudRate, text)
+        } else {
+            no_status(cx)
+        }
+    }
+}
+
+pub(super) fn no_status(cx: &Context) -> Error {
+    let text = format!(
+        "no status came from the converter; check its power, the cable, the baud rate ({}), and \
+         that it is in normal mode",
+        cx.connection.uart
+    );
+    cx.error(ErrorKind::NoAnswer, text)
+}

@@ -1,0 +1,228 @@
+//! The calls that wait for the converter, as the requests that each takes on each protocol.
+
+use std::collections::VecDeque;
+use std::vec::Vec;
+use std::{format, vec};
+
+use super::link::{Answer, Context, Request};
+use crate::ascii::{Command, PortSettings, config};
+use crate::converter::connection::Protocol;
+use crate::converter::{Change, Changed, Connection, ErrorKind, Result};
+use crate::host::ConfigChange;
+use crate::{Bitrate, BitrateSetting, Feature, modbus};
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Task {
+    Status,
+    Flush,
+    Close,
+    Read(config::Request),
+    Change(Change),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Outcome {
+    pub reply: Option<config::Reply>,
+    pub changed: Changed,
+}
+
+/// All but `Ask` go by the latest status, and are skipped where they would change nothing.
+#[derive(Clone, Copy, Debug)]
+enum Step {
+    Ask(Request),
+    SaveUserBitrate(Bitrate),
+    SaveBitrate(BitrateSetting),
+    /// A converter accepts commands in silence, so only its status shows that it has.
+    ExpectBitrate(BitrateSetting),
+}
+
+#[derive(Debug)]
+pub(super) struct Job {
+    pub task: Task,
+    steps: VecDeque<Step>,
+    pub outcome: Outcome,
+}
+
+fn unsupported<T>(why: impl std::fmt::Display) -> Result<T> {
+    Err(ErrorKind::Unsupported.because(why))
+}
+
+impl Job {
+    /// Checks all that can be checked before the first byte is sent.
+    pub(super) fn new(task: Task, connection: &Connection) -> Result<Self> {
+        let mut outcome = Outcome::default();
+        let steps = match task {
+            Task::Flush => vec![Step::Ask(Request::Confirm)],
+            Task::Close => vec![Step::Ask(Request::Finish)],
+            _ if connection.read_only() => {
+                return unsupported("the converter cannot be asked, because of read-only=on");
+            }
+            Task::Status => vec![Step::Ask(Request::Status)],
+            Task::Read(request) => {
+                let codec = config::Codec::new(connection.model())?;
+                codec.with_firmware(connection.firmware()).encode_request(&request)?;
+                if request.writes_eeprom() || !request.is_answered() {
+                    return unsupported(format!("\"{request}\" reads no setting; use `configure`"));
+                }
+                vec![Step::Ask(Request::Config(request))]
+            }
+            Task::Change(change) => {
+                outcome.changed.bitrate = named_bitrate(&change);
+                // Frames go first, so that a refusal can only be of the change.
+                [vec![Step::Ask(Request::Confirm)], plan(&change, connection)?].concat()
+            }
+        };
+        Ok(Self { task, steps: steps.into(), outcome })
+    }
+
+    /// The next request, or none when the job is done.
+    ///
+    /// No line reads the user-defined rate, so `user_bitrate` remembers what was saved.
+    pub(super) fn next(
+        &mut self,
+        cx: &Context,
+        user_bitrate: &mut Option<Bitrate>,
+    ) -> Result<Option<Request>> {
+        let is_modbus = cx.connection.modbus().is_some();
+        let shown = cx.status.map(crate::Status::bitrate);
+        if let Some(block) = cx.block {
+            *user_bitrate = block.user_bitrate();
+        }
+        while let Some(step) = self.steps.pop_front() {
+            let request = match step {
+                Step::Ask(request) => request,
+                Step::SaveUserBitrate(rate) if user_bitrate.replace(rate) == Some(rate) => continue,
+                Step::SaveUserBitrate(rate) if is_modbus => {
+                    Request::Modbus(modbus::Command::SaveUserBitrate(rate))
+                }
+                Step::SaveUserBitrate(rate) => Request::Line(Command::SaveUserBitrate(rate)),
+                Step::SaveBitrate(rate) | Step::ExpectBitrate(rate) if shown == Some(rate) => {
+                    continue;
+                }
+                Step::SaveBitrate(rate) if is_modbus => {
+                    Request::Modbus(modbus::Command::SaveBitrate(rate))
+                }
+                Step::SaveBitrate(rate) => Request::Line(Command::SaveBitrate(rate)),
+                Step::ExpectBitrate(rate) => {
+                    let shown = shown.unwrap_or(rate);
+                    let text = format!("the bit rate is still {shown}, not {rate}");
+                    return Err(cx.error(ErrorKind::Refused, text));
+                }
+            };
+            self.outcome.changed.eeprom_writes += u8::from(match request {
+                Request::Line(command) => command.writes_eeprom(),
+                Request::Modbus(command) => command.writes_eeprom(),
+                _ => false,
+            });
+            return Ok(Some(request));
+        }
+        Ok(None)
+    }
+
+    pub(super) fn take(&mut self, answer: &Answer) {
+        match *answer {
+            Answer::Done => {}
+            Answer::Reply(reply) => self.outcome.reply = Some(reply),
+            Answer::Applied(changed) => {
+                let bitrate = changed.bitrate.or(self.outcome.changed.bitrate);
+                self.outcome.changed = Changed { bitrate, ..changed };
+            }
+        }
+    }
+}
+
+const fn named_bitrate(change: &Change) -> Option<Bitrate> {
+    match change {
+        Change::SetCan(can) => Some(can.bitrate()),
+        Change::SaveBitrate(BitrateSetting::Fixed(rate)) => Some(*rate),
+        _ => None,
+    }
+}
+
+fn plan(change: &Change, connection: &Connection) -> Result<Vec<Step>> {
+    match (connection.protocol(), *change) {
+        (Protocol::Ethernet, _) => Ok(plan_ethernet(change)?.into_iter().map(Step::Ask).collect()),
+        (_, Change::SaveBitrate(setting)) => plan_bitrate(setting, connection),
+        (Protocol::Lines, _) => plan_line(change, connection),
+        (Protocol::Modbus(_), _) => plan_modbus(change, connection),
+    }
+}
+
+fn plan_bitrate(mut setting: BitrateSetting, connection: &Connection) -> Result<Vec<Step>> {
+    let model = connection.model();
+    let mut steps = vec![Step::Ask(Request::Status)];
+    if let BitrateSetting::Fixed(rate) = setting {
+        if model.supports(Feature::SaveUserBitrate) && !model.bitrates().contains(&rate) {
+            steps.push(Step::SaveUserBitrate(rate));
+            setting = BitrateSetting::UserDefined;
+        }
+    }
+    connection.codec.encode_command(&Command::SaveBitrate(setting))?;
+    steps.extend([Step::SaveBitrate(setting), Step::ExpectBitrate(setting)]);
+    Ok(steps)
+}
+
+fn plan_line(change: &Change, connection: &Connection) -> Result<Vec<Step>> {
+    let command = match *change {
+        Change::SavePort(port) => Command::SaveSerial(reachable(port, connection)?),
+        Change::SetPort(port) => Command::SetSerial(reachable(port, connection)?),
+        Change::SetCan(can) => Command::SetCan(can),
+        Change::Reboot => Command::Reboot,
+        Change::Clear => Command::ClearOverflow,
+        Change::RestartCan => {
+            return unsupported("in normal mode only a reboot restarts the controller");
+        }
+        _ => {
+            return unsupported(format!(
+                "the {} has none of an I-7540D's settings",
+                connection.model()
+            ));
+        }
+    };
+    connection.codec.encode_command(&command)?;
+    let mut steps = vec![Step::Ask(Request::Line(command))];
+    if let Command::SetCan(can) = command {
+        steps.push(Step::ExpectBitrate(can.bitrate().into()));
+    }
+    Ok(steps)
+}
+
+fn plan_modbus(change: &Change, connection: &Connection) -> Result<Vec<Step>> {
+    let command = match *change {
+        Change::SavePort(port)
+            if !(port.checksum() || port.error_replies() || port.timestamps()) =>
+        {
+            modbus::Command::SaveUart(reachable(port, connection)?.uart())
+        }
+        Change::Reboot => modbus::Command::Reboot,
+        Change::RestartCan => modbus::Command::RestartCan,
+        Change::Clear => {
+            return unsupported("no Modbus command clears the flags, but a reboot does");
+        }
+        _ => return unsupported("Modbus can change only the bit rate and the saved UART settings"),
+    };
+    Ok(vec![Step::Ask(Request::Modbus(command))])
+}
+
+fn plan_ethernet(change: &Change) -> Result<Vec<Request>> {
+    // These get no reply, so it takes a status to know that the module is there.
+    let command = |request| vec![Request::Config(request), Request::Status];
+    Ok(match *change {
+        Change::SaveBitrate(rate) => {
+            vec![Request::Apply(ConfigChange::new().with_bitrate(rate)), Request::Status]
+        }
+        // The data port has to follow the timestamp switch.
+        Change::Ethernet(change) => {
+            vec![Request::Apply(change), Request::Config(config::Request::ReadCan)]
+        }
+        Change::Reboot => command(config::Request::Reboot),
+        Change::Clear => command(config::Request::ClearErrors),
+        Change::RestartCan => command(config::Request::RestartCan),
+        _ => return unsupported("an I-7540D's settings are changed with `Change::Ethernet`"),
+    })
+}
+
+/// Refuses settings with which the converter could not be reached any more.
+fn reachable(port: PortSettings, connection: &Connection) -> Result<PortSettings> {
+    connection.clone().with_uart(port.uart()).map_or_else(unsupported, |_| Ok(port))
+}

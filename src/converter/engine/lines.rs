@@ -1,0 +1,398 @@
+//! A serial converter in normal mode.
+//!
+//! It takes frames in silence, so the status does three jobs: it shows that the converter is there,
+//! it confirms the frames that were sent before it was asked for, and it holds a fast sender back.
+
+use std::boxed::Box;
+use std::time::Duration;
+use std::{format, mem};
+
+use super::evidence::{Evidence, no_status};
+use super::link::{Answer, Context, LISTEN, Link, Request};
+use super::wires::Port;
+use crate::ascii::{Codec, Command, Message, ParseError, ParseErrorKind};
+use crate::converter::{Connection, Error, ErrorKind, Event, Result};
+use crate::host::{LineError, LineEvent, LineSession};
+use crate::{Instant, Status, UartSettings};
+
+/// The most bytes of frames that are written and not yet confirmed.
+const WINDOW: usize = 4000;
+/// A port that has not taken so many bytes never will.
+const STUCK: usize = 2 * WINDOW;
+/// The longest line of a frame to send, with its checksum and CR.
+const LONGEST_FRAME: usize = 29;
+/// The longest that a session waits for a reply, or for the refusal of a change.
+const REPLY_TIME: Duration = Duration::from_secs(1);
+/// The wait for the rest of a line. It outlasts a hiccup of the network or of this computer.
+const LINE_TIME: Duration = Duration::from_secs(3);
+
+/// It keeps the whole window until an echo has come back, and a request behind it.
+type Session = LineSession<4096>;
+
+/// A status request, with its repetitions.
+#[derive(Debug)]
+struct Ask {
+    /// What had been sent before the first try. An answer may be to any of them.
+    frames: u64,
+    bytes: usize,
+    tries: u32,
+    /// Whether the latest try has yet to be answered or to fail.
+    is_open: bool,
+    tried_at: Instant,
+    /// Whether it was begun after the engine's request, and so can end that.
+    ends_request: bool,
+}
+
+#[derive(Debug, Default)]
+struct State {
+    /// Nothing is written before this time.
+    listens_until: Instant,
+    /// What has come, for as long as no good line has.
+    evidence: Option<Evidence>,
+    /// When a converter that was never understood is given up, once there is nothing left to try.
+    verdict_at: Option<Instant>,
+    /// Frames wait for the first answer, which shows whether the line echoes.
+    has_answered: bool,
+    ask: Option<Ask>,
+    /// Tries that have failed since the latest good line.
+    misses: u32,
+    request: Option<Request>,
+    is_changing: bool,
+    /// Why the command under way has failed.
+    refusal: Option<Error>,
+    unconfirmed_bytes: usize,
+    alive_at: Instant,
+    status_at: Instant,
+    /// Runs ahead of the clock only while the converter talks nearly without a pause.
+    busy_until: Instant,
+}
+
+pub(super) struct Lines {
+    session: Box<Session>,
+    /// Settings that the converter may have instead, such as the saved ones after a power cut.
+    /// Attempts to open the link again take turns between the two.
+    other_session: Option<Box<Session>>,
+    state: State,
+}
+
+fn session(cx: &Context, codec: Codec, uart: UartSettings) -> Box<Session> {
+    let session = Session::new_sized(codec, cx.now).with_uart(uart);
+    Box::new(session.with_echo(cx.connection.echo()).with_recovery(true))
+}
+
+impl Lines {
+    pub(super) fn new(cx: &Context) -> Self {
+        let session = session(cx, cx.connection.codec, cx.connection.uart);
+        Self { session, other_session: None, state: State::default() }
+    }
+
+    fn set_reply_time(&mut self, time: Duration) {
+        self.session.set_timeouts(time.min(REPLY_TIME), LINE_TIME);
+    }
+
+    /// A session lets as long again pass for a late reply, so that this makes one try.
+    fn set_usual_reply_time(&mut self, cx: &Context) {
+        self.set_reply_time(cx.try_time() / 2);
+    }
+
+    /// At a low speed the window is smaller, so that a dead link is still noticed in time.
+    fn window(cx: &Context) -> usize {
+        let bytes = cx.try_time().as_micros() / cx.connection.wire_time(1).as_micros().max(1);
+        (bytes as usize).clamp(LONGEST_FRAME, WINDOW)
+    }
+
+    /// When the status is next to be asked for, if that is possible.
+    fn ask_at(&self, cx: &Context) -> Option<Instant> {
+        let state = &self.state;
+        let is_free = !state.is_changing && !self.session.needs_reset();
+        if !is_free
+            || cx.connection.read_only()
+            || state.ask.as_ref().is_some_and(|ask| ask.is_open)
+        {
+            return None;
+        }
+        let is_urgent = state.request.is_some()
+            || (!state.has_answered && (state.ask.is_none() || cx.outbox.len() > 0))
+            || 2 * state.unconfirmed_bytes >= Self::window(cx);
+        // On RS-485 a request collides with frames. It is worth that only when the line is so full
+        // that the FIFO may overflow, which nothing but the status shows.
+        let spares_frames = (cx.connection.model().has_rs485() || self.session.hears_echo())
+            && cx.outbox.unconfirmed() == 0
+            && state.busy_until < state.alive_at + Duration::from_millis(100);
+        let due = match () {
+            () if is_urgent || state.evidence.is_some() => state.listens_until,
+            () if spares_frames => state.alive_at + cx.heartbeat(),
+            () => state.status_at + cx.heartbeat(),
+        };
+        let again = state.ask.as_ref().map_or(due, |ask| ask.tried_at + cx.try_time());
+        state.verdict_at.is_none().then(|| due.max(again))
+    }
+
+    /// When silence means that the link is lost.
+    fn lost_at(&self, cx: &Context) -> Option<Instant> {
+        let is_missed = self.state.misses >= 2 && self.state.evidence.is_none();
+        self.state.verdict_at.or(is_missed.then(|| self.state.alive_at + cx.connection.timeout()))
+    }
+
+    fn ask(&mut self, cx: &mut Context) {
+        let state = &mut self.state;
+        let tries = state.ask.as_ref().map_or(0, |ask| ask.tries);
+        if let Some(evidence) = &state.evidence {
+            let is_forbidden = evidence.forbids_asking(tries > 0);
+            if is_forbidden || tries == 2 {
+                // With the wrong checksum setting, a converter may say nothing at all.
+                let other = cx.connection.codec.with_checksum(!cx.connection.checksum());
+                let probe = other.and_then(|codec| codec.encode_command(&Command::ReadStatus));
+                if let (Ok(line), false) = (probe, is_forbidden) {
+                    cx.wires.get(Port::Data).output.bytes.extend_from_slice(&line);
+                }
+                let answered_by = cx.now + cx.try_time() + cx.connection.wire_time(20);
+                state.verdict_at = Some(answered_by.max(state.alive_at + cx.connection.timeout()));
+                return;
+            }
+        }
+        if self.session.request(cx.now, &Command::ReadStatus).is_ok() {
+            let ask = state.ask.get_or_insert(Ask {
+                frames: cx.outbox.taken(),
+                bytes: state.unconfirmed_bytes,
+                tries: 0,
+                is_open: true,
+                tried_at: cx.now,
+                ends_request: matches!(state.request, Some(Request::Status)),
+            });
+            (ask.tries, ask.is_open, ask.tried_at) = (tries + 1, true, cx.now);
+        }
+    }
+
+    fn begin_request(&mut self, cx: &mut Context) {
+        match self.state.request {
+            Some(Request::Confirm | Request::Finish) if cx.outbox.unconfirmed() == 0 => {
+                (self.state.request, cx.answer) = (None, Some(Ok(Answer::Done)));
+            }
+            Some(Request::Confirm | Request::Finish) => self.state.request = Some(Request::Status),
+            Some(Request::Line(command)) if self.state.ask.is_none() && self.state.has_answered => {
+                let is_change = command.reboots() || matches!(command, Command::SetSerial(_));
+                if self.session.request(cx.now, &command).is_err() {
+                    return;
+                }
+                if command.writes_eeprom() {
+                    cx.note_eeprom(command);
+                }
+                if is_change {
+                    self.set_reply_time(cx.connection.timeout());
+                }
+                if command.reboots() {
+                    self.other_session = None;
+                } else if is_change {
+                    self.other_session.get_or_insert_with(|| {
+                        session(cx, cx.connection.codec, cx.connection.uart)
+                    });
+                }
+                (self.state.request, self.state.is_changing) = (Some(Request::Status), is_change);
+                self.state.refusal = None;
+            }
+            _ => {}
+        }
+    }
+
+    fn send_frames(&mut self, cx: &mut Context) {
+        if !self.state.has_answered || !cx.wires[Port::Data].is_idle() {
+            return;
+        }
+        let (now, window, codec) = (cx.now, Self::window(cx), self.session.codec());
+        let Self { session, state, .. } = self;
+        while cx.outbox.offer(|frame| {
+            let bytes = state.unconfirmed_bytes + codec.encode_frame(frame).len();
+            let is_taken = bytes <= window && session.send(now, frame).is_ok();
+            if is_taken {
+                state.unconfirmed_bytes = bytes;
+            }
+            is_taken
+        }) {}
+    }
+
+    /// Passes on bytes, which may be none, and acts on every event that the session has.
+    fn receive(&mut self, cx: &mut Context, bytes: &[u8]) -> Result<()> {
+        let (was_changing, mut result) = (self.state.is_changing, Ok(()));
+        self.session.receive(cx.now, bytes, |event| {
+            if let LineEvent::SettingsUnknown { other_codec, other_uart, .. } = event {
+                self.other_session = Some(session(cx, other_codec, other_uart));
+                cx.reports.note(log::Level::Warn, event);
+            } else if let Err(cause) = self.state.take(cx, event) {
+                result = Err(cause);
+            }
+        });
+        cx.connection.codec = self.session.codec();
+        if was_changing && !self.state.is_changing {
+            self.set_usual_reply_time(cx);
+        }
+        result
+    }
+}
+
+impl State {
+    fn take(&mut self, cx: &mut Context, event: LineEvent) -> Result<()> {
+        match event {
+            LineEvent::Frame { frame, timestamp, .. } => {
+                self.note_good_line(cx);
+                if cx.reports.wants_frames() {
+                    cx.reports.frame(cx.now, frame, timestamp);
+                }
+            }
+            LineEvent::Status(status) | LineEvent::Unmatched(Message::Status(status)) => {
+                self.take_status(cx, status);
+            }
+            LineEvent::Failed(
+                LineError::Timeout | LineError::Refused { command: Command::ReadStatus, .. },
+            ) => self.note_miss(cx),
+            LineEvent::Failed(
+                cause @ LineError::Refused { command: Command::Frame(frame), .. },
+            ) => {
+                cx.report_refusal(Some(frame), cause);
+            }
+            LineEvent::Failed(cause) => self.refusal = Some(cx.error(ErrorKind::Refused, cause)),
+            LineEvent::Unmatched(Message::Error(cause)) => self.take_refusals(cx, 1, cause),
+            LineEvent::Refusals { count, first, .. } => self.take_refusals(cx, count.into(), first),
+            LineEvent::BadLine(cause) => return self.take_bad_lines(cx, 1, &cause),
+            LineEvent::BadLines { count, first, .. } => {
+                return self.take_bad_lines(cx, count.into(), &first);
+            }
+            LineEvent::ChangeUart(uart) => cx.follow_uart(uart),
+            LineEvent::Rebooting => cx.report(Event::Rebooting),
+            LineEvent::Ready => (self.is_changing, self.alive_at) = (false, cx.now),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn note_good_line(&mut self, cx: &Context) {
+        (self.evidence, self.verdict_at) = (None, None);
+        (self.alive_at, self.misses) = (cx.now, 0);
+    }
+
+    fn take_status(&mut self, cx: &mut Context, status: Status) {
+        // One that nobody has asked for was left by an earlier program, or answers a repetition.
+        let Some(ask) = self.ask.take() else { return };
+        self.note_good_line(cx);
+        (self.has_answered, self.status_at) = (true, cx.now);
+        self.unconfirmed_bytes -= ask.bytes;
+        cx.outbox.settle(ask.frames);
+        cx.note_status(status);
+        if ask.ends_request {
+            self.request = None;
+            cx.answer = Some(self.refusal.take().map_or(Ok(Answer::Done), Err));
+        }
+    }
+
+    fn note_miss(&mut self, cx: &mut Context) {
+        self.misses += 1;
+        let Some(ask) = &mut self.ask else { return };
+        ask.is_open = false;
+        // Frames show that the converter is there, but it does not hear us.
+        if ask.tries > 3 && self.misses == 1 && self.request.take().is_some() {
+            ask.ends_request = false;
+            cx.answer = Some(Err(no_status(cx)));
+        }
+    }
+
+    fn take_refusals(&mut self, cx: &mut Context, count: u64, cause: crate::DeviceError) {
+        let text = format!("the converter refused a line: {cause}");
+        if cx.outbox.unconfirmed() > 0 {
+            (0..count).for_each(|_| cx.report_refusal(None, &text));
+        } else if self.has_answered {
+            // No frame is at stake. Noise has reached the converter, or damaged a request.
+            cx.report_bad_lines(count, ErrorKind::Damaged, text);
+        }
+    }
+
+    fn take_bad_lines(&mut self, cx: &mut Context, count: u64, cause: &ParseError) -> Result<()> {
+        let checksum = cx.connection.checksum();
+        if let (Some(evidence), false) = (&mut self.evidence, cx.connection.read_only()) {
+            if evidence.note_bad_line(cause, checksum) {
+                return Err(evidence.verdict(cx));
+            }
+        }
+        // Half a frame is no loss to a program that wants none.
+        if cause.kind() != ParseErrorKind::Partial || cx.reports.wants_frames() {
+            cx.report_bad_lines(count, ErrorKind::Damaged, cause);
+        }
+        Ok(())
+    }
+}
+
+impl Link for Lines {
+    fn connect(&mut self, cx: &mut Context) {
+        if let (Some(other), Some(_)) = (&mut self.other_session, &self.state.evidence) {
+            mem::swap(&mut self.session, other);
+        }
+        self.session.reset(cx.now);
+        (cx.connection.codec, cx.connection.uart) = (self.session.codec(), self.session.uart());
+        self.state = State { evidence: Some(Evidence::default()), ..State::default() };
+        cx.dial_data_port();
+    }
+
+    fn handle_opened(&mut self, cx: &mut Context, _: Port) {
+        self.session.reset(cx.now);
+        self.set_usual_reply_time(cx);
+        (self.state.listens_until, self.state.alive_at) = (cx.now + LISTEN, cx.now);
+    }
+
+    fn handle_bytes(&mut self, cx: &mut Context, _: Port, bytes: &[u8]) -> Result<()> {
+        if let Some(evidence) = &mut self.state.evidence {
+            evidence.note_bytes(bytes);
+        }
+        let load = cx.connection.wire_time(bytes.len()) * 9 / 8;
+        let busy_until = self.state.busy_until.max(cx.now) + load;
+        self.state.busy_until = busy_until.min(cx.now + cx.connection.timeout());
+        self.receive(cx, bytes)
+    }
+
+    fn start(&mut self, request: Request) {
+        self.state.request = Some(request);
+    }
+
+    fn advance(&mut self, cx: &mut Context) -> Result<()> {
+        if !cx.wires[Port::Data].is_open() {
+            return Ok(());
+        }
+        self.session.handle_timeout(cx.now);
+        self.receive(cx, &[])?;
+        if self.lost_at(cx).is_some_and(|end| end <= cx.now) {
+            return Err(self
+                .state
+                .evidence
+                .as_ref()
+                .map_or_else(|| no_status(cx), |seen| seen.verdict(cx)));
+        }
+        self.begin_request(cx);
+        self.send_frames(cx);
+        if self.ask_at(cx).is_some_and(|due| due <= cx.now) {
+            self.ask(cx);
+        }
+        cx.wires.get(Port::Data).fill(|out| self.session.poll_bytes(out));
+        // The session's waits run from here.
+        self.session.handle_timeout(cx.now);
+        self.receive(cx, &[])?;
+        if cx.wires[Port::Data].output.bytes.len() > STUCK {
+            return Err(cx.error(ErrorKind::Stalled, "the port takes no more bytes"));
+        }
+        Ok(())
+    }
+
+    fn deadline(&self, cx: &Context) -> Option<Instant> {
+        let deadlines = [self.session.deadline(), self.ask_at(cx), self.lost_at(cx)];
+        deadlines.into_iter().flatten().min().filter(|_| cx.wires[Port::Data].is_open())
+    }
+
+    fn is_ready(&self, cx: &Context) -> bool {
+        if cx.connection.read_only() {
+            return cx.wires[Port::Data].is_open();
+        }
+        // To a program that receives, a frame is as good as an answer.
+        self.state.has_answered || (self.state.evidence.is_none() && cx.reports.wants_frames())
+    }
+
+    fn frame_time(&self, connection: &Connection) -> Duration {
+        connection.wire_time(LONGEST_FRAME)
+    }
+}

@@ -1,0 +1,493 @@
+//! The core that both fronts share. It decides everything, and does no I/O and reads no clock.
+//!
+//! A front carries out [`Order`]s, writes each [`Output`], and tells the engine what it has read.
+//! After every call it takes the [`News`], to wake whoever waits for that.
+
+mod config_port;
+mod ethernet;
+mod evidence;
+mod inbox;
+mod job;
+mod jobs;
+mod lines;
+mod link;
+mod modbus;
+mod outbox;
+mod reports;
+mod summary;
+#[cfg(test)]
+mod tests;
+mod wires;
+
+use std::boxed::Box;
+use std::time::{Duration, SystemTime};
+use std::{fmt, format, io, mem};
+
+use log::Level;
+
+pub(super) use inbox::INBOX_EVENTS;
+pub(super) use job::{Outcome, Task};
+pub(super) use jobs::JobId;
+pub(super) use reports::InboxId;
+pub(super) use wires::{Dial, Order, Output, Port, Ticket};
+
+use super::connection::{Address, Protocol};
+use super::event::Many;
+use super::{Change, Connection, Counts, Error, ErrorKind, Event, Result};
+use crate::modbus::StatusBlock;
+use crate::{Frame, Instant, Status};
+use jobs::{Jobs, Turn};
+use link::{Answer, Context, Link};
+
+/// The most frames that wait to be sent, however fast the link is.
+const OUTBOX_FRAMES: u32 = 4096;
+const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Phase {
+    Connecting,
+    /// The converter is there, and this job sets the connection's bit rate.
+    Settling(JobId),
+    Up,
+    Pausing {
+        until: Instant,
+    },
+    Over,
+}
+
+/// Who has reason to look again.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct News {
+    pub for_receivers: bool,
+    /// There is room to send, a job has ended, or the link has come or gone.
+    pub for_callers: bool,
+    pub for_writers: bool,
+    /// There are orders, or the deadline has moved closer.
+    pub for_driver: bool,
+}
+
+pub(super) struct Engine {
+    cx: Context,
+    link: Box<dyn Link>,
+    jobs: Jobs,
+    phase: Phase,
+    /// Why the link is down or over.
+    trouble: Option<Error>,
+    has_opened: bool,
+    is_closing: bool,
+    pause: Duration,
+    /// What the fronts' waiters were last told.
+    told_phase: Phase,
+    told_full: bool,
+    told_deadline: Option<Instant>,
+}
+
+impl Engine {
+    /// With `is_borrowed`, the front has one open port, and cannot open another.
+    pub(super) fn new(connection: Connection, is_borrowed: bool, now: Instant) -> Result<Self> {
+        let mut cx = Context::new(connection, is_borrowed, now);
+        let mut link: Box<dyn Link> = match cx.connection.protocol() {
+            Protocol::Lines => Box::new(lines::Lines::new(&cx)),
+            Protocol::Modbus(unit) => Box::new(modbus::Modbus::new(&cx, unit)),
+            Protocol::Ethernet => Box::new(ethernet::Ethernet::new(&cx)?),
+        };
+        link.connect(&mut cx);
+        Ok(Self {
+            cx,
+            link,
+            jobs: Jobs::default(),
+            phase: Phase::Connecting,
+            trouble: None,
+            has_opened: false,
+            is_closing: false,
+            pause: SHORTEST_PAUSE,
+            told_phase: Phase::Connecting,
+            told_full: false,
+            told_deadline: None,
+        })
+    }
+
+    // What a front's driver calls.
+
+    pub(super) const fn wires(&mut self) -> &mut wires::Wires {
+        &mut self.cx.wires
+    }
+
+    pub(super) fn handle_opened(&mut self, now: Instant, ticket: Ticket, result: Result<()>) {
+        self.on_port(now, ticket, |link, cx| match result {
+            Ok(()) => {
+                cx.wires.note_opened(ticket.port);
+                link.handle_opened(cx, ticket.port);
+                Ok(())
+            }
+            Err(cause) => link.handle_closed(cx, ticket.port, cause, false),
+        });
+    }
+
+    pub(super) fn handle_bytes(
+        &mut self,
+        now: Instant,
+        time: SystemTime,
+        ticket: Ticket,
+        bytes: &[u8],
+    ) {
+        self.cx.reports.time = time;
+        if !bytes.is_empty() {
+            self.on_port(now, ticket, |link, cx| link.handle_bytes(cx, ticket.port, bytes));
+        }
+    }
+
+    pub(super) fn handle_written(&mut self, now: Instant, ticket: Ticket) {
+        self.on_port(now, ticket, |_, cx| {
+            cx.wires.note_written(ticket.port);
+            Ok(())
+        });
+    }
+
+    /// Reading has come to the end of the stream, or reading or writing has failed.
+    pub(super) fn handle_closed(&mut self, now: Instant, ticket: Ticket, end: &io::Result<()>) {
+        self.on_port(now, ticket, |link, cx| {
+            let address = match ticket.port {
+                Port::Data => cx.connection.address.clone(),
+                Port::Config => cx.connection.address.at_port(cx.connection.config_port()),
+            };
+            let why: &dyn fmt::Display = match (end, &address) {
+                (Err(cause), _) => cause,
+                (Ok(()), Address::Tcp { .. }) => &"closed by the other end",
+                (Ok(()), Address::Serial(_)) => &"unplugged, or closed by the other end",
+            };
+            let cause = format!("lost the connection to {address}: {why}");
+            link.handle_closed(cx, ticket.port, ErrorKind::Disconnected.because(cause), end.is_ok())
+        });
+    }
+
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        let own = match self.phase {
+            Phase::Over => return None,
+            Phase::Pausing { until } => Some(until),
+            _ => self.link.deadline(&self.cx),
+        };
+        let dial = self.cx.wires.first_dial().map(|(.., end)| end);
+        [own, dial, self.jobs.deadline(self.patience()), self.cx.reports.deadline()]
+            .into_iter()
+            .flatten()
+            .min()
+    }
+
+    /// Does what is due, and returns when to call again. A call too many is harmless.
+    pub(super) fn handle_timeout(&mut self, now: Instant) -> Option<Instant> {
+        self.cx.now = now;
+        self.cx.reports.handle_timeout(now);
+        if matches!(self.phase, Phase::Pausing { until } if until <= now) {
+            self.phase = Phase::Connecting;
+            self.link.connect(&mut self.cx);
+        }
+        let overdue = self.cx.wires.first_dial().filter(|(.., end)| *end <= now);
+        let result = overdue.map(|(port, address, _)| (port, no_response(address)));
+        let result = result.map_or(Ok(()), |(port, cause)| {
+            self.link.handle_closed(&mut self.cx, port, cause, false)
+        });
+        self.advance(result);
+        self.told_deadline = self.deadline();
+        self.told_deadline
+    }
+
+    pub(super) fn take_news(&mut self) -> News {
+        let is_new_phase = mem::replace(&mut self.told_phase, self.phase) != self.phase;
+        let has_new_room = self.told_full && self.cx.outbox.len() < self.capacity();
+        self.told_full &= !has_new_room;
+        let deadline = self.deadline();
+        let is_sooner = deadline.is_some_and(|new| self.told_deadline.is_none_or(|old| new < old));
+        if is_sooner {
+            self.told_deadline = deadline;
+        }
+        News {
+            for_receivers: mem::take(&mut self.cx.reports.has_news) || is_new_phase,
+            for_callers: mem::take(&mut self.jobs.has_news) || has_new_room || is_new_phase,
+            for_writers: self.cx.wires.take_news(),
+            for_driver: is_sooner || self.cx.wires.has_orders() || is_new_phase,
+        }
+    }
+
+    pub(super) fn is_over(&self) -> bool {
+        self.phase == Phase::Over
+    }
+
+    // What the handles call.
+
+    pub(super) const fn reports(&mut self) -> &mut reports::Reports {
+        &mut self.cx.reports
+    }
+
+    pub(super) const fn connection(&self) -> &Connection {
+        &self.cx.connection
+    }
+
+    pub(super) const fn status(&self) -> Option<Status> {
+        self.cx.status
+    }
+
+    pub(super) const fn status_block(&self) -> Option<StatusBlock> {
+        self.cx.block
+    }
+
+    pub(super) fn counts(&self, inbox: InboxId) -> Counts {
+        Counts { sent: self.cx.outbox.sent, ..self.cx.reports.counts(inbox) }
+    }
+
+    pub(super) fn is_up(&self) -> bool {
+        self.has_opened && self.trouble.is_none()
+    }
+
+    pub(super) fn poll_opened(&self) -> Option<Result<()>> {
+        if self.has_opened { Some(Ok(())) } else { self.trouble.clone().map(Err) }
+    }
+
+    pub(super) fn poll_event(&mut self, inbox: InboxId) -> Option<Result<Event>> {
+        let end = || self.trouble.clone().filter(|_| self.phase == Phase::Over).map(Err);
+        self.cx.reports.pop(inbox).map(Ok).or_else(end)
+    }
+
+    pub(super) fn poll_frame(&mut self, inbox: InboxId) -> Option<Result<Frame>> {
+        loop {
+            if let Some(frame) = self.poll_event(inbox)?.map(|event| event.frame()).transpose() {
+                return Some(frame);
+            }
+        }
+    }
+
+    /// Queues the frame, or gives `None` if there is no room.
+    pub(super) fn poll_send(&mut self, now: Instant, frame: &Frame) -> Option<Result<()>> {
+        let Context { connection, .. } = &self.cx;
+        if connection.read_only() || !connection.data_port() {
+            let key = if connection.read_only() { "read-only=on" } else { "data-port=off" };
+            let text = format!("no frame can be sent, because of {key}");
+            return Some(Err(ErrorKind::Unsupported.because(text)));
+        }
+        if let Err(cause) = self.check_up() {
+            return Some(Err(cause));
+        }
+        if self.cx.outbox.len() >= self.capacity() {
+            self.told_full = true;
+            return None;
+        }
+        self.cx.outbox.push(*frame);
+        self.advance_at(now);
+        Some(Ok(()))
+    }
+
+    /// The error of a `send` that has waited in vain.
+    pub(super) fn stalled(&self) -> Error {
+        jobs::stalled(&self.cx)
+    }
+
+    pub(super) fn set_receive_limit(&mut self, now: Instant, frames: Option<u64>) {
+        self.cx.reports.wanted = frames;
+        self.advance_at(now);
+    }
+
+    pub(super) fn submit(&mut self, now: Instant, task: Task) -> Result<JobId> {
+        let is_close = matches!(task, Task::Close);
+        if let Err(cause) = self.check_up() {
+            if is_close && !self.is_closing {
+                self.abort(now);
+            }
+            return Err(cause);
+        }
+        let id = self.jobs.submit(&mut self.cx, task)?;
+        if is_close {
+            (self.is_closing, self.cx.is_serving) = (true, false);
+        }
+        self.advance_at(now);
+        Ok(id)
+    }
+
+    pub(super) fn poll_outcome(&mut self, id: JobId) -> Option<Result<Outcome>> {
+        self.jobs.take_outcome(id)
+    }
+
+    pub(super) fn abandon(&mut self, now: Instant, id: JobId) {
+        self.jobs.abandon(id);
+        self.advance_at(now);
+    }
+
+    /// What has gone wrong with sent frames since this was last asked.
+    pub(super) fn take_send_failure(&mut self) -> Result<()> {
+        self.cx.send_failure.take().map_or(Ok(()), Err)
+    }
+
+    /// Drops a queue, unless it is the last. Then the link has to end first, and this says so.
+    pub(super) fn unsubscribe(&mut self, inbox: InboxId) -> bool {
+        let has_others = self.cx.reports.subscribers() > 1;
+        if has_others {
+            self.cx.reports.unsubscribe(inbox);
+        }
+        has_others
+    }
+
+    /// Drops the last queue, and logs what nobody has received.
+    pub(super) fn remove_last(&mut self, inbox: InboxId) {
+        let unread = self.cx.reports.unsubscribe(inbox);
+        if unread > 0 {
+            // Only a Modbus FIFO would have kept them for the next program.
+            let level = if self.cx.block.is_some() { Level::Warn } else { Level::Debug };
+            let note = format!("{} from the bus left unread", Many(unread, "frame"));
+            self.cx.reports.note(level, note);
+        }
+    }
+
+    /// Ends the link without waiting for anything.
+    pub(super) fn abort(&mut self, now: Instant) {
+        self.cx.now = now;
+        if !self.is_over() {
+            self.tear_down(&closed(), false);
+            self.end(closed());
+        }
+    }
+
+    // The life of the link.
+
+    fn check_up(&self) -> Result<()> {
+        match &self.trouble {
+            Some(cause) if self.is_over() => Err(cause.clone()),
+            Some(cause) => Err(ErrorKind::Disconnected.because(Event::Down(cause.clone()))),
+            None if self.is_closing => Err(closed()),
+            None => Ok(()),
+        }
+    }
+
+    /// No more than the link carries in a third of the timeout, so that dropping can flush them.
+    fn capacity(&self) -> usize {
+        let frame_time = self.link.frame_time(&self.cx.connection).as_micros().max(1);
+        let frames = self.cx.connection.timeout().as_micros() / 3 / frame_time;
+        frames.clamp(1, OUTBOX_FRAMES.into()) as usize
+    }
+
+    /// How long a flush waits for the link to take another frame.
+    fn patience(&self) -> Duration {
+        self.cx.connection.timeout() + 4 * self.link.frame_time(&self.cx.connection)
+    }
+
+    fn on_port(
+        &mut self,
+        now: Instant,
+        ticket: Ticket,
+        act: impl FnOnce(&mut dyn Link, &mut Context) -> Result<()>,
+    ) {
+        self.cx.now = now;
+        if self.cx.wires.is_current(ticket) {
+            let result = act(&mut *self.link, &mut self.cx);
+            self.advance(result);
+        }
+    }
+
+    fn advance_at(&mut self, now: Instant) {
+        self.cx.now = now;
+        self.advance(Ok(()));
+    }
+
+    fn advance(&mut self, mut result: Result<()>) {
+        while !matches!(self.phase, Phase::Pausing { .. } | Phase::Over) {
+            match result.and_then(|()| self.link.advance(&mut self.cx)).and_then(|()| self.turn()) {
+                Ok(true) => result = Ok(()),
+                Ok(false) => return,
+                Err(cause) => return self.lose(cause),
+            }
+        }
+    }
+
+    /// Moves the phase or a job on by one step, and returns whether there was one.
+    fn turn(&mut self) -> Result<bool> {
+        match self.phase {
+            Phase::Connecting if !self.link.is_ready(&self.cx) => return Ok(false),
+            Phase::Connecting => {
+                if self.cx.reboot_ends_by.take().is_some() {
+                    (self.phase, self.cx.answer) = (Phase::Up, Some(Ok(Answer::Done)));
+                } else if let Some(rate) = self.cx.connection.bitrate {
+                    let task = Task::Change(Change::SaveBitrate(rate.into()));
+                    self.phase = Phase::Settling(self.jobs.submit(&mut self.cx, task)?);
+                } else {
+                    self.come_up();
+                }
+                return Ok(true);
+            }
+            Phase::Settling(id) => {
+                if let Some(outcome) = self.jobs.take_outcome(id) {
+                    outcome?;
+                    self.come_up();
+                    return Ok(true);
+                }
+            }
+            _ => {}
+        }
+        let patience = self.patience();
+        match self.jobs.advance(&mut self.cx, patience) {
+            Some(Turn::Start(request)) => self.link.start(request),
+            Some(Turn::Ended(Task::Close)) => self.abort(self.cx.now),
+            Some(Turn::Ended(_)) => {}
+            None => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    fn come_up(&mut self) {
+        (self.phase, self.pause) = (Phase::Up, SHORTEST_PAUSE);
+        (self.has_opened, self.cx.is_serving) = (true, true);
+        if self.trouble.take().is_some() {
+            self.cx.report(Event::Up);
+        }
+    }
+
+    fn lose(&mut self, cause: Error) {
+        if self.cx.reboot_ends_by.is_some_and(|end| self.cx.now < end) {
+            self.cx.wires.close_all(true);
+            self.phase = Phase::Pausing { until: self.cx.now + 2 * SHORTEST_PAUSE };
+            return;
+        }
+        if let Phase::Settling(id) = self.phase {
+            self.jobs.abandon(id);
+        }
+        self.tear_down(&cause, true);
+        if self.is_up() {
+            self.cx.report(Event::Down(cause.clone()));
+        }
+        // A bit rate that was refused would be written to the EEPROM again and again.
+        let is_final = !self.has_opened || self.is_closing || cause.kind() == ErrorKind::Refused;
+        if is_final || self.cx.is_borrowed || !self.cx.connection.reconnect() {
+            return self.end(cause);
+        }
+        self.cx.reports.note(Level::Debug, format!("trying again in {:?}: {cause}", self.pause));
+        (self.phase, self.trouble) =
+            (Phase::Pausing { until: self.cx.now + self.pause }, Some(cause));
+        self.pause = LONGEST_PAUSE.min(2 * self.pause);
+    }
+
+    fn tear_down(&mut self, cause: &Error, discard: bool) {
+        if !matches!(self.phase, Phase::Pausing { .. }) {
+            self.link.disconnect(&mut self.cx, cause);
+        }
+        self.cx.wires.close_all(discard);
+        (self.cx.is_serving, self.cx.reboot_ends_by) = (false, None);
+        self.jobs.fail_all(&mut self.cx, cause);
+        if let Some(unsent) = self.cx.outbox.abandon() {
+            self.cx.report_unsent(unsent, cause);
+        }
+        self.cx.reports.flush();
+    }
+
+    fn end(&mut self, cause: Error) {
+        (self.phase, self.trouble) = (Phase::Over, Some(cause));
+        self.cx.reports.flush();
+    }
+}
+
+fn closed() -> Error {
+    ErrorKind::Closed.because("the link has been closed")
+}
+
+fn no_response(address: &Address) -> Error {
+    ErrorKind::Unreachable.because(format!(
+        "cannot connect to {address}: no response; check the address, the power and any firewall"
+    ))
+}

@@ -1,0 +1,194 @@
+//! What the engine wants of the ports, and what a front is to write to them.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+use std::vec::Vec;
+use std::{mem, ops};
+
+use crate::converter::connection::Address;
+use crate::{Instant, UartSettings};
+
+/// Only an I-7540D has the second.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Port {
+    Data,
+    Config,
+}
+
+impl Port {
+    /// This port's one of two things.
+    pub(crate) const fn of<T>(self, [data, config]: &mut [T; 2]) -> &mut T {
+        match self {
+            Self::Data => data,
+            Self::Config => config,
+        }
+    }
+}
+
+/// Names one opening of a port, so that news of an earlier one can be ignored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Ticket {
+    pub port: Port,
+    number: u64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Dial {
+    pub address: Address,
+    pub uart: UartSettings,
+    pub timeout: Duration,
+}
+
+/// A port is always closed before it is opened again.
+#[derive(Debug)]
+pub(crate) enum Order {
+    Open(Ticket, Dial),
+    /// With `discard`, bytes that the operating system still holds must never go out.
+    Close {
+        port: Port,
+        discard: bool,
+    },
+}
+
+/// To be carried out in the order of the fields.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Output {
+    pub uart: Option<UartSettings>,
+    pub bytes: Vec<u8>,
+    /// Tell a TCP peer that nothing more will come.
+    pub is_last: bool,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Wire {
+    ticket: Option<Ticket>,
+    /// The address that is being opened, and when to give up.
+    dialing: Option<(Address, Instant)>,
+    is_writing: bool,
+    /// Whether the writer has been told of the output.
+    is_announced: bool,
+    pub(super) output: Output,
+}
+
+impl Wire {
+    pub(super) const fn is_open(&self) -> bool {
+        self.ticket.is_some() && self.dialing.is_none()
+    }
+
+    /// Whether the port has taken every byte.
+    pub(super) fn is_idle(&self) -> bool {
+        self.is_open() && !self.is_writing && self.output.bytes.is_empty()
+    }
+
+    fn has_output(&self) -> bool {
+        self.is_open() && !self.is_writing && self.output != Output::default()
+    }
+
+    /// Takes all that a session's `poll_bytes` gives.
+    pub(super) fn fill(&mut self, mut poll_bytes: impl FnMut(&mut [u8]) -> usize) {
+        let mut block = [0; 256];
+        while let len @ 1.. = poll_bytes(&mut block) {
+            self.output.bytes.extend(block.get(..len).unwrap_or_default());
+        }
+    }
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Wires {
+    data: Wire,
+    config: Wire,
+    orders: VecDeque<Order>,
+    openings: u64,
+    has_closed: bool,
+}
+
+impl Wires {
+    const PORTS: [Port; 2] = [Port::Data, Port::Config];
+
+    pub(super) fn open(&mut self, now: Instant, port: Port, dial: Dial) {
+        self.close(port, true);
+        self.openings += 1;
+        let ticket = Ticket { port, number: self.openings };
+        let dialing = Some((dial.address.clone(), now + dial.timeout));
+        *self.get(port) = Wire { ticket: Some(ticket), dialing, ..Wire::default() };
+        self.orders.push_back(Order::Open(ticket, dial));
+    }
+
+    pub(super) fn close(&mut self, port: Port, discard: bool) {
+        if mem::take(self.get(port)).ticket.is_some() {
+            self.orders.push_back(Order::Close { port, discard });
+            self.has_closed = true;
+        }
+    }
+
+    pub(super) fn close_all(&mut self, discard: bool) {
+        for port in Self::PORTS {
+            self.close(port, discard);
+        }
+    }
+
+    pub(super) const fn get(&mut self, port: Port) -> &mut Wire {
+        match port {
+            Port::Data => &mut self.data,
+            Port::Config => &mut self.config,
+        }
+    }
+
+    pub(crate) fn is_current(&self, ticket: Ticket) -> bool {
+        self[ticket.port].ticket == Some(ticket)
+    }
+
+    pub(super) fn note_opened(&mut self, port: Port) {
+        self.get(port).dialing = None;
+    }
+
+    pub(super) const fn note_written(&mut self, port: Port) {
+        self.get(port).is_writing = false;
+    }
+
+    /// The opening that is the first to run out of time.
+    pub(super) fn first_dial(&self) -> Option<(Port, &Address, Instant)> {
+        let dials = Self::PORTS.into_iter().filter_map(|port| {
+            self[port].dialing.as_ref().map(|(address, end)| (port, address, *end))
+        });
+        dials.min_by_key(|(.., end)| *end)
+    }
+
+    pub(super) fn has_orders(&self) -> bool {
+        !self.orders.is_empty()
+    }
+
+    /// Whether a writer has something to write, or has lost its port.
+    pub(super) fn take_news(&mut self) -> bool {
+        let mut has_news = mem::take(&mut self.has_closed);
+        for wire in [&mut self.data, &mut self.config] {
+            has_news |= wire.has_output() && !mem::replace(&mut wire.is_announced, true);
+        }
+        has_news
+    }
+
+    pub(crate) fn poll_order(&mut self) -> Option<Order> {
+        self.orders.pop_front()
+    }
+
+    /// There is no more until the front has reported this as written.
+    pub(crate) fn poll_output(&mut self, ticket: Ticket) -> Option<Output> {
+        let is_current = self.is_current(ticket);
+        let wire = self.get(ticket.port);
+        (is_current && wire.has_output()).then(|| {
+            (wire.is_writing, wire.is_announced) = (true, false);
+            mem::take(&mut wire.output)
+        })
+    }
+}
+
+impl ops::Index<Port> for Wires {
+    type Output = Wire;
+
+    fn index(&self, port: Port) -> &Wire {
+        match port {
+            Port::Data => &self.data,
+            Port::Config => &self.config,
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! What happens on a link, one by one and in sum.
+
+use std::fmt;
+use std::time::SystemTime;
+
+use super::Error;
+use crate::{Frame, Status, Timestamp, UartSettings};
+
+/// Something that has happened on a link. [`recv_event`](super::Converter::recv_event) gives these
+/// in order, and all but frames also go to the `log` crate.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Event {
+    /// A frame has come from the bus.
+    #[non_exhaustive]
+    Frame {
+        /// The frame.
+        frame: Frame,
+        /// When this computer read it, which may be long before the program asks for it.
+        time: SystemTime,
+        /// When the converter received it, if the connection has `timestamps=on`.
+        timestamp: Option<Timestamp>,
+    },
+    /// Frames are missing at this place, because the handle's queue was full.
+    #[non_exhaustive]
+    Dropped {
+        /// How many are missing.
+        frames: u64,
+    },
+    /// Frames may be missing at this place, because a Modbus read got no good reply.
+    #[non_exhaustive]
+    MaybeLost {
+        /// The most that can be missing.
+        frames: u64,
+        /// What came instead of the reply.
+        cause: Error,
+    },
+    /// The converter has newly set an overflow flag, so it has lost frames and cannot say how many.
+    /// The flag stays until [`Change::Clear`](super::Change::Clear) or a reboot, and hides any
+    /// further overflow until then.
+    Overflow(Status),
+    /// Lines could not be read, and each may have been a frame. Under steady noise, one event
+    /// sums up several seconds.
+    #[non_exhaustive]
+    BadLines {
+        /// How many there were.
+        count: u64,
+        /// What was wrong with one of them.
+        cause: Error,
+    },
+    /// The converter has refused something that was sent. A converter that speaks in lines does so
+    /// only if its error replies are on.
+    #[non_exhaustive]
+    Refused {
+        /// The frame, if it can have been no other.
+        frame: Option<Frame>,
+        /// What the converter answered.
+        cause: Error,
+    },
+    /// Frames that `send` had accepted have not reached the converter, or may not have. None of
+    /// them is sent again.
+    #[non_exhaustive]
+    Unsent {
+        /// How many were never written.
+        frames: u64,
+        /// How many were written, with nothing to show that the converter got them.
+        unconfirmed: u64,
+    },
+    /// The converter's [error state](Status::error_state) has changed, as to bus-off and back.
+    BusState(Status),
+    /// The converter is rebooting for a change of settings. It misses the frames on its bus
+    /// meanwhile, and its timestamps start again.
+    Rebooting,
+    /// The converter has changed to these UART settings, and the port is out of the link's reach.
+    /// Set up the serial device server, or the port that the program has opened, to match.
+    ChangeUart(UartSettings),
+    /// The link is lost, for this reason. Frames are missed until it is up again.
+    Down(Error),
+    /// The link works again, which takes `reconnect=on`.
+    Up,
+}
+
+impl Event {
+    /// The frame, if this event is one.
+    #[must_use]
+    pub const fn frame(&self) -> Option<Frame> {
+        if let Self::Frame { frame, .. } = self { Some(*frame) } else { None }
+    }
+}
+
+/// Shows a count and its noun.
+pub(super) struct Many(pub u64, pub &'static str);
+
+impl fmt::Display for Many {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}{}", self.0, self.1, if self.0 == 1 { "" } else { "s" })
+    }
+}
+
+impl fmt::Display for Event {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let many = |frames: &u64| Many(*frames, "frame");
+        match self {
+            Self::Frame { frame, .. } => frame.fmt(f),
+            Self::Dropped { frames } => {
+                write!(f, "{} dropped, because the program did not receive in time", many(frames))
+            }
+            Self::MaybeLost { frames, cause } => {
+                write!(f, "up to {} from the bus may be lost: {cause}", many(frames))
+            }
+            Self::Overflow(status) => write!(f, "the converter has lost frames: {status}"),
+            Self::BadLines { count: 1, cause } => write!(f, "bad line: {cause}"),
+            Self::BadLines { count, cause } => write!(f, "{count} bad lines, among them: {cause}"),
+            Self::Refused { cause, .. } => cause.fmt(f),
+            Self::Unsent { frames, unconfirmed: 0 } => write!(f, "{} not sent", many(frames)),
+            Self::Unsent { frames: 0, unconfirmed } => {
+                write!(f, "{} may not have reached the converter", many(unconfirmed))
+            }
+            Self::Unsent { frames, unconfirmed } => write!(
+                f,
+                "{} not sent, and {unconfirmed} more may not have reached the converter",
+                many(frames)
+            ),
+            Self::BusState(status) => write!(f, "the converter reports: {status}"),
+            Self::Rebooting => f.write_str("the converter is rebooting"),
+            Self::ChangeUart(uart) => write!(f, "the serial port must now be set to {uart}"),
+            Self::Down(cause) => write!(f, "the link is down: {cause}"),
+            Self::Up => f.write_str("the link is up again"),
+        }
+    }
+}
+
+/// What has happened on a link since it was opened, whether or not anyone has received the
+/// [`Event`]s. All but `dropped` are the same for every handle.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Counts {
+    /// Frames that have come from the bus, before any filter of a handle.
+    pub received: u64,
+    /// Frames that this handle's queue had no room for.
+    pub dropped: u64,
+    /// The most frames that Modbus reads without a good reply can have lost.
+    pub maybe_lost: u64,
+    /// Times that the converter has newly set an overflow flag.
+    pub overflows: u64,
+    /// Lines that could not be read.
+    pub bad_lines: u64,
+    /// Frames that were written to the converter.
+    pub sent: u64,
+    /// Frames that `send` had accepted, and that were never written.
+    pub unsent: u64,
+    /// Frames among those sent of which it will never be known whether the converter got them.
+    pub unconfirmed: u64,
+    /// Refusals by the converter.
+    pub refused: u64,
+    /// Changes of the converter's error state.
+    pub bus_state_changes: u64,
+    /// Times that the link was lost.
+    pub outages: u64,
+}
+
+impl Counts {
+    pub(super) const fn add(&mut self, event: &Event) {
+        match event {
+            Event::MaybeLost { frames, .. } => self.maybe_lost += *frames,
+            Event::Overflow(_) => self.overflows += 1,
+            Event::BadLines { count, .. } => self.bad_lines += *count,
+            Event::Refused { .. } => self.refused += 1,
+            Event::Unsent { frames, unconfirmed } => {
+                self.unsent += *frames;
+                self.unconfirmed += *unconfirmed;
+            }
+            Event::BusState(_) => self.bus_state_changes += 1,
+            Event::Down(_) => self.outages += 1,
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,44 @@
+//! For systems whose serial ports and socket options are out of reach.
+
+use std::string::String;
+use std::time::Duration;
+use std::vec::Vec;
+use std::{format, io};
+
+use crate::UartSettings;
+use crate::converter::{ErrorKind, Result};
+
+/// The names of this computer's serial ports, of which this system has none.
+#[must_use]
+pub fn serial_ports() -> Vec<String> {
+    Vec::new()
+}
+
+pub(crate) fn tune<T>(_: &T, _: Duration) {}
+
+pub(crate) fn discard_on_close<T>(_: &T) {}
+
+pub(crate) enum Serial {}
+
+impl Serial {
+    pub(crate) fn open(path: &str, _: UartSettings) -> Result<Self> {
+        let why = "this system has no serial ports that the crate can open; use `open_on`";
+        Err(ErrorKind::Unsupported.because(format!("cannot connect to {path}: {why}")))
+    }
+
+    pub(crate) fn read(&self, _: &mut [u8], _: Option<Duration>) -> io::Result<usize> {
+        match *self {}
+    }
+
+    pub(crate) fn write(&self, _: &[u8]) -> io::Result<usize> {
+        match *self {}
+    }
+
+    pub(crate) fn set_uart(&self, _: UartSettings) -> io::Result<()> {
+        match *self {}
+    }
+
+    pub(crate) fn stop(&self, _: bool) {
+        match *self {}
+    }
+}

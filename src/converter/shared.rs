@@ -1,0 +1,209 @@
+//! The engine behind its lock, and the calls that never wait, which both fronts have alike.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{self, SystemTime};
+
+use super::engine::{Engine, JobId, Outcome, Task, Ticket};
+use super::{Connection, ErrorKind, Result};
+use crate::Instant;
+
+/// The size of one read from a port.
+pub(super) const READ_BYTES: usize = 16 * 1024;
+
+/// After a failed write, the reader gets so long to pass on what the converter sent before it went.
+pub(super) const LAST_WORDS: time::Duration = time::Duration::from_millis(100);
+
+/// A front's way to wake all who wait for one kind of news.
+pub(super) trait Signal: Default {
+    fn notify(&self);
+}
+
+pub(super) struct Shared<S> {
+    engine: Mutex<Engine>,
+    origin: time::Instant,
+    is_freed: AtomicBool,
+    pub receivers: S,
+    pub callers: S,
+    pub writers: S,
+    pub driver: S,
+}
+
+/// No code of this module panics, so a poisoned lock still guards a sound value.
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl<S: Signal> Shared<S> {
+    pub(super) fn new(connection: Connection, is_borrowed: bool) -> Result<Self> {
+        Ok(Self {
+            engine: Mutex::new(Engine::new(connection, is_borrowed, Instant::ZERO)?),
+            origin: time::Instant::now(),
+            is_freed: AtomicBool::new(false),
+            receivers: S::default(),
+            callers: S::default(),
+            writers: S::default(),
+            driver: S::default(),
+        })
+    }
+
+    /// Every use of the engine goes through here, so that no news is missed.
+    pub(super) fn with<T>(&self, act: impl FnOnce(&mut Engine, Instant) -> T) -> T {
+        let mut engine = lock(&self.engine);
+        let result = act(&mut engine, self.origin.elapsed().into());
+        let (news, notes) = (engine.take_news(), engine.reports().take_notes());
+        drop(engine);
+        for (level, note) in notes {
+            log::log!(target: "icpdas_can::converter", level, "{note}");
+        }
+        for (has_news, signal) in [
+            (news.for_receivers, &self.receivers),
+            (news.for_callers, &self.callers),
+            (news.for_writers, &self.writers),
+            (news.for_driver, &self.driver),
+        ] {
+            if has_news {
+                signal.notify();
+            }
+        }
+        result
+    }
+
+    /// Returns whether the port is still wanted.
+    pub(super) fn handle_bytes(&self, ticket: Ticket, bytes: &[u8]) -> bool {
+        let time = SystemTime::now();
+        self.with(|engine, now| {
+            engine.handle_bytes(now, time, ticket, bytes);
+            engine.wires().is_current(ticket)
+        })
+    }
+
+    /// Says that the driver has ended, however it did, and that the ports are closed.
+    pub(super) fn note_freed(&self) {
+        self.with(Engine::abort);
+        self.is_freed.store(true, Ordering::Release);
+        self.callers.notify();
+    }
+
+    pub(super) fn poll_freed(&self) -> Option<()> {
+        self.is_freed.load(Ordering::Acquire).then_some(())
+    }
+
+    pub(super) fn submit(&self, task: Task) -> Result<Pending<'_, S>> {
+        let id = self.with(|engine, now| engine.submit(now, task))?;
+        Ok(Pending { shared: self, id })
+    }
+
+    /// The result of a flush or a close, whose job has given `outcome`.
+    pub(super) fn flushed(&self, outcome: Result<Outcome>) -> Result<()> {
+        self.with(|engine, _| engine.take_send_failure()).and(outcome.map(drop))
+    }
+
+    /// A link that has ended before is no fault of closing it, unless frames were lost with it.
+    pub(super) fn closed(&self, outcome: Option<Result<Outcome>>) -> Result<()> {
+        let is_closed = |cause: &super::Error| cause.kind() == ErrorKind::Closed;
+        let outcome = outcome.filter(|outcome| !outcome.as_ref().is_err_and(is_closed));
+        self.flushed(outcome.unwrap_or(Ok(Outcome::default())))
+    }
+}
+
+/// A job that a call waits for. Dropping it tells the engine that nobody does any more.
+pub(super) struct Pending<'a, S: Signal> {
+    shared: &'a Shared<S>,
+    pub id: JobId,
+}
+
+impl<S: Signal> Drop for Pending<'_, S> {
+    fn drop(&mut self) {
+        self.shared.with(|engine, now| engine.abandon(now, self.id));
+    }
+}
+
+/// The methods that do not wait, for a type whose only field has a `shared` and an `inbox`.
+macro_rules! calls_that_never_wait {
+    () => {
+        /// Queues a frame for the bus if there is room for it now.
+        ///
+        /// # Errors
+        ///
+        /// [`QueueFull`](super::ErrorKind::QueueFull) if there is no room, and otherwise the errors
+        /// of [`send`](Self::send).
+        pub fn try_send(&self, frame: &Frame) -> Result<()> {
+            self.0.shared.with(|engine, now| engine.poll_send(now, frame)).unwrap_or_else(|| {
+                Err(ErrorKind::QueueFull.because("the queue of frames to send is full"))
+            })
+        }
+
+        /// Lets this handle and its clones receive only these IDs, from the frames that are already
+        /// queued on. An empty list passes nothing, as in SocketCAN.
+        ///
+        /// The filter is exact and works in software. The converter's own filter stays as it is, so
+        /// this does not relieve a serial line that is too slow for its bus.
+        pub fn set_filter(&self, ranges: &[IdRange]) {
+            self.0.shared.with(|engine, _| engine.reports().set_filter(self.0.inbox, Some(ranges)));
+        }
+
+        /// Lets this handle and its clones receive every ID again.
+        pub fn clear_filter(&self) {
+            self.0.shared.with(|engine, _| engine.reports().set_filter(self.0.inbox, None));
+        }
+
+        /// Makes the link take at most so many more frames that pass a handle's filter, or with
+        /// `None` any number. `receive=off` opens a link with a limit of 0.
+        ///
+        /// A Modbus FIFO keeps the frames beyond the limit for the next program, though a read that
+        /// is already under way is still delivered. On other links they are discarded, and do not
+        /// count as lost.
+        pub fn set_receive_limit(&self, frames: Option<u64>) {
+            self.0.shared.with(|engine, now| engine.set_receive_limit(now, frames));
+        }
+
+        /// Makes a handle with a queue and a filter of its own, so that a logger and a client can
+        /// share a port. It receives every frame from now on, whatever this handle's filter is.
+        #[must_use]
+        pub fn subscribe(&self) -> Self {
+            Self::new(self.0.shared.clone())
+        }
+
+        /// The running counts of frames, losses and faults.
+        #[must_use]
+        pub fn counts(&self) -> Counts {
+            self.0.shared.with(|engine, _| engine.counts(self.0.inbox))
+        }
+
+        /// Whether the link is up, as far as is known.
+        #[must_use]
+        pub fn is_up(&self) -> bool {
+            self.0.shared.with(|engine, _| engine.is_up())
+        }
+
+        /// The connection with the settings that are in force now, which is the one to open next
+        /// time after a change that was saved.
+        #[must_use]
+        pub fn connection(&self) -> Connection {
+            self.0.shared.with(|engine, _| engine.connection().clone())
+        }
+
+        /// The latest status that the converter has given, without asking it. The link asks on
+        /// opening, for a flush, and about once a second.
+        #[must_use]
+        pub fn last_status(&self) -> Option<Status> {
+            self.0.shared.with(|engine, _| engine.status())
+        }
+
+        /// The latest status of a Modbus slave in full, with its firmware, its user-defined bit rate
+        /// and the frames in its FIFO. Other links have none.
+        #[must_use]
+        pub fn last_status_block(&self) -> Option<StatusBlock> {
+            self.0.shared.with(|engine, _| engine.status_block())
+        }
+    };
+}
+pub(super) use calls_that_never_wait;
+
+/// A part of a job's outcome that the job always has when it succeeds.
+pub(super) fn given<T>(part: Option<T>) -> Result<T> {
+    part.ok_or_else(|| {
+        ErrorKind::Refused.because("the converter's answer lacks what was asked for")
+    })
+}

@@ -1,0 +1,320 @@
+//! The tokio front.
+
+mod driver;
+
+use std::boxed::Box;
+use std::fmt;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::time::timeout;
+
+use super::engine::{Engine, InboxId, Outcome, Task};
+use super::shared::{calls_that_never_wait, given};
+use super::{Change, Changed, Connection, Counts, ErrorKind, Event, IntoConnection, Result};
+use crate::ascii::config::{Reply, Request};
+use crate::filter::IdRange;
+use crate::modbus::StatusBlock;
+use crate::{Bitrate, Frame, Status};
+use driver::{Port, Shared};
+
+/// An open converter, for a program that runs on tokio.
+///
+/// ```no_run
+/// use icpdas_can::converter::{Result, TokioConverter};
+///
+/// #[tokio::main(flavor = "current_thread")]
+/// async fn main() -> Result<()> {
+///     let can = TokioConverter::open("I-7565@/dev/ttyUSB0").await?;
+///     can.send(&"123#DEADBEEF".parse()?).await?;
+///     println!("{}", can.recv().await?);
+///     can.close().await
+/// }
+/// ```
+///
+/// It has the calls of [`Converter`](super::Converter), and those that wait are `async`. A task of
+/// its own serves the link, so the runtime needs its I/O and its timers enabled, and must not be
+/// kept blocked. The link ends with the runtime.
+///
+/// Every call is safe to cancel. A cancelled `send` has queued the whole frame or nothing, a
+/// cancelled `recv` loses no frame, and a change of settings that has begun is completed.
+///
+/// Dropping the last handle ends the link, and cannot flush. Call [`close`](Self::close) or
+/// [`flush`](Self::flush) first; frames that are dropped unsent go to the log.
+#[derive(Clone)]
+pub struct TokioConverter(Arc<Handle>);
+
+struct Handle {
+    shared: Arc<Shared>,
+    inbox: InboxId,
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        self.shared.with(|engine, now| {
+            if !engine.unsubscribe(self.inbox) {
+                engine.abort(now);
+                engine.remove_last(self.inbox);
+            }
+        });
+    }
+}
+
+impl TokioConverter {
+    /// Opens a converter, given as text or as a [`Connection`].
+    ///
+    /// It returns once the converter has answered a status request or sent a frame. Where it cannot
+    /// be asked, it returns once the port is open.
+    ///
+    /// A converter in pair mode puts whatever it is sent on the bus, a status request included.
+    /// Open one whose mode is not known with `read-only=on`.
+    ///
+    /// # Errors
+    ///
+    /// If the connection is not valid, the port does not open, the converter does not answer within
+    /// the timeout, or no tokio runtime is running.
+    pub async fn open(connection: impl IntoConnection) -> Result<Self> {
+        Self::start(connection.into_connection()?, None).await
+    }
+
+    /// Runs a link on a port that the caller has opened.
+    ///
+    /// The connection's address is only a name for messages. The link cannot open this port again
+    /// or change its speed, and an I-7540D has no configuration port on it.
+    ///
+    /// # Errors
+    ///
+    /// If the connection is not valid, or the converter does not answer within the timeout.
+    pub async fn open_on(
+        connection: impl IntoConnection,
+        port: impl AsyncRead + AsyncWrite + Send + 'static,
+    ) -> Result<Self> {
+        Self::start(connection.into_connection()?, Some(Port::Borrowed(Box::pin(port)))).await
+    }
+
+    async fn start(connection: Connection, port: Option<Port>) -> Result<Self> {
+        tokio::runtime::Handle::try_current().map_err(|cause| ErrorKind::Other.because(cause))?;
+        let shared = Arc::new(Shared::new(connection, port.is_some())?);
+        let converter = Self::new(shared.clone());
+        driver::start(shared.clone(), port);
+        if let Err(cause) = shared.until(&shared.callers, |engine, _| engine.poll_opened()).await {
+            // The caller may try again at once, and must then find the port free.
+            shared.until(&shared.callers, |_, _| shared.poll_freed()).await;
+            return Err(cause);
+        }
+        Ok(converter)
+    }
+
+    fn new(shared: Arc<Shared>) -> Self {
+        let inbox = shared.with(|engine, _| engine.reports().subscribe());
+        Self(Arc::new(Handle { shared, inbox }))
+    }
+
+    async fn run(&self, task: Task) -> Result<Outcome> {
+        let shared = &self.0.shared;
+        let job = shared.submit(task)?;
+        shared.until(&shared.callers, |engine, _| engine.poll_outcome(job.id)).await
+    }
+
+    /// Polls the queue, for at most `time`.
+    async fn take<T>(
+        &self,
+        time: Duration,
+        poll: fn(&mut Engine, InboxId) -> Option<Result<T>>,
+    ) -> Result<Option<T>> {
+        let Handle { shared, inbox } = &*self.0;
+        if time.is_zero() {
+            // The link's own task has to run, even beside a caller that does nothing but poll.
+            tokio::task::coop::consume_budget().await;
+            return shared.with(|engine, _| poll(engine, *inbox)).transpose();
+        }
+        timeout(time, shared.until(&shared.receivers, |engine, _| poll(engine, *inbox)))
+            .await
+            .ok()
+            .transpose()
+    }
+
+    /// Queues a frame for the bus, and waits for room for at most the connection's timeout.
+    ///
+    /// Frames go out in order, and each at most once. Those that are queued when the link is lost
+    /// are reported as [`Event::Unsent`] and by the next [`flush`](Self::flush), and are never sent
+    /// later.
+    ///
+    /// # Errors
+    ///
+    /// At once if the link is down, closed or read-only, and [`Stalled`](ErrorKind::Stalled) if no
+    /// room has come. The frame is then not queued.
+    pub async fn send(&self, frame: &Frame) -> Result<()> {
+        let shared = &self.0.shared;
+        tokio::task::coop::consume_budget().await;
+        let poll = |engine: &mut Engine, now| engine.poll_send(now, frame);
+        if let Some(result) = shared.with(poll) {
+            return result;
+        }
+        let waited =
+            timeout(self.connection().timeout(), shared.until(&shared.callers, poll)).await;
+        waited.unwrap_or_else(|_| Err(shared.with(|engine, _| engine.stalled())))
+    }
+
+    /// Waits until every frame that was sent before is written and, on a serial model, a later
+    /// status has come. That does not prove that a frame has reached the bus.
+    ///
+    /// # Errors
+    ///
+    /// If the link is lost or stalls, or if since the last flush a frame was refused or went down
+    /// with the link. A converter that speaks in lines tells of a refusal only if its error replies
+    /// are on.
+    pub async fn flush(&self) -> Result<()> {
+        self.0.shared.flushed(self.run(Task::Flush).await)
+    }
+
+    /// Waits for the next frame. With `reconnect=on` it waits through an outage.
+    ///
+    /// The other [`Event`]s in the queue are skipped. They are still counted, and go to the log.
+    ///
+    /// # Errors
+    ///
+    /// If the link is lost or closed, once the queued frames have been received.
+    pub async fn recv(&self) -> Result<Frame> {
+        let Handle { shared, inbox } = &*self.0;
+        shared.until(&shared.receivers, |engine, _| engine.poll_frame(*inbox)).await
+    }
+
+    /// Waits for the next frame for at most `time`, and gives `None` if none has come. With a zero
+    /// time it never waits.
+    ///
+    /// # Errors
+    ///
+    /// If the link is lost or closed, once the queued frames have been received.
+    pub async fn recv_timeout(&self, time: Duration) -> Result<Option<Frame>> {
+        self.take(time, Engine::poll_frame).await
+    }
+
+    /// Waits for the next event: a frame with its time, a loss, a fault, or a change of the link.
+    /// It takes from the queue that [`recv`](Self::recv) takes from.
+    ///
+    /// # Errors
+    ///
+    /// If the link is lost for good or closed, once the queued events have been received.
+    pub async fn recv_event(&self) -> Result<Event> {
+        let Handle { shared, inbox } = &*self.0;
+        shared.until(&shared.receivers, |engine, _| engine.poll_event(*inbox)).await
+    }
+
+    /// Waits for the next event for at most `time`, and gives `None` if none has come. With a zero
+    /// time it never waits.
+    ///
+    /// # Errors
+    ///
+    /// If the link is lost for good or closed, once the queued events have been received.
+    pub async fn recv_event_timeout(&self, time: Duration) -> Result<Option<Event>> {
+        self.take(time, Engine::poll_event).await
+    }
+
+    /// The frames of this handle's queue as a `Stream`, which keeps the link open as a clone does.
+    /// It ends when the link is closed, or after the error of a lost link.
+    #[must_use]
+    pub fn frames(&self) -> Frames {
+        Frames { converter: Some(self.clone()), next: None }
+    }
+
+    /// Asks the converter for a fresh status.
+    ///
+    /// # Errors
+    ///
+    /// If none comes, the link is down or read-only, or an I-7540D's configuration port is out of
+    /// reach.
+    pub async fn status(&self) -> Result<Status> {
+        self.run(Task::Status).await.and_then(|_| given(self.last_status()))
+    }
+
+    /// Sets the CAN bit rate, and returns the rate that is then in force. The two differ where an
+    /// I-7540D's timing registers can only come close.
+    ///
+    /// This writes the converter's EEPROM, and a serial model reboots, so it is skipped where the
+    /// rate is known to match. A user-defined rate that cannot be read back is written once for
+    /// each [`open`](Self::open). Frames that are sent meanwhile wait for the new rate.
+    ///
+    /// # Errors
+    ///
+    /// If the model cannot run at the rate, the converter does not take it, or the link fails.
+    pub async fn set_bitrate(&self, bitrate: Bitrate) -> Result<Bitrate> {
+        given(self.configure(Change::SaveBitrate(bitrate.into())).await?.bitrate)
+    }
+
+    /// Changes settings, reboots the converter or clears its flags, and waits until it answers
+    /// again. The link follows a change of the UART, the checksum or the timestamps.
+    ///
+    /// # Errors
+    ///
+    /// If the model cannot do it, the converter refuses it, or the link fails.
+    pub async fn configure(&self, change: impl Into<Change>) -> Result<Changed> {
+        Ok(self.run(Task::Change(change.into())).await?.changed)
+    }
+
+    /// Reads one group of an I-7540D's settings, with a request such as [`Request::ReadCan`]. The
+    /// serial models have no command that reads more than the status shows.
+    ///
+    /// # Errors
+    ///
+    /// If the request is not one that reads, the model or its firmware lacks it, or the
+    /// configuration port is out of reach.
+    pub async fn read_setting(&self, request: &Request) -> Result<Reply> {
+        given(self.run(Task::Read(*request)).await?.reply)
+    }
+
+    /// Flushes, ends the link for every handle, wakes the calls that wait, and frees the port.
+    /// Frames that are already queued can still be received.
+    ///
+    /// # Errors
+    ///
+    /// If [`flush`](Self::flush) would fail. The link is closed all the same.
+    pub async fn close(&self) -> Result<()> {
+        let shared = &self.0.shared;
+        let outcome = match shared.submit(Task::Close) {
+            Ok(job) => {
+                Some(shared.until(&shared.callers, |engine, _| engine.poll_outcome(job.id)).await)
+            }
+            Err(_) => None,
+        };
+        shared.until(&shared.callers, |_, _| shared.poll_freed()).await;
+        shared.closed(outcome)
+    }
+
+    calls_that_never_wait!();
+}
+
+impl fmt::Debug for TokioConverter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "TokioConverter({})", self.connection())
+    }
+}
+
+/// The `Stream` that [`TokioConverter::frames`] gives.
+pub struct Frames {
+    converter: Option<TokioConverter>,
+    next: Option<Pin<Box<dyn Future<Output = Result<Frame>> + Send + Sync>>>,
+}
+
+impl futures_core::Stream for Frames {
+    type Item = Result<Frame>;
+
+    fn poll_next(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        let Some(converter) = self.converter.clone() else { return Poll::Ready(None) };
+        let next = self.next.get_or_insert_with(|| Box::pin(async move { converter.recv().await }));
+        let result = ready!(next.as_mut().poll(cx));
+        self.next = None;
+        self.converter.take_if(|_| result.is_err());
+        let is_closed = result.as_ref().is_err_and(|cause| cause.kind() == ErrorKind::Closed);
+        Poll::Ready((!is_closed).then_some(result))
+    }
+}
+
+impl fmt::Debug for Frames {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Frames").field(&self.converter).finish()
+    }
+}

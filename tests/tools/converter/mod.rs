@@ -1,0 +1,11 @@
+//! `Converter` and `TokioConverter` on real sockets and ptys, against `icpdas emulate` and scripts.
+#![cfg(all(feature = "tokio", feature = "serde", target_os = "linux"))]
+
+mod bench;
+mod blocking;
+mod connections;
+mod errors;
+mod fronts;
+mod scans;
+mod settings;
+mod tokio_front;
