@@ -24,7 +24,6 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let codec = codec.with_checksum(flags & 2 != 0).unwrap_or(codec);
     let size = usize::from(*size) + 1;
 
-    // `parse_…` takes the grammar alone.
     let is_end = |byte: &u8| b"\r\n".contains(byte);
     let lines = bytes.split_inclusive(is_end);
     let lines = lines
@@ -32,7 +31,11 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let messages = decode(codec.decoder(), bytes, size);
     let commands = decode(codec.command_decoder(), bytes, size);
     assert!(lines.clone().map(|line| codec.parse_message(line)).eq(messages.iter().copied()));
-    assert!(lines.map(|line| codec.parse_command(line)).eq(commands.iter().copied()));
+    assert!(lines.clone().map(|line| codec.parse_command(line)).eq(commands.iter().copied()));
+    // The tuned parser declines a line after a space, which leaves it to the grammar.
+    let spaced = lines.map(|line| [b" ", line].concat());
+    assert!(spaced.clone().map(|line| codec.parse_message(&line)).eq(messages.iter().copied()));
+    assert!(spaced.map(|line| codec.parse_command(&line)).eq(commands.iter().copied()));
     let strict = codec.command_decoder().strict();
     assert_eq!(decode(strict.clone(), bytes, size), decode(strict, bytes, 1));
 

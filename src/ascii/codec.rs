@@ -1,6 +1,7 @@
 //! The settings that give bytes their meaning.
+#![allow(clippy::inline_always, reason = "a frame must reach the caller in registers")]
 
-use super::decoder::{LineItem, parse_trimmed};
+use super::decoder::{LineItem, parse_line};
 use super::{Command, Decoder, EncodeError, Line, Message, ParseError, encode, tuned};
 use crate::{BufferTooSmall, Feature, Firmware, Frame, Link, Model, Timestamp, Unsupported};
 
@@ -26,13 +27,13 @@ impl Codec {
         Self { model, firmware: model.newest_firmware(), checksum: false, timestamps: false }
     }
 
-    /// The same for another firmware, so that commands which it lacks are refused.
+    /// Names the converter's firmware, so that commands which it lacks are refused.
     #[must_use]
     pub const fn with_firmware(self, firmware: Firmware) -> Self {
         Self { firmware, ..self }
     }
 
-    /// The same with checksums on or off.
+    /// Turns checksums on or off.
     ///
     /// # Errors
     ///
@@ -44,7 +45,7 @@ impl Codec {
         }
     }
 
-    /// The same with timestamps on or off.
+    /// Turns timestamps on or off.
     ///
     /// The manuals do not list all the models that have them, so any may.
     #[must_use]
@@ -144,8 +145,9 @@ impl Codec {
     /// # Errors
     ///
     /// If it is not exactly one message under these settings.
+    #[cfg_attr(target_pointer_width = "64", inline(always))]
     pub fn parse_message(&self, line: &[u8]) -> Result<Message, ParseError> {
-        parse_trimmed(*self, line)
+        parse_line(*self, line)
     }
 
     /// Reads one line from a host. Its line end and spaces around it are optional.
@@ -153,8 +155,9 @@ impl Codec {
     /// # Errors
     ///
     /// If it is not exactly one command that the model and its firmware take.
+    #[cfg_attr(target_pointer_width = "64", inline(always))]
     pub fn parse_command(&self, line: &[u8]) -> Result<Command, ParseError> {
-        parse_trimmed(*self, line)
+        parse_line(*self, line)
     }
 
     /// A decoder for the stream that a device sends.
@@ -215,7 +218,7 @@ impl Codec {
                 let codec = self.with_timestamps(self.timestamps != other_timestamps);
                 codec.with_checksum(self.checksum != other_checksum).ok()
             })
-            .find(|&codec| parse_trimmed::<T>(codec, line).is_ok())
+            .find(|&codec| parse_line::<T>(codec, line).is_ok())
     }
 }
 

@@ -1,11 +1,14 @@
 //! From a stream of bytes to lines.
+#![allow(clippy::inline_always, reason = "a frame must reach the caller in registers")]
 
 use core::marker::PhantomData;
 
 use super::error::Sender;
 use super::grammar::{self, Fault};
-use super::line::{CR, Text};
-use super::{Codec, Command, Message, ParseError, ParseErrorKind, tuned};
+use super::line::CR;
+use super::pending::Pending;
+use super::tuned::{self, FrameLine, PLAIN_LINE, WIDE};
+use super::{Codec, Command, Message, ParseError, ParseErrorKind};
 use crate::{Frame, Timestamp};
 
 /// What a [`Decoder`] can read: [`Message`] or [`Command`]. No other type can implement this.
@@ -30,7 +33,7 @@ impl Parse for Message {
         grammar::message(codec, line)
     }
 
-    #[inline]
+    #[inline(always)]
     fn from_frame(frame: Frame, timestamp: Option<Timestamp>) -> Self {
         Self::Frame { frame, timestamp }
     }
@@ -43,10 +46,21 @@ impl Parse for Command {
         grammar::command(codec, line)
     }
 
-    #[inline]
+    #[inline(always)]
     fn from_frame(frame: Frame, _: Option<Timestamp>) -> Self {
         Self::Frame(frame)
     }
+}
+
+/// What is known of where the pending line began.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "defmt", derive(defmt::Format))]
+enum Start {
+    Known = 0,
+    /// No line end has come since the reader joined a running stream.
+    Joined,
+    /// No line end has come since the start of a line was given up.
+    Cut,
 }
 
 /// Reads lines from a stream that arrives in pieces of any size, in under 64 bytes of state.
@@ -70,31 +84,24 @@ impl Parse for Command {
 /// ```
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
+#[repr(C)] // The small fields come first, where a Cortex-M0 reaches them in one instruction.
 pub struct Decoder<T: LineItem = Message> {
     codec: Codec,
-    pending: Text,
+    start: Start,
     /// More has come than `pending` holds.
     too_long: bool,
-    /// No line end has come since the reader joined a running stream.
-    mid_stream: bool,
     strict: bool,
+    pending: Pending,
     item: PhantomData<T>,
 }
 
 impl<T: LineItem> Decoder<T> {
     pub(super) const fn new(codec: Codec) -> Self {
-        let pending = Text::new();
-        Self {
-            codec,
-            pending,
-            too_long: false,
-            mid_stream: false,
-            strict: false,
-            item: PhantomData,
-        }
+        let (start, pending) = (Start::Known, Pending::new());
+        Self { codec, start, too_long: false, strict: false, pending, item: PhantomData }
     }
 
-    /// The same for a stream that is already running, such as a port opened on a busy bus.
+    /// Makes this a decoder for a stream that is already running, such as a port opened on a busy bus.
     ///
     /// The tail of a data frame's line can be a valid remote frame. So a first line that starts
     /// with an upper-case hex digit is reported as [`Partial`](ParseErrorKind::Partial).
@@ -107,12 +114,12 @@ impl<T: LineItem> Decoder<T> {
     /// ```
     #[must_use]
     pub const fn mid_stream(mut self) -> Self {
-        self.mid_stream = true;
+        self.start = Start::Joined;
         self
     }
 
-    /// The same, as strict as a converter: only CR ends a line, and every other byte is part of
-    /// one. A CR alone is assumed to be ignored.
+    /// Makes this decoder as strict as a converter: only CR ends a line, and every other byte is
+    /// part of one. A CR alone is assumed to be ignored.
     #[must_use]
     pub const fn strict(mut self) -> Self {
         self.strict = true;
@@ -134,20 +141,20 @@ impl<T: LineItem> Decoder<T> {
     ///
     /// Once the iterator ends, `input` is empty and an unfinished line is kept for the next call.
     /// If the caller stops early, what is left stays in `input`.
-    #[inline]
+    #[inline(always)]
     pub fn feed<'a, 'bytes>(&'a mut self, input: &'a mut &'bytes [u8]) -> Feed<'a, 'bytes, T> {
-        Feed { plain: self.awaits_plain_line(), decoder: self, input }
+        Feed { decoder: self, input }
     }
 
     /// Whether it is between lines, so that a silence would change nothing.
     #[must_use]
     #[inline]
     pub fn is_idle(&self) -> bool {
-        self.pending.is_empty()
+        self.pending.len() == 0
     }
 
     pub(crate) const fn is_mid_stream(&self) -> bool {
-        self.mid_stream
+        !matches!(self.start, Start::Known)
     }
 
     /// Says that the stream has ended or gone silent. An unfinished line is dropped and returned
@@ -160,60 +167,109 @@ impl<T: LineItem> Decoder<T> {
         error
     }
 
+    /// Gives up an unfinished line of a stream that may yet go on, and returns it as
+    /// [`Unterminated`](ParseErrorKind::Unterminated). Its tail is not taken for a line.
+    #[cfg(feature = "embedded-io")]
+    pub(crate) fn cut(&mut self) -> Option<ParseError> {
+        if self.is_idle() {
+            return None;
+        }
+        let error = self.finish();
+        self.start = Start::Cut;
+        error
+    }
+
     /// Forgets an unfinished line, and takes the next byte as the start of one.
     pub const fn reset(&mut self) {
         self.pending.clear();
-        (self.too_long, self.mid_stream) = (false, false);
+        (self.too_long, self.start) = (false, Start::Known);
     }
 
-    #[inline]
-    fn format(&self) -> tuned::Format {
-        let timestamp = T::SENDER == Sender::Device && self.codec.timestamps();
-        tuned::Format { checksum: self.codec.checksum(), timestamp }
-    }
-
-    #[inline]
-    fn awaits_plain_line(&self) -> bool {
-        self.format() == tuned::Format::PLAIN && !self.mid_stream && self.is_idle()
-    }
-
-    #[inline(never)]
-    fn next(&mut self, input: &mut &[u8]) -> Option<Result<T, ParseError>> {
-        if !self.mid_stream && !self.too_long && !input.is_empty() {
-            if let Some((frame, timestamp)) =
-                tuned::read_frame(self.format(), &mut self.pending, input)
-            {
-                return Some(Ok(T::from_frame(frame, timestamp)));
-            }
+    /// Takes a whole frame line from the start of a large `input`, on a target where that is worth
+    /// code of its own. Otherwise nothing changes, and [`feed`](Self::feed) decides.
+    #[inline(always)]
+    pub(crate) fn take_frame(&self, input: &mut &[u8]) -> Option<(Frame, Option<Timestamp>)> {
+        if !WIDE || input.len() < PLAIN_LINE || !self.is_at_line_start() {
+            return None;
         }
-        while let Some((&byte, rest)) = input.split_first() {
-            *input = rest;
+        let FrameLine { frame, timestamp, len } =
+            tuned::read_frame(format::<T>(self.codec), input)?;
+        skip_line(input, len).then_some((frame, timestamp))
+    }
+
+    #[inline(always)]
+    fn is_at_line_start(&self) -> bool {
+        self.pending.len() as u8 | self.start as u8 == 0
+    }
+
+    /// Reads on to the end of a line, wherever it began.
+    #[cfg_attr(target_pointer_width = "64", inline(always))]
+    #[cfg_attr(not(target_pointer_width = "64"), inline(never))]
+    fn take_line(&mut self, input: &mut &[u8]) -> Option<Result<T, ParseError>> {
+        // A narrow target tries the input where it lies here, so that its flash holds one parser.
+        let mut is_in_place = !WIDE && self.is_at_line_start();
+        loop {
+            let text = if is_in_place {
+                *input
+            } else {
+                let rest = self.gather(input);
+                *input = rest.unwrap_or_default();
+                rest.and(Some(self.pending.padded()))?
+            };
+            if let Some(line) = tuned::read_frame(format::<T>(self.codec), text) {
+                if if is_in_place { skip_line(input, line.len) } else { self.is_whole(line.len) } {
+                    self.pending.clear();
+                    return Some(Ok(T::from_frame(line.frame, line.timestamp)));
+                }
+            }
+            if !is_in_place {
+                return Some(self.end_line());
+            }
+            is_in_place = false;
+        }
+    }
+
+    /// Whether the pending line is known to be all there, and to have `len` characters.
+    #[inline(always)]
+    fn is_whole(&self, len: usize) -> bool {
+        len == self.pending.len() && !self.is_mid_stream() && !self.too_long
+    }
+
+    /// Moves `input` to the pending line. If that ends, returns what follows it.
+    #[cfg_attr(target_pointer_width = "64", inline(never))]
+    fn gather<'a>(&mut self, mut input: &'a [u8]) -> Option<&'a [u8]> {
+        loop {
+            if !self.too_long {
+                input = self.pending.push_blocks(input);
+            }
+            let &[byte, ref rest @ ..] = input else { return None };
+            input = rest;
             if byte != CR && (byte != b'\n' || self.strict) {
                 self.push(byte);
-            } else if !self.is_idle() {
-                return Some(self.end_line());
+            } else if self.is_idle() {
+                self.start = Start::Known;
             } else {
-                self.mid_stream = false;
+                return Some(rest);
             }
         }
-        None
     }
 
     fn push(&mut self, byte: u8) {
-        if self.pending.room() == 0 {
+        let is_skipped = !self.strict && self.is_idle() && !byte.is_ascii_graphic();
+        if !is_skipped && !self.pending.push(byte) {
             self.too_long |= self.strict || !byte.is_ascii_whitespace();
-        } else if self.strict || !self.is_idle() || byte.is_ascii_graphic() {
-            self.pending.push(byte);
         }
     }
 
+    /// Has the grammar judge the pending line.
+    #[cold]
+    #[inline(never)]
     fn end_line(&mut self) -> Result<T, ParseError> {
         if !self.strict && !self.too_long {
-            self.pending.truncate(self.pending.trim_ascii_end().len());
+            self.pending.trim_end();
         }
-        let may_be_a_tail = matches!(self.pending.first(), Some(b'0'..=b'9' | b'A'..=b'F'));
         let result = match T::parse(self.codec, &self.pending) {
-            _ if self.mid_stream && may_be_a_tail => {
+            _ if self.may_hold_a_tail() => {
                 Err(Fault { kind: ParseErrorKind::Partial, left: self.pending.len() })
             }
             // A converter judges the header first, however long the line is.
@@ -226,19 +282,56 @@ impl<T: LineItem> Decoder<T> {
         result
     }
 
+    fn may_hold_a_tail(&self) -> bool {
+        match self.pending.first() {
+            Some(b'0'..=b'9' | b'A'..=b'F') => self.is_mid_stream(),
+            // Only hosts write lower-case digits.
+            Some(b'a'..=b'f') => self.start == Start::Cut && T::SENDER == Sender::Host,
+            _ => false,
+        }
+    }
+
     fn error(&self, kind: ParseErrorKind, left: usize) -> ParseError {
-        let position = self.pending.len().saturating_sub(left) as u8;
-        ParseError { kind, text: self.pending, position, codec: self.codec, sender: T::SENDER }
+        let (text, position) = (self.pending.text(), self.pending.len().saturating_sub(left) as u8);
+        ParseError { kind, text, position, codec: self.codec, sender: T::SENDER }
     }
 }
 
+/// Advances `input` past a line of `len` characters, if a CR follows those.
+#[inline(always)]
+fn skip_line(input: &mut &[u8], len: usize) -> bool {
+    let Some([CR, rest @ ..]) = input.get(len..) else { return false };
+    *input = rest;
+    true
+}
+
+#[inline(always)]
+fn format<T: LineItem>(codec: Codec) -> tuned::Format {
+    let timestamp = matches!(T::SENDER, Sender::Device) && codec.timestamps();
+    tuned::Format { checksum: codec.checksum(), timestamp }
+}
+
 /// Reads `line` as one line, whatever it contains.
-pub(super) fn parse_trimmed<T: LineItem>(codec: Codec, line: &[u8]) -> Result<T, ParseError> {
+#[cfg_attr(target_pointer_width = "64", inline(always))]
+pub(super) fn parse_line<T: LineItem>(codec: Codec, line: &[u8]) -> Result<T, ParseError> {
+    if let Some(FrameLine { frame, timestamp, len }) = tuned::read_frame(format::<T>(codec), line) {
+        if let Some([CR] | [] | [CR, b'\n'] | [b'\n']) = line.get(len..) {
+            return Ok(T::from_frame(frame, timestamp));
+        }
+    }
+    parse_by_grammar(codec, line).0
+}
+
+/// The unused byte keeps the compiler from having this write straight to the caller's result,
+/// which would put that in memory for the fast path too.
+#[cold]
+#[inline(never)]
+fn parse_by_grammar<T: LineItem>(codec: Codec, line: &[u8]) -> (Result<T, ParseError>, u8) {
     let mut decoder = Decoder::new(codec);
     for &byte in line {
         decoder.push(byte);
     }
-    decoder.end_line()
+    (decoder.end_line(), 0)
 }
 
 /// The items in one piece of input: see [`Decoder::feed`].
@@ -247,26 +340,31 @@ pub(super) fn parse_trimmed<T: LineItem>(codec: Codec, line: &[u8]) -> Result<T,
 pub struct Feed<'a, 'bytes, T: LineItem = Message> {
     decoder: &'a mut Decoder<T>,
     input: &'a mut &'bytes [u8],
-    /// The decoder's `awaits_plain_line`, which then need not be asked for each line.
-    plain: bool,
 }
 
 impl<T: LineItem> Iterator for Feed<'_, '_, T> {
     type Item = Result<T, ParseError>;
 
     #[inline(always)]
-    #[allow(clippy::inline_always, reason = "a frame must reach the caller in registers")]
     fn next(&mut self) -> Option<Self::Item> {
-        if self.plain {
-            if let Some(frame) = tuned::read_plain(self.input) {
-                return Some(Ok(T::from_frame(frame, None)));
+        if let Some((frame, timestamp)) = self.decoder.take_frame(self.input) {
+            return Some(Ok(T::from_frame(frame, timestamp)));
+        }
+        match **self.input {
+            [] => None,
+            // An interrupt handler has one byte at a time, and most of them only need storing.
+            [byte @ b'!'..=b'~'] if self.decoder.pending.push(byte) => {
+                *self.input = &[];
+                None
+            }
+            _ => {
+                // A copy, so that the caller's slice need not live in memory.
+                let mut input = *self.input;
+                let item = self.decoder.take_line(&mut input);
+                *self.input = input;
+                item
             }
         }
-        // A copy, so that the caller's slice need not live in memory.
-        let mut input = *self.input;
-        let item = self.decoder.next(&mut input);
-        (*self.input, self.plain) = (input, self.decoder.awaits_plain_line());
-        item
     }
 }
 

@@ -1,22 +1,22 @@
 //! Values to lines.
 
-use super::line::{CR, Text, checksum};
+use super::line::{CR, Text, checksum, header};
 use super::{Codec, Command, EncodeError, Line, Message, PortSettings};
 use crate::support::buffer::Buffer;
 use crate::{Feature, Frame, Status, Timestamp, Unsupported};
 
 pub(super) fn frame(codec: Codec, frame: &Frame, timestamp: Option<Timestamp>) -> Line {
     let mut text = Text::new();
-    text.push(match (frame.is_extended(), frame.is_remote()) {
-        (false, false) => b't',
-        (false, true) => b'T',
-        (true, false) => b'e',
-        (true, true) => b'E',
-    });
+    text.push(header(frame));
     text.push_hex(frame.raw_id(), frame.id_format().hex_digits());
     text.push_hex(frame.dlc() as u32, 1);
-    for &byte in frame.data() {
-        text.push_hex(byte.into(), 2);
+    // Four bytes at a time, since each call costs as much as two digits.
+    let mut digits = if frame.is_remote() { 0 } else { 2 * frame.dlc() as u32 };
+    let mut data = u64::from_be_bytes(frame.padded_data());
+    while digits > 0 {
+        let some = digits.min(8);
+        text.push_hex((data >> 32) as u32 >> (32 - 4 * some), some);
+        (data, digits) = (data << 32, digits - some);
     }
     if let Some(timestamp) = timestamp {
         text.push_hex(timestamp.ticks(), 8);
@@ -98,6 +98,8 @@ fn push_port_settings(
     Ok(())
 }
 
+#[inline(always)]
+#[allow(clippy::inline_always, reason = "a call would copy the line once more")]
 fn finish(codec: Codec, mut text: Text) -> Line {
     if codec.checksum() {
         text.push_hex(checksum(&text).into(), 2);

@@ -1,7 +1,7 @@
 //! The grammar of lines: what the tuned parser falls back to, and is held equal to.
 
 use nom::combinator::cond;
-use nom::sequence::{preceded, terminated};
+use nom::sequence::preceded;
 use nom::{IResult, Parser};
 
 use super::line::checksum;
@@ -100,34 +100,41 @@ fn fields<'a, T>(
     line: &'a [u8],
     header_len: usize,
     has_checksum: bool,
-    parser: impl FnMut(&'a [u8]) -> Parsed<'a, T>,
+    parser: impl FnOnce(&'a [u8]) -> Parsed<'a, T>,
 ) -> Result<T, Fault> {
-    let body = if has_checksum { checked_body(line, header_len).map_err(fault)? } else { line };
-    let checksum_len = line.len() - body.len();
-    match terminated(parser, end).parse_complete(body.get(header_len..).unwrap_or_default()) {
-        Ok((_, value)) => Ok(value),
-        Err(error) => Err(fault(error)).map_err(|f| Fault { left: f.left + checksum_len, ..f }),
+    let body = if has_checksum { checked_body(line, header_len)? } else { line };
+    let Fault { kind, left } = match parser(body.get(header_len..).unwrap_or_default()) {
+        Ok(([], value)) => return Ok(value),
+        Ok((rest, _)) => {
+            Fault { kind: ParseErrorKind::Surplus { len: rest.len() as u8 }, left: rest.len() }
+        }
+        Err(nom::Err::Error(fault) | nom::Err::Failure(fault)) => fault,
+        // Only whole lines are parsed, so no parser asks for more.
+        Err(nom::Err::Incomplete(_)) => Fault { kind: ParseErrorKind::Unterminated, left: 0 },
+    };
+    let mut fault = Fault { kind, left: left + line.len() - body.len() };
+    if let (ParseErrorKind::Truncated { field }, Some(&found)) =
+        (kind, body.get(body.len().wrapping_sub(left)))
+    {
+        fault.kind = ParseErrorKind::BadDigit { field, found };
     }
+    Err(fault)
 }
 
-fn checked_body(line: &[u8], header_len: usize) -> Result<&[u8], nom::Err<Fault>> {
+fn checked_body(line: &[u8], header_len: usize) -> Result<&[u8], Fault> {
+    let field = Field::Checksum;
     let (body, digits) = line
         .split_last_chunk::<2>()
         .filter(|(body, _)| body.len() >= header_len)
-        .ok_or(fail(&[], ParseErrorKind::Truncated { field: Field::Checksum }))?;
-    let (expected, found) = (checksum(body), hex(Field::Checksum, 2)(digits)?.1 as u8);
-    if found != expected {
-        return Err(fail(digits, ParseErrorKind::BadChecksum { expected, found }));
-    }
-    Ok(body)
-}
-
-#[allow(clippy::needless_pass_by_value, reason = "it is passed to `map_err`")]
-pub(super) fn fault(error: nom::Err<Fault>) -> Fault {
-    match error {
-        nom::Err::Error(fault) | nom::Err::Failure(fault) => fault,
-        // Only whole lines are parsed, so no parser asks for more.
-        nom::Err::Incomplete(_) => Fault { kind: ParseErrorKind::Unterminated, left: 0 },
+        .ok_or(Fault { kind: ParseErrorKind::Truncated { field }, left: 0 })?;
+    let (found, left) = hex::scan(digits, 0, 2);
+    let (expected, found) = (checksum(body), found as u8);
+    match (left, *digits) {
+        (0, _) if found == expected => Ok(body),
+        (0, _) => Err(Fault { kind: ParseErrorKind::BadChecksum { expected, found }, left: 2 }),
+        (1, [_, found]) | (_, [found, _]) => {
+            Err(Fault { kind: ParseErrorKind::BadDigit { field, found }, left })
+        }
     }
 }
 
@@ -234,29 +241,22 @@ fn coded<T>(
     }
 }
 
-/// Exactly so many hex digits, at most eight.
-pub(super) fn hex(field: Field, digits: u32) -> impl Fn(&[u8]) -> Parsed<'_, u32> {
-    move |mut input| {
-        let mut number = 0;
-        for _ in 0..digits {
-            let (&found, rest) =
-                input.split_first().ok_or(fail(input, ParseErrorKind::Truncated { field }))?;
-            let digit =
-                hex::value(found).ok_or(fail(input, ParseErrorKind::BadDigit { field, found }))?;
-            (number, input) = (number * 16 + u32::from(digit), rest);
+/// Exactly so many hex digits, at most eight. It fails as `Truncated` wherever they stop, and
+/// [`fields`] tells a bad digit from that, so that the code for it stands only once in flash.
+#[allow(clippy::inline_always, reason = "it is smaller so")]
+fn hex(field: Field, digits: u32) -> impl Fn(&[u8]) -> Parsed<'_, u32> {
+    #[inline(always)]
+    move |input| {
+        let (number, missing) = hex::scan(input, 0, digits as usize);
+        let rest = input.get(digits as usize - missing..).unwrap_or_default();
+        if missing > 0 {
+            return Err(fail(rest, ParseErrorKind::Truncated { field }));
         }
-        Ok((input, number))
+        Ok((rest, number))
     }
 }
 
 #[allow(clippy::unnecessary_wraps, reason = "it has a parser's signature")]
 fn optional_space(input: &[u8]) -> Parsed<'_, ()> {
     Ok((input.strip_prefix(b" ").unwrap_or(input), ()))
-}
-
-fn end(input: &[u8]) -> Parsed<'_, ()> {
-    match input.len() {
-        0 => Ok((input, ())),
-        len => Err(fail(input, ParseErrorKind::Surplus { len: len as u8 })),
-    }
 }

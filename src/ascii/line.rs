@@ -2,9 +2,13 @@
 
 use core::fmt;
 
+use crate::Frame;
 use crate::support::buffer::{Buffer, impl_encoded};
 
 pub(super) const CR: u8 = b'\r';
+
+/// The bit that turns the letter of a remote frame into that of a data frame.
+pub(super) const LOWER_CASE: u8 = 0x20;
 
 /// The longest line that is read, without its CR: an extended frame of eight bytes (26), a space
 /// and a timestamp (9), and a checksum (2).
@@ -37,4 +41,11 @@ impl fmt::Display for Line {
 /// The low byte of the sum of the characters.
 pub(super) fn checksum(text: &[u8]) -> u8 {
     text.iter().fold(0, |sum, &byte| sum.wrapping_add(byte))
+}
+
+/// The letter that the line for `frame` starts with.
+#[inline]
+pub(super) fn header(frame: &Frame) -> u8 {
+    let letter = if frame.is_extended() { b'e' } else { b't' };
+    letter - LOWER_CASE * u8::from(frame.is_remote())
 }

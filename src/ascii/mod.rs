@@ -49,6 +49,7 @@ mod error;
 mod grammar;
 mod line;
 mod message;
+mod pending;
 mod settings;
 mod tuned;
 

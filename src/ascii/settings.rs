@@ -33,25 +33,25 @@ impl PortSettings {
         }
     }
 
-    /// The same with another speed and character format.
+    /// Sets the speed and character format.
     #[must_use]
     pub const fn with_uart(self, uart: UartSettings) -> Self {
         Self { uart, ..self }
     }
 
-    /// The same with checksums on or off.
+    /// Turns checksums on or off.
     #[must_use]
     pub const fn with_checksum(self, checksum: bool) -> Self {
         Self { checksum, ..self }
     }
 
-    /// The same with `?n` replies on or off.
+    /// Turns `?n` replies on or off.
     #[must_use]
     pub const fn with_error_replies(self, error_replies: bool) -> Self {
         Self { error_replies, ..self }
     }
 
-    /// The same with timestamps on or off. Only the I-7530A-MR takes this in a command.
+    /// Turns timestamps on or off. Only the I-7530A-MR takes this in a command.
     #[must_use]
     pub const fn with_timestamps(self, timestamps: bool) -> Self {
         Self { timestamps, ..self }
@@ -113,19 +113,19 @@ impl CanSettings {
         }
     }
 
-    /// The same with another "CAN specification".
+    /// Sets the "CAN specification".
     #[must_use]
     pub const fn with_id_format(self, id_format: IdFormat) -> Self {
         Self { id_format, ..self }
     }
 
-    /// The same with another of the model's fixed bit rates.
+    /// Sets the bit rate, which must be one of the model's fixed ones.
     #[must_use]
     pub const fn with_bitrate(self, bitrate: Bitrate) -> Self {
         Self { bitrate, ..self }
     }
 
-    /// The same with another acceptance filter.
+    /// Sets the acceptance filter.
     #[must_use]
     pub const fn with_filter(self, filter: CodeMask) -> Self {
         Self { filter, ..self }

@@ -49,11 +49,6 @@ impl<const N: usize> Buffer<N> {
         buffer
     }
 
-    /// The bytes, and whatever was left after them.
-    pub(crate) const fn array(&self) -> &[u8; N] {
-        &self.bytes
-    }
-
     pub(crate) const fn room(&self) -> usize {
         N.saturating_sub(self.len as usize)
     }
@@ -71,16 +66,15 @@ impl<const N: usize> Buffer<N> {
         }
     }
 
-    /// Appends the low `digits` hex digits of `value`, at most eight.
-    pub(crate) fn push_hex(&mut self, value: u32, digits: u32) {
-        for place in (0..digits).rev() {
-            self.push(hex::digit(value.wrapping_shr(4 * place) as u8));
+    /// Appends the low `digits` hex digits of `value`, at most eight, if all of them fit.
+    pub(crate) fn push_hex(&mut self, mut value: u32, digits: u32) {
+        let (start, end) = (usize::from(self.len), usize::from(self.len) + digits as usize);
+        let Some(mut slots) = self.bytes.get_mut(start..end) else { return };
+        self.len = end as u16;
+        while let [before @ .., slot] = slots {
+            *slot = hex::digit(value as u8);
+            (slots, value) = (before, value >> 4);
         }
-    }
-
-    /// Keeps at most the first `len` bytes.
-    pub(crate) fn truncate(&mut self, len: usize) {
-        self.len = len.min(self.len.into()) as u16;
     }
 
     pub(crate) const fn clear(&mut self) {

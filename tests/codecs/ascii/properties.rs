@@ -94,12 +94,16 @@ proptest! {
         prop_assert_eq!(out, expected);
     }
 
-    /// `parse_message` never takes the tuned path, so this holds that path equal to the grammar.
+    /// The tuned parser declines a line after a space, so this holds it equal to the grammar.
     #[test]
     fn any_chunking_gives_what_the_grammar_gives((codec, bytes) in any_damaged_stream(), sizes in any_chunking()) {
         let lines = bytes.split_inclusive(|byte| b"\r\n".contains(byte));
         let whole = lines.filter(|line| b"\r\n".contains(&line[line.len() - 1]) && line.iter().any(u8::is_ascii_graphic));
-        let expected: Vec<_> = whole.map(|line| codec.parse_message(line)).collect();
+        let expected: Vec<_> = whole.clone().map(|line| codec.parse_message(&[b" ", line].concat())).collect();
+        for (line, expected) in whole.zip(&expected) {
+            prop_assert_eq!(&codec.parse_message(line), expected);
+            prop_assert_eq!(&codec.parse_message(&line[..line.len() - 1]), expected);
+        }
 
         let (mut decoder, mut items) = (codec.decoder(), vec![]);
         for mut chunk in chunks(&bytes, &sizes) {
