@@ -6,7 +6,8 @@ use crate::BufferTooSmall;
 use crate::ascii::{Decoder, Line, LineItem, ParseError};
 
 impl<T: LineItem> Decoder<T> {
-    /// As [`feed`](Self::feed), for a [`Buf`] of any number of chunks.
+    /// Decodes a [`Buf`] of any number of chunks, and advances it past each item that the iterator
+    /// yields. An unfinished line is kept for the next call.
     ///
     /// ```
     /// use bytes::Buf;

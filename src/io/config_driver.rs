@@ -1,10 +1,14 @@
 //! Configuring an I-7540D with blocking calls.
 
+use core::fmt;
+
 use embedded_io::{Error as _, ErrorKind, Read, Write};
 
+use super::error::moved;
 use crate::Instant;
 use crate::ascii::config::{Codec, Reply, Request};
 use crate::host::{ConfigChange, ConfigError, ConfigEvent, ConfigRequestError, ConfigSession};
+use crate::support::buffer::Buffer;
 
 /// Why a call on a [`ConfigDriver`] has failed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
@@ -23,14 +27,40 @@ pub enum ConfigDriverError<E> {
     /// The module refused, or did not answer as it should.
     #[error(transparent)]
     Failed(#[from] ConfigError),
+    /// The connection has taken no bytes, which is how a write times out on Windows.
+    #[error("the connection has taken no bytes in time")]
+    WriteTimeout,
+}
+
+/// What the caller has asked for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Call {
+    Request(Request),
+    Apply(ConfigChange),
+}
+
+/// Room for any request, which is written in one piece if the connection takes that.
+const REQUEST_ROOM: usize = 64;
+
+/// The part of a request that the connection has yet to take. It may hold a password.
+#[derive(Clone)]
+struct Unsent(Buffer<REQUEST_ROOM>);
+
+impl fmt::Debug for Unsent {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} bytes", self.0.len())
+    }
 }
 
 /// A [`ConfigSession`] on a blocking connection to an I-7540D's configuration port.
 ///
 /// It has no clock, so **give the connection a read timeout**, of about 2 s. One read that times
 /// out ends each wait: for a reply, for the rest of an address, and for an `ERROR` to a request
-/// that gets no reply. It sends no keep-alive; any request serves as one. After a failed
-/// connection, a timeout or a reboot, connect again and make a new driver.
+/// that gets no reply. It sends no keep-alive; any request serves as one.
+///
+/// If a write times out, or the connection fails or ends for a moment, repeating the call goes on
+/// where it stopped and sends nothing twice. Until then, any other call is refused as busy. After
+/// a lost connection, a reply that does not come or a reboot, connect again and make a new driver.
 ///
 /// ```no_run
 /// use icpdas_can::ascii::config::{Codec, Request};
@@ -55,13 +85,17 @@ pub struct ConfigDriver<P> {
     session: ConfigSession,
     /// It moves only when a read times out, and then to the session's deadline.
     now: Instant,
+    /// The call that is under way, or that the connection has broken off.
+    call: Option<Call>,
+    unsent: Unsent,
 }
 
 impl<P> ConfigDriver<P> {
     /// A driver on a connection that has just been opened.
     pub fn new(port: P, codec: Codec) -> Self {
         let now = Instant::ZERO;
-        Self { port, session: ConfigSession::new(codec, now).with_keep_alive(None), now }
+        let session = ConfigSession::new(codec, now).with_keep_alive(None);
+        Self { port, session, now, call: None, unsent: Unsent(Buffer::new()) }
     }
 
     /// Gives the connection back.
@@ -80,8 +114,8 @@ impl<P: Read + Write> ConfigDriver<P> {
         &mut self,
         request: &Request,
     ) -> Result<Option<Reply>, ConfigDriverError<P::Error>> {
-        self.session.request(self.now, request)?;
-        Ok(if let ConfigEvent::Reply(reply) = self.run()? { Some(reply) } else { None })
+        let event = self.run(Call::Request(*request))?;
+        Ok(if let ConfigEvent::Reply(reply) = event { Some(reply) } else { None })
     }
 
     /// Changes settings as [`ConfigSession::apply`] does, and returns how many commands wrote the
@@ -92,45 +126,63 @@ impl<P: Read + Write> ConfigDriver<P> {
     /// If a request fails, or the module does not keep what was written. Part of the change may
     /// have been saved.
     pub fn apply(&mut self, change: &ConfigChange) -> Result<usize, ConfigDriverError<P::Error>> {
-        self.session.apply(self.now, change)?;
-        Ok(if let ConfigEvent::Applied { writes, .. } = self.run()? { writes.into() } else { 0 })
+        let event = self.run(Call::Apply(*change))?;
+        Ok(if let ConfigEvent::Applied { writes, .. } = event { writes.into() } else { 0 })
     }
 
-    fn run(&mut self) -> Result<ConfigEvent, ConfigDriverError<P::Error>> {
-        let mut buffer = [0; 64];
+    fn run(&mut self, call: Call) -> Result<ConfigEvent, ConfigDriverError<P::Error>> {
+        match (self.call, &call) {
+            (Some(broken_off), _) if broken_off == call => {}
+            (Some(_), _) => return Err(ConfigRequestError::Busy.into()),
+            (None, Call::Request(request)) => self.session.request(self.now, request)?,
+            (None, Call::Apply(change)) => self.session.apply(self.now, change)?,
+        }
+        self.call = Some(call);
         loop {
-            let len = self.session.poll_bytes(&mut buffer);
-            self.write(buffer.get(..len).unwrap_or_default())?;
-            match self.session.poll_event() {
-                Some(ConfigEvent::Failed(error)) => return Err(error.into()),
-                Some(event) => return Ok(event),
-                None => {}
+            self.write()?;
+            if let Some(event) = self.session.poll_event() {
+                self.call = None;
+                return if let ConfigEvent::Failed(error) = event {
+                    Err(error.into())
+                } else {
+                    Ok(event)
+                };
             }
-            match self.port.read(&mut buffer) {
-                Ok(0) => return Err(ConfigDriverError::Closed),
-                Ok(len) => {
-                    self.session.handle_bytes(self.now, &mut buffer.get(..len).unwrap_or_default());
-                }
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) if error.kind() == ErrorKind::TimedOut => {
-                    self.now = self.session.deadline().unwrap_or(self.now);
-                    self.session.handle_timeout(self.now);
-                }
-                Err(error) => return Err(ConfigDriverError::Port(error)),
-            }
+            self.read()?;
         }
     }
 
-    /// `write_all` would panic on a port that takes nothing.
-    fn write(&mut self, mut bytes: &[u8]) -> Result<(), ConfigDriverError<P::Error>> {
-        while !bytes.is_empty() {
-            match self.port.write(bytes) {
-                Ok(0) => return Err(ConfigDriverError::Closed),
-                Ok(len) => bytes = bytes.get(len..).unwrap_or_default(),
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                Err(error) => return Err(ConfigDriverError::Port(error)),
+    fn write(&mut self) -> Result<(), ConfigDriverError<P::Error>> {
+        let Unsent(unsent) = &mut self.unsent;
+        if unsent.is_empty() {
+            let mut bytes = [0; REQUEST_ROOM];
+            let len = self.session.poll_bytes(&mut bytes);
+            *unsent = Buffer::from_array(bytes, len);
+        }
+        while !unsent.is_empty() {
+            match moved(self.port.write(unsent)).map_err(ConfigDriverError::Port)? {
+                Some(0) => return Err(ConfigDriverError::WriteTimeout),
+                Some(len) => *unsent = Buffer::truncating(unsent.get(len..).unwrap_or_default()),
+                None => {}
             }
         }
         self.port.flush().map_err(ConfigDriverError::Port)
+    }
+
+    fn read(&mut self) -> Result<(), ConfigDriverError<P::Error>> {
+        let mut buffer = [0; 64];
+        match moved(self.port.read(&mut buffer)) {
+            Ok(Some(0)) => return Err(ConfigDriverError::Closed),
+            Ok(Some(len)) => {
+                self.session.handle_bytes(self.now, &mut buffer.get(..len).unwrap_or_default());
+            }
+            Ok(None) => {}
+            Err(error) if error.kind() == ErrorKind::TimedOut => {
+                self.now = self.session.deadline().unwrap_or(self.now);
+                self.session.handle_timeout(self.now);
+            }
+            Err(error) => return Err(ConfigDriverError::Port(error)),
+        }
+        Ok(())
     }
 }

@@ -1,68 +1,31 @@
 //! A converter as a CAN controller.
+#![allow(clippy::inline_always, reason = "a frame must reach the caller in registers")]
 
-use embedded_io::{Error as _, ErrorKind, Read, ReadReady, Write, WriteReady};
+use embedded_io::{Read, ReadReady, Write, WriteReady};
 
-use crate::ascii::{Codec, Command, Decoder, Line, Message, ParseError, ParseErrorKind};
-use crate::{DeviceError, Frame, Unsupported};
-
-/// The most bytes that are read from the port at once.
-const READ_SIZE: usize = 64;
-
-/// Why a call on a [`Driver`] has failed. None of these leaves the driver in a bad state.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[non_exhaustive]
-pub enum DriverError<E> {
-    /// The port failed or timed out.
-    #[error("the port failed: {0}")]
-    Port(E),
-    /// The port has reached its end: the other side has closed it.
-    #[error("the connection to the converter is closed")]
-    Closed,
-    /// A line could not be read. It may have been a frame.
-    #[error(transparent)]
-    BadLine(ParseError),
-    /// The converter has refused an earlier line.
-    #[error("the converter reports: {0}")]
-    Device(DeviceError),
-    /// The model or its firmware lacks the command.
-    #[error(transparent)]
-    Unsupported(Unsupported),
-}
-
-impl<E: embedded_io::Error> DriverError<E> {
-    /// Whether the port has only timed out, as it does on a quiet bus.
-    #[must_use]
-    pub fn is_timeout(&self) -> bool {
-        matches!(self, Self::Port(cause) if cause.kind() == ErrorKind::TimedOut)
-    }
-
-    /// Whether to go on reading: true for a timeout, a bad line and a `?n`.
-    #[must_use]
-    pub fn is_transient(&self) -> bool {
-        self.is_timeout() || matches!(self, Self::BadLine(_) | Self::Device(_))
-    }
-}
-
-impl<E: core::fmt::Debug> embedded_can::Error for DriverError<E> {
-    fn kind(&self) -> embedded_can::ErrorKind {
-        // The other kinds are faults on the bus, which no line reports.
-        embedded_can::ErrorKind::Other
-    }
-}
+use super::DriverError;
+use super::inbox::{Inbox, Next};
+use super::outbox::Outbox;
+use crate::Frame;
+use crate::ascii::{Codec, Command, Message};
 
 /// A converter in normal mode as an [`embedded_can`] controller, over any [`embedded_io`] port.
 ///
 /// It has the blocking `Can` trait, and the `nb` one if the port can say when it is ready. Reads
-/// and writes may be of any size. If a write fails or would block within a line, the same call
-/// again goes on where it stopped, and any other write first completes that line.
+/// and writes may be of any size. It reads up to 8 KiB at once with the `std` feature, and 64 bytes
+/// without it or on ESP-IDF, where memory is scarce.
+///
+/// A write that fails or would block may have begun its line. Any later write first completes that
+/// line, and repeating the failed call succeeds without sending it again. So each `Ok` stands for
+/// one whole line in the port. The driver remembers the latest 64 such lines where it reads 8 KiB,
+/// and the latest 2 elsewhere.
 ///
 /// It has no clock, so it waits as long as the port does. It neither follows `P0` and `P2` nor
 /// waits for a [reboot](Command::reboots), during which a converter loses what it is sent.
 /// [`LineSession`](crate::host::LineSession) does all that.
 ///
 /// If every line is bad, the converter may have other checksum or timestamp settings: pass the
-/// error's [`likely_codec`](ParseError::likely_codec) to [`set_codec`](Self::set_codec).
+/// error's [`likely_codec`](crate::ascii::ParseError::likely_codec) to [`set_codec`](Self::set_codec).
 ///
 /// ```
 /// use embedded_can::{Frame, blocking::Can};
@@ -92,12 +55,8 @@ impl<E: core::fmt::Debug> embedded_can::Error for DriverError<E> {
 #[derive(Clone, Debug)]
 pub struct Driver<P> {
     port: P,
-    decoder: Decoder,
-    received: [u8; READ_SIZE],
-    /// The part of `received` that has not been decoded.
-    unread: core::ops::Range<usize>,
-    /// A line that has been begun, and how much of it is out.
-    unfinished: Option<(Line, usize)>,
+    inbox: Inbox,
+    outbox: Outbox,
 }
 
 impl<P> Driver<P> {
@@ -106,25 +65,24 @@ impl<P> Driver<P> {
     /// A serial port may open in the middle of a line, so the tail of one is skipped. A first line
     /// that could be a tail or an extended remote frame is reported as a bad line.
     pub fn new(port: P, codec: Codec) -> Self {
-        let decoder = codec.opening_decoder();
-        Self { port, decoder, received: [0; READ_SIZE], unread: 0..0, unfinished: None }
+        Self { port, inbox: Inbox::new(codec), outbox: Outbox::new() }
     }
 
-    /// The same for a port whose first byte is known to start a line.
+    /// Says that the port's first byte is known to start a line.
     #[must_use]
     pub const fn at_line_start(mut self) -> Self {
-        self.decoder.reset();
+        self.inbox.decoder.reset();
         self
     }
 
     /// The codec for both directions.
     pub const fn codec(&self) -> Codec {
-        self.decoder.codec()
+        self.inbox.decoder.codec()
     }
 
     /// Reads and writes with `codec` from now on.
     pub const fn set_codec(&mut self, codec: Codec) {
-        self.decoder.set_codec(codec);
+        self.inbox.decoder.set_codec(codec);
     }
 
     /// The port.
@@ -137,7 +95,7 @@ impl<P> Driver<P> {
         &mut self.port
     }
 
-    /// Gives the port back. Up to 64 bytes that were read and not decoded are dropped.
+    /// Gives the port back. What is left of the latest read is dropped.
     pub fn into_port(self) -> P {
         self.port
     }
@@ -151,9 +109,14 @@ impl<P: Read> Driver<P> {
     ///
     /// # Errors
     ///
-    /// If the port fails or ends, or a line is bad.
+    /// If the port fails or ends, or a line is bad. A line that the end of the port cuts off is a
+    /// bad one, and if the port then goes on, the rest of that line is not taken for a frame.
+    #[cfg_attr(target_pointer_width = "64", inline(always))]
     pub fn read_message(&mut self) -> Result<Message, DriverError<P::Error>> {
-        nb::block!(self.try_message(|_| Ok(true)))
+        match self.inbox.take_frame() {
+            Some((frame, timestamp)) => Ok(Message::Frame { frame, timestamp }),
+            None => nb::block!(self.try_read(Inbox::next_message, |_| Ok(true))),
+        }
     }
 
     /// Waits for the next frame. A status is skipped: use [`read_message`](Self::read_message)
@@ -162,53 +125,30 @@ impl<P: Read> Driver<P> {
     /// # Errors
     ///
     /// If the port fails or ends, a line is bad, or the converter sends `?n`.
+    #[cfg_attr(target_pointer_width = "64", inline(always))]
     pub fn read_frame(&mut self) -> Result<Frame, DriverError<P::Error>> {
-        nb::block!(self.try_frame(|_| Ok(true)))
+        match self.inbox.take_frame() {
+            Some((frame, _)) => Ok(frame),
+            None => nb::block!(self.try_read(Inbox::next_frame, |_| Ok(true))),
+        }
     }
 
-    fn try_frame(&mut self, ready: Ready<P>) -> nb::Result<Frame, DriverError<P::Error>> {
+    #[inline(never)]
+    fn try_read<T>(
+        &mut self,
+        next: impl Fn(&mut Inbox) -> Next<T, P::Error>,
+        ready: Ready<P>,
+    ) -> nb::Result<T, DriverError<P::Error>> {
         loop {
-            match self.try_message(ready)? {
-                Message::Frame { frame, .. } => return Ok(frame),
-                Message::Error(error) => return Err(DriverError::Device(error).into()),
-                Message::Status(_) => {}
+            if let Some(item) = next(&mut self.inbox) {
+                return Ok(item?);
             }
-        }
-    }
-
-    fn try_message(&mut self, ready: Ready<P>) -> nb::Result<Message, DriverError<P::Error>> {
-        loop {
-            let mut input = self.received.get(self.unread.clone()).unwrap_or_default();
-            let item = self.decoder.feed(&mut input).next();
-            self.unread.start = self.unread.end - input.len();
-            match item {
-                Some(Err(error)) if self.is_surely_a_tail(&error) => {}
-                Some(item) => return Ok(item.map_err(DriverError::BadLine)?),
-                None if !ready(&mut self.port).map_err(DriverError::Port)? => {
-                    return Err(nb::Error::WouldBlock);
-                }
-                None => self.fill()?,
+            if !ready(&mut self.port).map_err(DriverError::Port)? {
+                return Err(nb::Error::WouldBlock);
             }
+            let read = self.port.read(self.inbox.room());
+            self.inbox.handle_read(read)?;
         }
-    }
-
-    fn is_surely_a_tail(&self, error: &ParseError) -> bool {
-        error.kind() == ParseErrorKind::Partial && self.codec().parse_message(error.line()).is_err()
-    }
-
-    fn fill(&mut self) -> Result<(), DriverError<P::Error>> {
-        match self.port.read(&mut self.received) {
-            Ok(0) => {
-                return Err(self
-                    .decoder
-                    .finish()
-                    .map_or(DriverError::Closed, DriverError::BadLine));
-            }
-            Ok(len) => self.unread = 0..len.min(READ_SIZE),
-            Err(error) if error.kind() == ErrorKind::Interrupted => {}
-            Err(error) => return Err(DriverError::Port(error)),
-        }
-        Ok(())
     }
 }
 
@@ -219,7 +159,7 @@ impl<P: Write> Driver<P> {
     ///
     /// If the port fails.
     pub fn write_frame(&mut self, frame: &Frame) -> Result<(), DriverError<P::Error>> {
-        self.write_line(self.codec().encode_frame(frame))
+        self.write_command(&Command::Frame(*frame))
     }
 
     /// Sends a command, and flushes the port.
@@ -228,38 +168,26 @@ impl<P: Write> Driver<P> {
     ///
     /// If the model or its firmware lacks the command, or the port fails.
     pub fn write_command(&mut self, command: &Command) -> Result<(), DriverError<P::Error>> {
-        self.write_line(self.codec().encode_command(command).map_err(DriverError::Unsupported)?)
-    }
-
-    fn write_line(&mut self, line: Line) -> Result<(), DriverError<P::Error>> {
-        nb::block!(self.try_line(line, |_| Ok(true)))?;
-        // Until it is flushed, a repeated call must not send it twice.
-        self.unfinished = Some((line, line.len()));
+        nb::block!(self.try_write(command, |_| Ok(true)))?;
         self.port.flush().map_err(DriverError::Port)?;
-        self.unfinished = None;
+        self.outbox.settle(command);
         Ok(())
     }
 
-    fn try_line(&mut self, wanted: Line, ready: Ready<P>) -> nb::Result<(), DriverError<P::Error>> {
-        loop {
-            let (line, done) = self.unfinished.unwrap_or((wanted, 0));
-            let rest = line.get(done..).unwrap_or_default();
-            if rest.is_empty() {
-                self.unfinished = None;
-                if line == wanted {
-                    return Ok(());
+    fn try_write(
+        &mut self,
+        command: &Command,
+        ready: Ready<P>,
+    ) -> nb::Result<(), DriverError<P::Error>> {
+        while let Some(mut line) = self.outbox.next_line(self.codec(), command)? {
+            while let Some(rest) = line.rest() {
+                if !ready(&mut self.port).map_err(DriverError::Port)? {
+                    return Err(nb::Error::WouldBlock);
                 }
-            } else if ready(&mut self.port).map_err(DriverError::Port)? {
-                match self.port.write(rest) {
-                    Ok(0) => return Err(DriverError::Closed.into()),
-                    Ok(len) => self.unfinished = Some((line, done.saturating_add(len))),
-                    Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                    Err(error) => return Err(DriverError::Port(error).into()),
-                }
-            } else {
-                return Err(nb::Error::WouldBlock);
+                line.handle_write(self.port.write(rest))?;
             }
         }
+        Ok(())
     }
 }
 
@@ -271,6 +199,7 @@ impl<P: Read + Write> embedded_can::blocking::Can for Driver<P> {
         self.write_frame(frame)
     }
 
+    #[cfg_attr(target_pointer_width = "64", inline(always))]
     fn receive(&mut self) -> Result<Frame, Self::Error> {
         self.read_frame()
     }
@@ -283,12 +212,18 @@ impl<P: Read + ReadReady + Write + WriteReady> embedded_can::nb::Can for Driver<
     type Error = DriverError<P::Error>;
 
     fn transmit(&mut self, frame: &Frame) -> nb::Result<Option<Frame>, Self::Error> {
-        let line = self.codec().encode_frame(frame);
-        self.try_line(line, P::write_ready).map(|()| None).map_err(timeout_would_block)
+        let command = Command::Frame(*frame);
+        self.try_write(&command, P::write_ready).map_err(timeout_would_block)?;
+        self.outbox.settle(&command);
+        Ok(None)
     }
 
+    #[cfg_attr(target_pointer_width = "64", inline(always))]
     fn receive(&mut self) -> nb::Result<Frame, Self::Error> {
-        self.try_frame(P::read_ready).map_err(timeout_would_block)
+        match self.inbox.take_frame() {
+            Some((frame, _)) => Ok(frame),
+            None => self.try_read(Inbox::next_frame, P::read_ready).map_err(timeout_would_block),
+        }
     }
 }
 

@@ -8,7 +8,8 @@ use crate::ascii::{Codec, config};
 /// A `std::io` port or socket as an `embedded-io` one: see [`Driver::from_std`].
 ///
 /// `std::io` cannot ask whether a port is ready. So this one always says that it is, and turns
-/// `WouldBlock` into `TimedOut`, which the driver's `nb` methods take as "not yet".
+/// `WouldBlock` into `TimedOut`, which the driver's `nb` methods take as "not yet". A write of
+/// no bytes becomes `TimedOut` too, since that is how a serial port times out on Windows.
 #[derive(Clone, Debug)]
 pub struct StdPort<P>(pub P);
 
@@ -56,7 +57,7 @@ impl<P: io::Read> embedded_io::Read for StdPort<P> {
 impl<P: io::Write> embedded_io::Write for StdPort<P> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match self.0.write(bytes).map_err(uniform)? {
-            0 if !bytes.is_empty() => Err(io::ErrorKind::WriteZero.into()),
+            0 if !bytes.is_empty() => Err(io::ErrorKind::TimedOut.into()),
             len => Ok(len),
         }
     }

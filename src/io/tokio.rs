@@ -2,7 +2,7 @@
 
 use std::io;
 
-use bytes::BytesMut;
+use bytes::{Buf, BytesMut};
 use tokio_util::codec;
 
 use crate::ascii::{Codec, Command, Decoder, LineItem, Message, ParseError};
@@ -10,8 +10,9 @@ use crate::ascii::{Codec, Command, Decoder, LineItem, Message, ParseError};
 /// A codec for `Framed`: a host reads [`Message`]s and writes [`Command`]s, a device the reverse.
 ///
 /// An `Err` would end the stream, so a bad line is an item: `Ok(Err(ParseError))`. So is a line
-/// left unfinished at the end of the stream. Bytes leave the read buffer as they are looked at, so
-/// it does not grow. What the model cannot take fails to encode with `InvalidInput`.
+/// left unfinished at the end of the stream, and if the stream then goes on, the rest of that line
+/// is not taken for a frame. Bytes leave the read buffer as they are looked at, so it does not
+/// grow. What the model cannot take fails to encode with `InvalidInput`.
 ///
 /// The codec does not follow `P0` and `P2`: call [`set_codec`](Self::set_codec), or use a
 /// [`LineSession`](crate::host::LineSession).
@@ -74,12 +75,17 @@ impl<T: LineItem> codec::Decoder for TokioCodec<T> {
     type Item = Result<T, ParseError>;
     type Error = io::Error;
 
+    #[inline(always)]
+    #[allow(clippy::inline_always, reason = "a frame must reach the caller in registers")]
     fn decode(&mut self, input: &mut BytesMut) -> io::Result<Option<Self::Item>> {
-        Ok(self.decoder.feed_buf(input).next())
+        let mut unread = &input[..];
+        let item = self.decoder.feed(&mut unread).next();
+        input.advance(input.len() - unread.len());
+        Ok(item)
     }
 
     fn decode_eof(&mut self, input: &mut BytesMut) -> io::Result<Option<Self::Item>> {
-        Ok(self.decode(input)?.or_else(|| self.decoder.finish().map(Err)))
+        Ok(self.decode(input)?.or_else(|| self.decoder.cut().map(Err)))
     }
 }
 

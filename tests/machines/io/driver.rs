@@ -1,7 +1,6 @@
 //! The `embedded-can` driver on ports that misbehave.
 
-use std::collections::VecDeque;
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::{ErrorKind, Read, Write};
 use std::net::{TcpListener, TcpStream};
 
 use embedded_can::{blocking, nb::Can as NbCan};
@@ -10,45 +9,14 @@ use icpdas_can::io::{Driver, DriverError, StdPort};
 use icpdas_can::{DeviceError, Model};
 use proptest::prelude::*;
 
+use super::port::{Answer, Bare, Scripted};
 use crate::common::{any_frame, frame, seeded};
+use crate::line::{Echo, numbered};
 
 const CODEC: Codec = Codec::new(Model::I7530);
 
-/// A loopback whose calls each move a few bytes or fail, as scripted.
-struct Flaky {
-    bytes: VecDeque<u8>,
-    script: VecDeque<Result<usize, ErrorKind>>,
-}
-
-impl Flaky {
-    fn driver(bytes: &[u8], script: &[Result<usize, ErrorKind>]) -> Driver<StdPort<Self>> {
-        Driver::from_std(
-            Self { bytes: bytes.to_vec().into(), script: script.to_vec().into() },
-            CODEC,
-        )
-    }
-
-    fn allowance(&mut self, wanted: usize) -> io::Result<usize> {
-        Ok(self.script.pop_front().unwrap_or(Ok(wanted))?.min(wanted))
-    }
-}
-
-impl Read for Flaky {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let len = self.allowance(out.len())?;
-        self.bytes.read(&mut out[..len])
-    }
-}
-
-impl Write for Flaky {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let len = self.allowance(bytes.len())?;
-        self.bytes.write(&bytes[..len])
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.allowance(0).map(drop)
-    }
+fn driver(bytes: &[u8], answers: &[Answer]) -> Driver<StdPort<Scripted>> {
+    Driver::from_std(Scripted::holding(bytes, answers), CODEC)
 }
 
 proptest! {
@@ -63,7 +31,8 @@ proptest! {
         ),
         use_nb: bool,
     ) {
-        let mut can = Flaky::driver(b"", &script).at_line_start();
+        let mut can = driver(b"", &script).at_line_start();
+        can.port().0.port.line().trouble.host_echo = Echo::Whole;
         for frame in &frames {
             if use_nb {
                 nb::block!(NbCan::transmit(&mut can, frame))?;
@@ -80,10 +49,10 @@ proptest! {
 
 #[test]
 fn a_line_that_was_begun_is_completed_before_another() {
-    let mut can = Flaky::driver(b"", &[Ok(3), Err(ErrorKind::TimedOut)]);
+    let mut can = driver(b"", &[Ok(3), Err(ErrorKind::TimedOut)]);
     assert!(matches!(can.write_frame(&frame("123#11")), Err(DriverError::Port(_))));
     can.write_command(&Command::ReadStatus).unwrap();
-    assert_eq!(can.port().0.bytes, b"t123111\rS\r");
+    assert_eq!(can.port().0.written, b"t123111\rS\r");
 
     can.set_codec(Codec::new(Model::I7540D));
     assert!(matches!(can.write_command(&Command::ReadStatus), Err(DriverError::Unsupported(_))));
@@ -91,14 +60,13 @@ fn a_line_that_was_begun_is_completed_before_another() {
 
 #[test]
 fn reading_goes_on_after_each_kind_of_error() {
-    let mut can =
-        Flaky::driver(b"x\r?1\r", &[Err(ErrorKind::TimedOut), Err(ErrorKind::BrokenPipe)]);
+    let mut can = driver(b"x\r?1\r", &[Err(ErrorKind::TimedOut), Err(ErrorKind::BrokenPipe)]);
     assert_eq!(
         [(); 5].map(|()| can.read_frame().unwrap_err().is_transient()),
         [true, false, true, true, false]
     );
 
-    let mut can = Flaky::driver(b"2233\rt12\r?5\r!40000000\rt1230\r!40000000\rt45", &[]);
+    let mut can = driver(b"2233\rt12\r?5\r!40000000\rt1230\r!40000000\rt45", &[]);
     assert!(matches!(can.read_frame(), Err(DriverError::BadLine(error)) if error.line() == b"t12"));
     assert!(matches!(can.read_frame(), Err(DriverError::Device(DeviceError::Timeout))));
     assert_eq!(blocking::Can::receive(&mut can).unwrap(), frame("123#"));
@@ -108,50 +76,108 @@ fn reading_goes_on_after_each_kind_of_error() {
     );
     assert!(matches!(can.read_frame(), Err(DriverError::Closed)));
 
-    let first = Flaky::driver(b"E122334455\r", &[]).read_frame();
+    let first = driver(b"E122334455\r", &[]).read_frame();
     assert!(
         matches!(first, Err(DriverError::BadLine(error)) if error.kind() == ParseErrorKind::Partial)
     );
 }
 
-/// A port that must not be used, since it is never ready.
-struct NotReady;
+#[test]
+fn frames_that_were_begun_go_out_once_whatever_is_sent_in_between() {
+    let (a, b, c) = (frame("00A#"), frame("00B#"), frame("00C#"));
+    let blocked = Err(ErrorKind::WouldBlock);
+    let mut can = driver(b"", &[Ok(3), blocked]);
+    assert_eq!(
+        [a, b, a].map(|frame| NbCan::transmit(&mut can, &frame).is_ok()),
+        [false, true, true]
+    );
+    assert_eq!(can.port().0.written, b"t00A0\rt00B0\r");
+    NbCan::transmit(&mut can, &a).unwrap();
+    assert_eq!(can.port().0.written, b"t00A0\rt00B0\rt00A0\r");
 
-impl embedded_io::ErrorType for NotReady {
-    type Error = embedded_io::ErrorKind;
+    let mut can = driver(b"", &[Ok(3), blocked, Ok(3), Ok(1), blocked, Ok(5), Ok(5), blocked]);
+    let results = [a, b, c, b, a, c].map(|frame| NbCan::transmit(&mut can, &frame).is_ok());
+    assert_eq!(results, [false, false, false, true, true, true]);
+    assert_eq!(can.port().0.written, b"t00A0\rt00B0\rt00C0\r");
 }
 
-impl embedded_io::Read for NotReady {
-    fn read(&mut self, _: &mut [u8]) -> Result<usize, Self::Error> {
-        panic!("this read would block");
-    }
-}
-
-impl embedded_io::Write for NotReady {
-    fn write(&mut self, _: &[u8]) -> Result<usize, Self::Error> {
-        panic!("this write would block");
-    }
-
-    fn flush(&mut self) -> Result<(), Self::Error> {
-        panic!("this flush would block");
-    }
-}
-
-impl embedded_io::ReadReady for NotReady {
-    fn read_ready(&mut self) -> Result<bool, Self::Error> {
-        Ok(false)
-    }
-}
-
-impl embedded_io::WriteReady for NotReady {
-    fn write_ready(&mut self) -> Result<bool, Self::Error> {
-        Ok(false)
+#[test]
+fn neither_a_failed_flush_nor_another_codec_sends_a_line_again() {
+    for taken in [3, 6] {
+        let mut can = driver(b"", &[Ok(taken), Err(ErrorKind::TimedOut)]);
+        assert!(can.write_frame(&frame("00A#")).unwrap_err().is_timeout());
+        can.set_codec(CODEC.with_checksum(true).unwrap());
+        can.write_command(&Command::Reboot).unwrap();
+        can.write_frame(&frame("00A#")).unwrap();
+        assert_eq!(can.port().0.written, b"t00A0\rRA93\r");
     }
 }
 
 #[test]
+fn the_latest_64_failed_writes_are_remembered() {
+    let mut can = driver(b"", &[Ok(usize::MAX), Err(ErrorKind::TimedOut)].repeat(65));
+    (0..65).for_each(|n| assert!(can.write_frame(&numbered(n)).is_err()));
+    let mut written = can.port().0.written.clone();
+    (0..65).rev().for_each(|n| can.write_frame(&numbered(n)).unwrap());
+    written.extend(&*CODEC.encode_frame(&numbered(0)));
+    assert_eq!(can.port().0.written, written);
+}
+
+#[test]
+fn a_write_of_no_bytes_is_a_timeout() {
+    fn check<
+        P: embedded_io::Read + embedded_io::ReadReady + embedded_io::Write + embedded_io::WriteReady,
+    >(
+        can: &mut Driver<P>,
+    ) {
+        let error = can.write_frame(&frame("123#")).unwrap_err();
+        assert!(error.is_timeout() && error.is_transient());
+        assert!(matches!(NbCan::transmit(can, &frame("123#")), Err(nb::Error::WouldBlock)));
+        can.write_frame(&frame("123#")).unwrap();
+    }
+    // `embedded-io-adapters` turns `Ok(0)` into `WriteZero`.
+    for refusal in [Ok(0), Err(ErrorKind::WriteZero)] {
+        let mut can = driver(b"", &[Ok(2), refusal, refusal]);
+        check(&mut can);
+        assert_eq!(can.port().0.written, b"t1230\r");
+        let mut can = Driver::new(Bare(Scripted::holding(b"", &[Ok(2), refusal, refusal])), CODEC);
+        check(&mut can);
+        assert_eq!(can.port().0.written, b"t1230\r");
+    }
+}
+
+#[test]
+fn the_rest_of_a_line_is_no_frame_after_the_port_has_ended_for_a_moment() {
+    let frames = |bytes: &[u8], answers: &[Answer]| {
+        let mut can = driver(bytes, answers);
+        (0..8).filter_map(|_| can.read_frame().ok()).collect::<Vec<_>>()
+    };
+    let stream = b"t1235E122334455\rE122334455\r";
+    for cut in 1..=15 {
+        for ends in 1..=3 {
+            let answers = [vec![Ok(cut)], vec![Ok(0); ends]].concat();
+            assert_eq!(frames(stream, &answers), [frame("12233445#R5")]);
+        }
+    }
+    // An end before the first byte does not show that a line starts there. One after a CR does.
+    assert_eq!(frames(b"E122334455\r", &[Ok(0)]), []);
+    assert_eq!(frames(stream, &[Ok(16), Ok(0)]).len(), 2);
+    assert_eq!(frames(b"t12t4560\r", &[Ok(3), Ok(0)]), [frame("456#")]);
+}
+
+#[test]
+fn a_thousand_of_the_longest_lines_take_five_reads() {
+    let line = b"e0000000080000000000000000 00000000BD\r";
+    let mut can = driver(&line.repeat(1000), &[]);
+    can.set_codec(CODEC.with_timestamps(true).with_checksum(true).unwrap());
+    (0..1000).for_each(|_| assert_eq!(can.read_frame().unwrap().dlc(), 8));
+    assert_eq!(can.port().0.reads, 5);
+}
+
+#[test]
 fn the_nb_trait_never_blocks() {
-    let mut can = Driver::new(NotReady, CODEC);
+    let mut can =
+        Driver::new(Bare(Scripted::holding(b"t1230\r", &[Err(ErrorKind::WouldBlock); 9])), CODEC);
     assert_eq!(NbCan::receive(&mut can), Err(nb::Error::WouldBlock));
     assert_eq!(NbCan::transmit(&mut can, &frame("123#")), Err(nb::Error::WouldBlock));
 }

@@ -2,7 +2,7 @@
 
 use bytes::BytesMut;
 use futures_util::{SinkExt, StreamExt};
-use icpdas_can::ascii::{Codec, Command, Message, ParseErrorKind};
+use icpdas_can::ascii::{Codec, Command, LineItem, Message, ParseErrorKind};
 use icpdas_can::io::TokioCodec;
 use icpdas_can::{DeviceError, Model};
 use tokio_util::codec::{Decoder, Framed, FramedRead};
@@ -72,4 +72,27 @@ fn a_short_buf_gets_nothing() {
 fn the_tail_of_a_line_on_a_serial_port_is_no_frame() {
     let first = TokioCodec::new(CODEC).decode(&mut BytesMut::from("E122334455\r")).unwrap();
     assert_eq!(first.unwrap().unwrap_err().kind(), ParseErrorKind::Partial);
+}
+
+#[test]
+fn the_rest_of_a_line_is_no_frame_after_the_stream_has_ended_for_a_moment() {
+    fn kinds<T: LineItem>(mut codec: TokioCodec<T>, reads: &[&str]) -> Vec<Option<ParseErrorKind>> {
+        let mut kinds = Vec::new();
+        for read in reads {
+            let mut buffer = BytesMut::from(*read);
+            while let Some(item) = codec.decode_eof(&mut buffer).unwrap() {
+                kinds.push(item.err().map(|error| error.kind()));
+            }
+        }
+        kinds
+    }
+    let expected = [Some(ParseErrorKind::Unterminated), Some(ParseErrorKind::Partial), None];
+    let host = || TokioCodec::new(CODEC);
+    assert_eq!(kinds(host(), &["t1235", "", "E122334455\r", "E122334455\r"]), expected);
+    assert_eq!(kinds(host(), &["", "E122334455\r", "E122334455\r"]), expected[1..]);
+    assert_eq!(kinds(host(), &["t1235", "e122334450\r"]), [expected[0], None]);
+
+    // A host may write its digits in lower case.
+    let device = TokioCodec::from(CODEC.command_decoder());
+    assert_eq!(kinds(device, &["t1235", "e122334450\r", "e122334450\r"]), expected);
 }

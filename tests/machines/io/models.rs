@@ -1,47 +1,33 @@
 //! The drivers on the device models.
 
-use std::io::{self, ErrorKind, Read, Write};
+use std::io::ErrorKind;
 use std::time::Duration;
 
 use icpdas_can::ascii::config::{self, Reply, Request};
 use icpdas_can::ascii::{Codec, Command, Message};
-use icpdas_can::device::{
-    EthernetConnection, EthernetDevice, EthernetPort, EthernetSettings, SerialDevice,
-    SerialSettings,
-};
+use icpdas_can::device::{EthernetPort, EthernetSettings, SerialDevice, SerialSettings};
 use icpdas_can::filter::Sja1000Filter;
 use icpdas_can::host::{ConfigChange, ConfigError, ConfigRequestError};
 use icpdas_can::io::{ConfigDriver, ConfigDriverError, DevicePort, Driver, StdPort};
-use icpdas_can::{Bitrate, ErrorState, Firmware, Instant, Model};
+use icpdas_can::{Bitrate, ErrorState, Firmware, Model};
 
+use super::port::{Bare, Scripted};
 use crate::common::frame;
+use crate::line::{Line, Module, Port, Random, Script, Wiring, for_seeds};
 
-/// A connection whose reads bring three bytes, or time out.
-struct Socket(EthernetDevice, EthernetConnection);
-
-impl Read for Socket {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        Some(self.0.poll_bytes(self.1, &mut out[..3]))
-            .filter(|&len| len > 0)
-            .ok_or(ErrorKind::WouldBlock.into())
-    }
+/// A connection whose reads bring any part of a reply, or time out.
+fn socket(seed: u64, settings: EthernetSettings, port: EthernetPort) -> Scripted<Module> {
+    let mut line =
+        Line::new(seed, Script::default(), Module::new(settings, port)).with_wiring(Wiring::Tcp);
+    line.trouble.cut_reads = true;
+    Scripted::on(Port::new(line), &[])
 }
 
-impl Write for Socket {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.handle_bytes(Instant::ZERO, self.1, &mut &bytes[..]);
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-fn connect(settings: EthernetSettings, port: EthernetPort) -> ConfigDriver<StdPort<Socket>> {
-    let mut device = EthernetDevice::new(settings);
-    let connection = device.connect(Instant::ZERO, port).unwrap();
-    ConfigDriver::from_std(Socket(device, connection), config::Codec::default())
+fn connect(
+    settings: EthernetSettings,
+    port: EthernetPort,
+) -> ConfigDriver<StdPort<Scripted<Module>>> {
+    ConfigDriver::from_std(socket(0, settings, port), config::Codec::default())
 }
 
 #[test]
@@ -59,7 +45,10 @@ fn an_i7540d_is_set_once_and_read_back() {
     assert_eq!(module.request(&Request::ClearErrors).unwrap(), None);
     let address = module.request(&Request::ReadPairAddress).unwrap();
     assert_eq!(address, Some(Reply::PairAddress([192, 168, 255, 2].into())));
-    assert_eq!(module.into_port().0.0.settings().timing().to_string(), "05 1C");
+    assert_eq!(
+        module.into_port().0.port.line().device.model.settings().timing().to_string(),
+        "05 1C"
+    );
 }
 
 #[test]
@@ -72,6 +61,54 @@ fn a_refusal_and_silence_are_typed_errors() {
     let mut ask = || wrong_port.request(&Request::ReadStatus);
     assert!(matches!(ask(), Err(ConfigDriverError::Failed(ConfigError::Timeout { .. }))));
     assert!(matches!(ask(), Err(ConfigDriverError::NotSent(ConfigRequestError::NeedsReset))));
+}
+
+#[test]
+fn a_request_that_was_broken_off_goes_on_and_bars_others() {
+    let mut port = socket(0, EthernetSettings::default(), EthernetPort::Config);
+    port.answers.extend([Ok(2), Ok(0)]);
+    let mut module = ConfigDriver::new(Bare(port), config::Codec::default());
+    assert_eq!(module.request(&Request::ReadStatus), Err(ConfigDriverError::WriteTimeout));
+    assert_eq!(module.request(&Request::ReadCan), Err(ConfigRequestError::Busy.into()));
+    assert!(matches!(module.request(&Request::ReadStatus), Ok(Some(Reply::Status(_)))));
+    assert!(matches!(module.request(&Request::ReadCan), Ok(Some(Reply::Can(_)))));
+    assert_eq!(module.into_port().0.written, b"99S99#P1");
+}
+
+/// However often the connection stalls or ends for a moment, a repeated change is made once.
+fn repeat_a_change(seeds: std::ops::Range<u64>) {
+    let change = ConfigChange::new().with_bitrate(Bitrate::K83_3);
+    let apply = |port| {
+        let mut module = ConfigDriver::from_std(port, config::Codec::default());
+        let writes = (0..100).find_map(|_| match module.apply(&change) {
+            Err(ConfigDriverError::Port(error)) if error.kind() == ErrorKind::TimedOut => None,
+            Err(ConfigDriverError::Closed) => None,
+            result => Some(result.unwrap()),
+        });
+        let StdPort::<Scripted<Module>>(port) = module.into_port();
+        let timing = port.port.line().device.model.settings().timing().to_string();
+        (writes, timing, port.written)
+    };
+    let connect = |seed| socket(seed, EthernetSettings::default(), EthernetPort::Config);
+    let undisturbed = apply(connect(0));
+    assert_eq!((undisturbed.0, &*undisturbed.1), (Some(2), "05 1C"));
+    for_seeds(seeds, |seed| {
+        let (mut port, mut random) = (connect(seed), Random::new(seed));
+        port.port.line().trouble.refused_writes = 3;
+        port.answers.extend((0..60).map(|_| random.pick(&[Ok(0), Ok(usize::MAX), Ok(usize::MAX)])));
+        assert_eq!(apply(port), undisturbed);
+    });
+}
+
+#[test]
+fn a_repeated_change_is_made_once() {
+    repeat_a_change(0..100);
+}
+
+#[test]
+#[ignore = "for the soak step"]
+fn a_repeated_change_is_made_once_for_10_000_seeds() {
+    repeat_a_change(0..10_000);
 }
 
 #[test]

@@ -1,11 +1,13 @@
-//! The `embedded-io` drivers, on a port that may answer anything.
+//! The blocking and async drivers, on a port that may answer anything.
 
 use core::hint::black_box;
+use core::task::{Context, Poll, Waker};
 
 use embedded_can::{blocking, nb};
 use embedded_io::{ErrorKind, ErrorType, Read, ReadReady, Write, WriteReady};
 use icpdas_can::Frame;
-use icpdas_can::io::{ConfigDriver, DevicePort, Driver, DriverError};
+use icpdas_can::ascii::Command;
+use icpdas_can::io::{AsyncReader, AsyncWriter, ConfigDriver, DevicePort, Driver, DriverError};
 
 struct Port;
 
@@ -41,7 +43,53 @@ impl WriteReady for Port {
     }
 }
 
+/// Waits any number of times, and then gives any result.
+fn pending<T>(result: T) -> impl Future<Output = T>
+where
+    T: Copy,
+{
+    core::future::poll_fn(move |_| black_box(Poll::Ready(result)))
+}
+
+impl embedded_io_async::Read for Port {
+    fn read(&mut self, buffer: &mut [u8]) -> impl Future<Output = Result<usize, ErrorKind>> {
+        pending(Read::read(self, buffer))
+    }
+}
+
+impl embedded_io_async::Write for Port {
+    fn write(&mut self, bytes: &[u8]) -> impl Future<Output = Result<usize, ErrorKind>> {
+        pending(Write::write(self, bytes))
+    }
+
+    fn flush(&mut self) -> impl Future<Output = Result<(), ErrorKind>> {
+        pending(Write::flush(self))
+    }
+}
+
+/// Any `async fn` panics if it is polled after its end, so the optimiser must see that it is not.
+fn finish<T>(call: impl Future<Output = T>) -> T {
+    let mut call = core::pin::pin!(call);
+    loop {
+        if let Poll::Ready(result) = call.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
+            return result;
+        }
+    }
+}
+
 pub fn keep() {
+    keep!(AsyncReader<Port>: new, at_line_start, codec, set_codec, port_mut, into_port);
+    keep!(AsyncWriter<Port>: new, codec, set_codec, port_mut, into_port);
+    keep_calls!(
+        |reader: &mut AsyncReader<Port>| finish(async { reader.read_message().await }),
+        |reader: &mut AsyncReader<Port>| finish(async { reader.read_frame().await }),
+        |writer: &mut AsyncWriter<Port>, frame: &Frame| finish(async {
+            writer.write_frame(frame).await
+        }),
+        |writer: &mut AsyncWriter<Port>, command: &Command| finish(async {
+            writer.write_command(command).await
+        }),
+    );
     keep!(Driver<Port>: new, at_line_start, codec, set_codec, port, port_mut, into_port,
         read_message, read_frame, write_frame, write_command);
     keep!(DriverError<ErrorKind>: is_timeout, is_transient);

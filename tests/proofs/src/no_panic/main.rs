@@ -40,7 +40,7 @@ mod ascii;
 mod device;
 mod families;
 mod host;
-#[cfg(feature = "embedded-io")]
+#[cfg(feature = "embedded-io-async")]
 mod io;
 mod math;
 mod modbus;
@@ -69,7 +69,7 @@ extern "C" fn main() -> core::ffi::c_int {
     device::keep();
     families::keep();
     host::keep();
-    #[cfg(feature = "embedded-io")]
+    #[cfg(feature = "embedded-io-async")]
     io::keep();
     math::keep();
     modbus::keep();
