@@ -4,7 +4,7 @@ use icpdas_can::ascii::{Codec, Message};
 use icpdas_can::{Frame, IdFormat, Timestamp};
 
 /// `SplitMix64`, from a fixed seed.
-fn numbers() -> impl FnMut() -> u64 {
+pub fn numbers() -> impl FnMut() -> u64 {
     let mut state = 0x7530_u64;
     move || {
         state = state.wrapping_add(0x9E37_79B9_7F4A_7C15);

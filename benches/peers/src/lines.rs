@@ -12,7 +12,7 @@ use mini_slcan_ng::{CanFrame, ExtIdentifier, Identifier};
 
 use crate::{Contender, compare, race, traffic};
 
-const PLAIN: Codec = Codec::new(Model::I7530);
+pub const PLAIN: Codec = Codec::new(Model::I7530);
 
 pub fn decode(work: &str, frames: &[Frame], read_size: usize) {
     let (ours, theirs) = (traffic::lines(PLAIN, frames), slcan(frames));
@@ -24,9 +24,7 @@ pub fn decode(work: &str, frames: &[Frame], read_size: usize) {
 
     let contenders = vec![
         Contender::new("icpdas-can", || our_frames(PLAIN, &ours, read_size, keep)),
-        Contender::new("mini-slcan-ng", || {
-            split(&theirs, read_size, |line| Command::decode(line).iter().for_each(keep));
-        }),
+        Contender::new("mini-slcan-ng", || peer_frames(&theirs, read_size)),
     ];
     compare(work, frames.len(), contenders);
 }
@@ -76,11 +74,12 @@ pub fn scaling() {
     }
 }
 
-fn keep<T>(value: &T) {
+pub fn keep<T>(value: &T) {
     black_box(value);
 }
 
-fn our_frames(codec: Codec, bytes: &[u8], read_size: usize, mut found: impl FnMut(&Frame)) {
+#[inline(never)]
+pub fn our_frames(codec: Codec, bytes: &[u8], read_size: usize, mut found: impl FnMut(&Frame)) {
     let mut decoder = black_box(codec).decoder();
     for mut read in bytes.chunks(read_size) {
         for item in decoder.feed(&mut read) {
@@ -92,6 +91,11 @@ fn our_frames(codec: Codec, bytes: &[u8], read_size: usize, mut found: impl FnMu
     }
 }
 
+#[inline(never)]
+pub fn peer_frames(bytes: &[u8], read_size: usize) {
+    split(bytes, read_size, |line| Command::decode(line).iter().for_each(keep));
+}
+
 fn our_lines(codec: Codec, frames: &[Frame], out: &mut [u8]) -> usize {
     let codec = black_box(codec);
     frames
@@ -100,7 +104,7 @@ fn our_lines(codec: Codec, frames: &[Frame], out: &mut [u8]) -> usize {
 }
 
 /// The peer parses single lines, so memchr finds those for it, in place where it can.
-fn split(bytes: &[u8], read_size: usize, mut line: impl FnMut(&[u8])) {
+pub fn split(bytes: &[u8], read_size: usize, mut line: impl FnMut(&[u8])) {
     let mut carried = Vec::with_capacity(64);
     for mut read in bytes.chunks(read_size) {
         while let Some(end) = memchr::memchr(b'\r', read) {
@@ -128,7 +132,7 @@ fn mini_lines(notifications: &[Notification], out: &mut [u8]) -> usize {
     })
 }
 
-fn slcan(frames: &[Frame]) -> Vec<u8> {
+pub fn slcan(frames: &[Frame]) -> Vec<u8> {
     let line = |frame| {
         let mut line = PLAIN.encode_frame(frame).to_vec();
         line[0] = b"trTR"[b"tTeE".iter().position(|&ours| ours == line[0]).unwrap()];

@@ -2,13 +2,21 @@
 //!
 //! All contenders must first give the same frames. They then run in turns, and each keeps its
 //! best time. A line `ratio NAME VALUE` says how many times faster we are than the best peer.
+//!
+//! Given candump logs as arguments, it times the ways in on those, and nothing else.
 
+mod cyclic;
 mod lines;
 mod modbus;
 #[path = "../../common/mod.rs"]
 mod traffic;
+mod ways;
 
+use std::path::PathBuf;
+use std::process::ExitCode;
 use std::time::{Duration, Instant};
+
+use icpdas_can::Frame;
 
 const ROUNDS: usize = 200;
 
@@ -41,14 +49,49 @@ fn race(work: &str, units: usize, mut contenders: Vec<Contender<'_>>) -> Vec<f64
     times
 }
 
-/// A race in which the first contender is this crate.
-fn compare(work: &str, units: usize, contenders: Vec<Contender<'_>>) {
+/// A race in which the first contender is this crate. Returns its time and the best peer's.
+fn compare(work: &str, units: usize, contenders: Vec<Contender<'_>>) -> [f64; 2] {
     let times = race(work, units, contenders);
     let best_peer = times[1..].iter().copied().fold(f64::INFINITY, f64::min);
     println!("ratio {work} {:.2}", best_peer / times[0]);
+    [times[0], best_peer]
 }
 
-fn main() {
+/// Times every way in on each traffic, and prints the table as `docs/performance.md` has it.
+fn ways_in(traffics: &[(String, Vec<Frame>)]) {
+    let columns: Vec<_> = traffics.iter().map(|(name, frames)| ways::rows(name, frames)).collect();
+    print!("\n| way in |");
+    traffics.iter().for_each(|(name, _)| print!(" {name} | peer | ratio |"));
+    println!("\n|---|{}", "---|".repeat(3 * traffics.len()));
+    for (row, (label, _)) in columns[0].iter().enumerate() {
+        print!("| {label} |");
+        for (_, [ours, peer]) in columns.iter().map(|column| column[row]) {
+            print!(" {ours:.1} ns | {peer:.0} ns | {:.1} |", peer / ours);
+        }
+        println!();
+    }
+}
+
+fn main() -> ExitCode {
+    let mut logs = Vec::new();
+    for path in std::env::args_os().skip(1).map(PathBuf::from) {
+        match cyclic::log(&path) {
+            Ok(frames) => logs.push((path.file_stem().unwrap().to_string_lossy().into(), frames)),
+            Err(error) => {
+                eprintln!("cannot read {} as a candump log: {error}", path.display());
+                return ExitCode::FAILURE;
+            }
+        }
+    }
+    if logs.is_empty() {
+        codecs();
+        logs = vec![("vehicle".into(), cyclic::vehicle()), ("marine".into(), cyclic::marine())];
+    }
+    ways_in(&logs);
+    ExitCode::SUCCESS
+}
+
+fn codecs() {
     let mixed = traffic::mixed(100_000);
     let cyclic: Vec<_> = mixed[..32].iter().copied().cycle().take(mixed.len()).collect();
     lines::decode("decode-mixed", &mixed, 64 * 1024);
