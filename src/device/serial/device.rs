@@ -103,7 +103,7 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
     #[must_use]
     pub fn new_sized(settings: SerialSettings<M>) -> Self {
         const { assert!(FIFO > 0, "the FIFO must hold a frame") };
-        let board = Board::new(settings.base, settings.mode.listens_only());
+        let board = Board::new(settings.base, settings.mode.needs().listen_only);
         let machine = settings.mode.start(&settings.base);
         let echo = OwnEcho::new(settings.uart());
         Self { saved: settings, board, machine, deaf_until: None, echo }

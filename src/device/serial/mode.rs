@@ -28,7 +28,7 @@ use crate::{Frame, IdFormat, Instant, Model, UartSettings, Unsupported};
 /// the reply take on the wire. After a failure it waits where a late reply could be taken for
 /// another's: until the timeout after a wrong unit, and one more timeout if two reads look alike.
 #[expect(private_bounds, reason = "the trait is sealed")]
-pub trait SerialMode: Clone + Debug + Mode + StoredMode {}
+pub trait SerialMode: Mode + StoredMode {}
 
 /// Without serde, nothing is asked of a mode about storing it.
 #[cfg(not(feature = "serde"))]
@@ -38,34 +38,35 @@ trait StoredMode {}
 impl<M> StoredMode for M {}
 
 /// The settings of a mode: what they ask of the device, and which machine runs on them.
-pub(crate) trait Mode {
+pub(crate) trait Mode: Clone + Debug {
     /// The mode's state, with a FIFO of `FIFO` frames.
-    type Machine<const FIFO: usize>: Machine<Self> + Clone + Debug
-    where
-        Self: Sized;
+    type Machine<const FIFO: usize>: Machine<Self> + Clone + Debug;
 
     /// The state at power-on.
-    fn start<const FIFO: usize>(&self, base: &BaseSettings) -> Self::Machine<FIFO>
-    where
-        Self: Sized;
+    fn start<const FIFO: usize>(&self, base: &BaseSettings) -> Self::Machine<FIFO>;
 
     /// Checks that the model and its firmware have the mode with these settings.
     fn check(&self, base: &BaseSettings) -> Result<(), Unsupported>;
 
-    /// Checks a limit that the mode puts on the UART, beyond the model's own.
-    fn check_uart(&self, _model: Model, _uart: UartSettings) -> Result<(), Unsupported> {
-        Ok(())
+    /// What the mode asks of the rest of the device.
+    fn needs(&self) -> Needs {
+        Needs::NONE
     }
+}
 
+/// What a mode asks of the rest of the device.
+pub(crate) struct Needs {
     /// The ID format, for the modes that depend on it.
-    fn id_format(&self) -> Option<IdFormat> {
-        None
-    }
-
+    pub id_format: Option<IdFormat>,
     /// Whether the device must never drive the bus.
-    fn listens_only(&self) -> bool {
-        false
-    }
+    pub listen_only: bool,
+    /// Checks a limit that the mode puts on the UART, beyond the model's own.
+    pub check_uart: fn(Model, UartSettings) -> Result<(), Unsupported>,
+}
+
+impl Needs {
+    pub(super) const NONE: Self =
+        Self { id_format: None, listen_only: false, check_uart: |_, _| Ok(()) };
 }
 
 /// The state of a running mode. Its settings `M` are lent to it, so that no table is held twice.

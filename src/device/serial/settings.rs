@@ -64,9 +64,10 @@ pub struct SerialSettings<M = AnyMode> {
 /// Takes the ID format of `mode`, and slows a factory speed that the mode cannot run at to the
 /// fastest that it can. That is the I-7565's in pair mode.
 pub(super) fn adapt(base: &mut BaseSettings, mode: &impl Mode) {
-    base.id_format = mode.id_format().unwrap_or(base.id_format);
+    let needs = mode.needs();
+    base.id_format = needs.id_format.unwrap_or(base.id_format);
     let uart = base.port.uart();
-    match mode.check_uart(base.model, uart) {
+    match (needs.check_uart)(base.model, uart) {
         Err(Unsupported::PairBaud { max, .. }) if uart == base.model.factory_uart() => {
             base.port = base.port.with_uart(UartSettings::new(max).unwrap_or(uart));
         }
@@ -86,9 +87,10 @@ fn check(
     if model.link() == Link::Ethernet {
         return Err(SerialSettingsError::NotSerial { model });
     }
+    let needs = mode.needs();
     mode.check(base).map_err(at("mode"))?;
     model.uart_codes(firmware, port.uart()).map_err(at("uart"))?;
-    mode.check_uart(model, port.uart()).map_err(at("uart"))?;
+    (needs.check_uart)(model, port.uart()).map_err(at("uart"))?;
     base.check_bitrate().map_err(at("bitrate"))?;
     model.check_user_bitrate(base.user_bitrate).map_err(at("user_bitrate"))?;
     if let Ok(code) = model.reported_bitrate_code(base.bitrate) {
@@ -103,7 +105,7 @@ fn check(
             return Err(at(key)(Unsupported::Filter { model, kind }));
         }
     }
-    match mode.id_format() {
+    match needs.id_format {
         Some(of_mode) if of_mode != given => Err(SerialSettingsError::IdFormat { given, of_mode }),
         _ => Ok(()),
     }

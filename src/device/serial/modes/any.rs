@@ -8,10 +8,10 @@ use super::transparent::Transparent;
 use crate::device::Reception;
 use crate::device::serial::base_settings::BaseSettings;
 use crate::device::serial::board::Board;
-use crate::device::serial::mode::{Machine, Mode, SerialMode};
+use crate::device::serial::mode::{Machine, Mode, Needs, SerialMode};
 use crate::modbus::MasterTable;
 use crate::pair::{PairSettings, SwitchSettings};
-use crate::{Frame, IdFormat, Instant, Model, UartSettings, Unsupported};
+use crate::{Frame, Instant, Unsupported};
 
 /// A mode that is chosen at run time. A device of this type links the code of all modes, and has
 /// the RAM for the largest.
@@ -45,17 +45,6 @@ pub enum AnyMode {
 }
 
 impl AnyMode {
-    fn chosen(&self) -> &dyn Mode {
-        match self {
-            Self::Normal => &NormalMode,
-            Self::ListenOnly => &ListenOnlyMode,
-            Self::Pair(mode) => mode,
-            Self::UartSwitch(mode) => mode,
-            Self::ModbusSlave(mode) => mode,
-            Self::ModbusMaster(mode) => mode,
-        }
-    }
-
     const fn slave_settings(&self) -> Option<&SlaveSettings> {
         if let Self::ModbusSlave(settings) = self { Some(settings) } else { None }
     }
@@ -88,19 +77,25 @@ impl Mode for AnyMode {
     }
 
     fn check(&self, base: &BaseSettings) -> Result<(), Unsupported> {
-        self.chosen().check(base)
+        match self {
+            Self::Normal => NormalMode.check(base),
+            Self::ListenOnly => ListenOnlyMode.check(base),
+            Self::Pair(mode) => mode.check(base),
+            Self::UartSwitch(mode) => mode.check(base),
+            Self::ModbusSlave(mode) => mode.check(base),
+            Self::ModbusMaster(mode) => mode.check(base),
+        }
     }
 
-    fn check_uart(&self, model: Model, uart: UartSettings) -> Result<(), Unsupported> {
-        self.chosen().check_uart(model, uart)
-    }
-
-    fn id_format(&self) -> Option<IdFormat> {
-        self.chosen().id_format()
-    }
-
-    fn listens_only(&self) -> bool {
-        self.chosen().listens_only()
+    fn needs(&self) -> Needs {
+        match self {
+            Self::Normal => NormalMode.needs(),
+            Self::ListenOnly => ListenOnlyMode.needs(),
+            Self::Pair(mode) => mode.needs(),
+            Self::UartSwitch(mode) => mode.needs(),
+            Self::ModbusSlave(mode) => mode.needs(),
+            Self::ModbusMaster(mode) => mode.needs(),
+        }
     }
 }
 

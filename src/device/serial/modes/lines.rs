@@ -6,7 +6,7 @@ use crate::device::serial::base_settings::BaseSettings;
 use crate::device::serial::board::{Board, Reboot};
 use crate::device::serial::event::SerialEvent;
 use crate::device::serial::fifo::Fifo;
-use crate::device::serial::mode::{Machine, Mode, SerialMode};
+use crate::device::serial::mode::{Machine, Mode, Needs, SerialMode};
 use crate::{DeviceError, Feature, FifoFlags, Frame, Instant, Unsupported};
 
 /// Normal mode, in which the UART carries [`ascii`](crate::ascii) lines.
@@ -48,8 +48,8 @@ impl Mode for ListenOnlyMode {
         base.require(Feature::ListenOnly)
     }
 
-    fn listens_only(&self) -> bool {
-        true
+    fn needs(&self) -> Needs {
+        Needs { listen_only: true, ..Needs::NONE }
     }
 }
 

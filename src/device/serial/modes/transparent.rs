@@ -4,10 +4,10 @@ use crate::device::Reception;
 use crate::device::serial::base_settings::BaseSettings;
 use crate::device::serial::board::{Board, Reboot};
 use crate::device::serial::event::SerialEvent;
-use crate::device::serial::mode::{Machine, Mode, SerialMode};
+use crate::device::serial::mode::{Machine, Mode, Needs, SerialMode};
 use crate::pair::{PairSettings, ReceiveError, Receiver, SealedFraming, Sender, SwitchSettings};
 use crate::time::earliest;
-use crate::{Feature, FifoFlags, Frame, IdFormat, Instant, Model, UartSettings, Unsupported};
+use crate::{Feature, FifoFlags, Frame, Instant, Model, Unsupported};
 
 impl SerialMode for PairSettings {}
 
@@ -22,12 +22,12 @@ impl Mode for PairSettings {
         SealedFraming::check(self, base.model, base.firmware)
     }
 
-    fn check_uart(&self, model: Model, uart: UartSettings) -> Result<(), Unsupported> {
-        model.check_pair_uart(uart)
-    }
-
-    fn id_format(&self) -> Option<IdFormat> {
-        Some(Self::id_format(*self))
+    fn needs(&self) -> Needs {
+        Needs {
+            id_format: Some(self.id_format()),
+            check_uart: Model::check_pair_uart,
+            ..Needs::NONE
+        }
     }
 }
 
@@ -44,8 +44,8 @@ impl Mode for SwitchSettings {
         SealedFraming::check(self, base.model, base.firmware)
     }
 
-    fn id_format(&self) -> Option<IdFormat> {
-        Some(Self::id_format(*self))
+    fn needs(&self) -> Needs {
+        Needs { id_format: Some(self.id_format()), ..Needs::NONE }
     }
 }
 
