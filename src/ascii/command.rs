@@ -92,6 +92,10 @@ pub enum Command {
     ///
     /// No command reads the filter or the ID format back.
     ///
+    /// It restarts the CAN controller, so frames that still wait for the bus can be dropped, and no
+    /// reply says so. The [device model](crate::device::SerialDevice) drops those that have not
+    /// left when the host's next byte comes, and all of them if it is bus-off.
+    ///
     /// ```
     /// # use icpdas_can::{Model, ascii::{CanSettings, Codec, Command}, filter::CodeMask};
     /// let settings = CanSettings::new(Model::I7530).with_filter(CodeMask::new(0x100, 0x7C0));

@@ -122,7 +122,7 @@ impl EthernetSettings {
         Self { codec: self.codec.with_firmware(firmware), ..self }.with_pair(self.pair)
     }
 
-    /// Sets the settings of the CAN port.
+    /// Changes the settings of the CAN port.
     ///
     /// # Errors
     ///
@@ -138,7 +138,7 @@ impl EthernetSettings {
         Self { timing, ..self }
     }
 
-    /// Sets the settings of a serial port.
+    /// Changes the settings of a serial port.
     ///
     /// # Errors
     ///

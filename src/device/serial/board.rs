@@ -196,8 +196,8 @@ impl Board {
         (self.error_state, self.error_counters) = (ErrorState::Active, (0, 0));
     }
 
-    /// Drops the frames that hold up a restart of the controller. They may be stuck for the very
-    /// reason that the restart is to mend.
+    /// Assumed: the frames that hold up a restart of the controller are dropped. They may be stuck
+    /// for the very reason that the restart is to mend.
     pub(super) fn hurry_can_restart(&mut self) {
         if self.can_setup == Setup::AfterOutput {
             self.drop_frames();

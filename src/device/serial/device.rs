@@ -137,9 +137,10 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
     /// how late a byte can reach [`handle_bytes`](Self::handle_bytes). `None`, the default, says
     /// that it does not. The Modbus modes recognise an echo without being told.
     ///
-    /// The device then ignores what comes while it sends, and for `latency` after that. It reckons
-    /// that polled bytes go out at once and without gaps, and reports what is more than their echo
-    /// as [`SerialEvent::BytesDropped`]. So the other end must wait for `latency` before it talks.
+    /// The device then ignores what comes while it sends, and for `latency` after that. So the
+    /// other end must wait for `latency` before it talks, and what is more than the echo is reported
+    /// as [`SerialEvent::BytesDropped`]. Polled bytes are taken to go out without gaps, from the
+    /// latest time that the device was given.
     ///
     /// ```
     /// use core::time::Duration;

@@ -103,7 +103,7 @@ impl ReadCommand {
         Ok(Self { target: Target::new(unit, function, address, quantity)?, enabled: true })
     }
 
-    /// Enables or disables the command. A disabled command is assumed to keep its place in the memory.
+    /// Enables or disables the command. A disabled one is assumed to keep its place in the memory.
     #[must_use]
     pub const fn with_enabled(self, enabled: bool) -> Self {
         Self { enabled, ..self }

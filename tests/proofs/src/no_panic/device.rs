@@ -14,7 +14,7 @@ macro_rules! keep_modes {
     ($($mode:ty),+) => {$(
         keep!(SerialDevice<$mode>: new, new_sized, settings, status, set_error_state,
             set_error_counters, handle_bytes, handle_frame, deadline, handle_timeout, poll_bytes,
-            poll_frame, poll_event);
+            poll_frame, poll_event, set_echo);
         keep!(SerialSettings<$mode>: in_mode, with_firmware, with_uart, with_checksum,
             with_error_replies, with_timestamps, with_id_format, with_user_bitrate, with_filter,
             with_filter_list, with_line_timeout, with_modbus_gap, with_reboot_time, model, firmware,
