@@ -66,6 +66,10 @@ pub use event::{Counts, Event};
 pub use os::serial_ports;
 pub use scan::{Found, Progress, Scan};
 
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/converter.md")]
+struct ManualPage;
+
 /// How many frames and other events wait in a handle's queue before newer frames are
 /// [dropped](Event::Dropped). That is five seconds of a full bus at 1 Mbit/s, and takes at most
 /// 8 MB. A later release may raise it.

@@ -1,5 +1,6 @@
 //! The engine behind its lock, and the calls that never wait, which both fronts have alike.
 
+use std::panic::catch_unwind;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{self, SystemTime};
@@ -54,7 +55,8 @@ impl<S: Signal> Shared<S> {
         let (news, notes) = (engine.take_news(), engine.reports().take_notes());
         drop(engine);
         for (level, note) in notes {
-            log::log!(target: "icpdas_can::converter", level, "{note}");
+            // A logger that panics, as on a closed stderr, must not take a thread of the link along.
+            let _ = catch_unwind(|| log::log!(target: "icpdas_can::converter", level, "{note}"));
         }
         for (has_news, signal) in [
             (news.for_receivers, &self.receivers),

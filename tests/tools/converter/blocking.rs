@@ -39,7 +39,7 @@ fn dropping_the_last_handle_sends_what_is_queued() {
         let mut bench = Bench::new(link);
         let can = Converter::open(bench.connection(PATIENT)).unwrap();
         let last = can.subscribe();
-        numbered(0..200).iter().for_each(|frame| can.send(frame).unwrap());
+        numbered(0..200).iter().try_for_each(|frame| can.send(frame)).unwrap();
         drop(can);
         last.send(&numbered(200..201)[0]).unwrap();
         drop(last);
@@ -58,8 +58,8 @@ fn clones_share_a_queue_and_subscribers_have_their_own() {
 
     clone.set_filter(&["100-1FF".parse().unwrap()]);
     assert_eq!((can.recv(), clone.recv()), (Ok(frame("100#")), Ok(frame("101#"))));
-    let logged: Vec<_> = (0..4).map(|_| logger.recv().unwrap().to_string()).collect();
-    assert_eq!(logged, ["100#", "200#", "00000100#", "101#"]);
+    let all: Vec<_> = (0..4).map(|_| logger.recv().unwrap().to_string()).collect();
+    assert_eq!(all, ["100#", "200#", "00000100#", "101#"]);
     assert_eq!(deaf.recv_timeout(Duration::ZERO), Ok(None));
 
     can.clear_filter();

@@ -28,7 +28,7 @@ fn a_port_without_permission_names_its_group() {
     use std::os::unix::fs::PermissionsExt;
     let mut bench = Bench::new(Link::SerialPty);
     let pty = bench.emulator.endpoint("uart");
-    std::fs::set_permissions(&pty, PermissionsExt::from_mode(0)).unwrap();
+    std::fs::set_permissions(&pty, PermissionsExt::from_mode(0o0)).unwrap();
     let group =
         std::process::Command::new("stat").args(["-c", "%G", &pty]).output().unwrap().stdout;
     let advice = format!("usermod -aG {}", String::from_utf8(group).unwrap().trim());

@@ -66,7 +66,7 @@ impl Front {
 
     #[track_caller]
     fn carries_both_ways(&self, bench: &mut Bench, frames: &[Frame]) {
-        frames.iter().for_each(|frame| self.send(frame).unwrap());
+        frames.iter().try_for_each(|frame| self.send(frame)).unwrap();
         bench.put_on_bus(frames);
         self.flush().unwrap();
         bench.expect_on_bus(frames);
@@ -130,7 +130,7 @@ fn queued_frames_come_before_the_error_of_a_killed_converter() {
         }
         bench.kill();
         assert!(can.status().is_err());
-        assert_eq!(Vec::from_iter(std::iter::from_fn(|| can.recv().ok())), numbered(0..3));
+        assert_eq!(std::iter::from_fn(|| can.recv().ok()).collect::<Vec<_>>(), numbered(0..3));
         assert_eq!(can.recv().unwrap_err().kind(), ErrorKind::Disconnected);
         assert_eq!(can.send(&numbered(0..1)[0]).unwrap_err().kind(), ErrorKind::Disconnected);
     });

@@ -2,8 +2,8 @@
 
 use std::format;
 
-use super::link::Context;
 use crate::ascii::ParseError;
+use crate::converter::engine::link::Context;
 use crate::converter::{Error, ErrorKind};
 
 #[derive(Debug, Default)]

@@ -3,17 +3,21 @@
 //! It takes frames in silence, so the status does three jobs: it shows that the converter is there,
 //! it confirms the frames that were sent before it was asked for, and it holds a fast sender back.
 
-use std::boxed::Box;
-use std::time::Duration;
-use std::{format, mem};
+mod evidence;
+mod state;
 
-use super::evidence::{Evidence, no_status};
+use std::boxed::Box;
+use std::mem;
+use std::time::Duration;
+
 use super::link::{Answer, Context, LISTEN, Link, Request};
 use super::wires::Port;
-use crate::ascii::{Codec, Command, Message, ParseError, ParseErrorKind};
-use crate::converter::{Connection, Error, ErrorKind, Event, Result};
-use crate::host::{LineError, LineEvent, LineSession};
-use crate::{Instant, Status, UartSettings};
+use crate::ascii::{Codec, Command};
+use crate::converter::{Connection, ErrorKind, Result};
+use crate::host::{LineEvent, LineSession};
+use crate::{Instant, UartSettings};
+use evidence::{Evidence, no_status};
+use state::{Ask, State};
 
 /// The most bytes of frames that are written and not yet confirmed.
 const WINDOW: usize = 4000;
@@ -28,44 +32,6 @@ const LINE_TIME: Duration = Duration::from_secs(3);
 
 /// It keeps the whole window until an echo has come back, and a request behind it.
 type Session = LineSession<4096>;
-
-/// A status request, with its repetitions.
-#[derive(Debug)]
-struct Ask {
-    /// What had been sent before the first try. An answer may be to any of them.
-    frames: u64,
-    bytes: usize,
-    tries: u32,
-    /// Whether the latest try has yet to be answered or to fail.
-    is_open: bool,
-    tried_at: Instant,
-    /// Whether it was begun after the engine's request, and so can end that.
-    ends_request: bool,
-}
-
-#[derive(Debug, Default)]
-struct State {
-    /// Nothing is written before this time.
-    listens_until: Instant,
-    /// What has come, for as long as no good line has.
-    evidence: Option<Evidence>,
-    /// When a converter that was never understood is given up, once there is nothing left to try.
-    verdict_at: Option<Instant>,
-    /// Frames wait for the first answer, which shows whether the line echoes.
-    has_answered: bool,
-    ask: Option<Ask>,
-    /// Tries that have failed since the latest good line.
-    misses: u32,
-    request: Option<Request>,
-    is_changing: bool,
-    /// Why the command under way has failed.
-    refusal: Option<Error>,
-    unconfirmed_bytes: usize,
-    alive_at: Instant,
-    status_at: Instant,
-    /// Runs ahead of the clock only while the converter talks nearly without a pause.
-    busy_until: Instant,
-}
 
 pub(super) struct Lines {
     session: Box<Session>,
@@ -227,96 +193,6 @@ impl Lines {
             self.set_usual_reply_time(cx);
         }
         result
-    }
-}
-
-impl State {
-    fn take(&mut self, cx: &mut Context, event: LineEvent) -> Result<()> {
-        match event {
-            LineEvent::Frame { frame, timestamp, .. } => {
-                self.note_good_line(cx);
-                if cx.reports.wants_frames() {
-                    cx.reports.frame(cx.now, frame, timestamp);
-                }
-            }
-            LineEvent::Status(status) | LineEvent::Unmatched(Message::Status(status)) => {
-                self.take_status(cx, status);
-            }
-            LineEvent::Failed(
-                LineError::Timeout | LineError::Refused { command: Command::ReadStatus, .. },
-            ) => self.note_miss(cx),
-            LineEvent::Failed(
-                cause @ LineError::Refused { command: Command::Frame(frame), .. },
-            ) => {
-                cx.report_refusal(Some(frame), cause);
-            }
-            LineEvent::Failed(cause) => self.refusal = Some(cx.error(ErrorKind::Refused, cause)),
-            LineEvent::Unmatched(Message::Error(cause)) => self.take_refusals(cx, 1, cause),
-            LineEvent::Refusals { count, first, .. } => self.take_refusals(cx, count.into(), first),
-            LineEvent::BadLine(cause) => return self.take_bad_lines(cx, 1, &cause),
-            LineEvent::BadLines { count, first, .. } => {
-                return self.take_bad_lines(cx, count.into(), &first);
-            }
-            LineEvent::ChangeUart(uart) => cx.follow_uart(uart),
-            LineEvent::Rebooting => cx.report(Event::Rebooting),
-            LineEvent::Ready => (self.is_changing, self.alive_at) = (false, cx.now),
-            _ => {}
-        }
-        Ok(())
-    }
-
-    fn note_good_line(&mut self, cx: &Context) {
-        (self.evidence, self.verdict_at) = (None, None);
-        (self.alive_at, self.misses) = (cx.now, 0);
-    }
-
-    fn take_status(&mut self, cx: &mut Context, status: Status) {
-        // One that nobody has asked for was left by an earlier program, or answers a repetition.
-        let Some(ask) = self.ask.take() else { return };
-        self.note_good_line(cx);
-        (self.has_answered, self.status_at) = (true, cx.now);
-        self.unconfirmed_bytes -= ask.bytes;
-        cx.outbox.settle(ask.frames);
-        cx.note_status(status);
-        if ask.ends_request {
-            self.request = None;
-            cx.answer = Some(self.refusal.take().map_or(Ok(Answer::Done), Err));
-        }
-    }
-
-    fn note_miss(&mut self, cx: &mut Context) {
-        self.misses += 1;
-        let Some(ask) = &mut self.ask else { return };
-        ask.is_open = false;
-        // Frames show that the converter is there, but it does not hear us.
-        if ask.tries > 3 && self.misses == 1 && self.request.take().is_some() {
-            ask.ends_request = false;
-            cx.answer = Some(Err(no_status(cx)));
-        }
-    }
-
-    fn take_refusals(&mut self, cx: &mut Context, count: u64, cause: crate::DeviceError) {
-        let text = format!("the converter refused a line: {cause}");
-        if cx.outbox.unconfirmed() > 0 {
-            (0..count).for_each(|_| cx.report_refusal(None, &text));
-        } else if self.has_answered {
-            // No frame is at stake. Noise has reached the converter, or damaged a request.
-            cx.report_bad_lines(count, ErrorKind::Damaged, text);
-        }
-    }
-
-    fn take_bad_lines(&mut self, cx: &mut Context, count: u64, cause: &ParseError) -> Result<()> {
-        let checksum = cx.connection.checksum();
-        if let (Some(evidence), false) = (&mut self.evidence, cx.connection.read_only()) {
-            if evidence.note_bad_line(cause, checksum) {
-                return Err(evidence.verdict(cx));
-            }
-        }
-        // Half a frame is no loss to a program that wants none.
-        if cause.kind() != ParseErrorKind::Partial || cx.reports.wants_frames() {
-            cx.report_bad_lines(count, ErrorKind::Damaged, cause);
-        }
-        Ok(())
     }
 }
 

@@ -1,0 +1,144 @@
+//! What the handles ask of the engine. A `poll` gives `None` where its caller has to wait.
+
+use std::format;
+
+use log::Level;
+
+use super::link::Context;
+use super::{Engine, InboxId, JobId, Outcome, Phase, Task, closed, jobs, reports};
+use crate::converter::event::Many;
+use crate::converter::{Connection, Counts, Error, ErrorKind, Event, Result};
+use crate::modbus::StatusBlock;
+use crate::{Frame, Instant, Status};
+
+impl Engine {
+    pub(crate) const fn reports(&mut self) -> &mut reports::Reports {
+        &mut self.cx.reports
+    }
+
+    pub(crate) const fn connection(&self) -> &Connection {
+        &self.cx.connection
+    }
+
+    pub(crate) const fn status(&self) -> Option<Status> {
+        self.cx.status
+    }
+
+    pub(crate) const fn status_block(&self) -> Option<StatusBlock> {
+        self.cx.block
+    }
+
+    pub(crate) fn counts(&self, inbox: InboxId) -> Counts {
+        Counts { sent: self.cx.outbox.sent, ..self.cx.reports.counts(inbox) }
+    }
+
+    pub(crate) fn is_up(&self) -> bool {
+        self.has_opened && self.trouble.is_none()
+    }
+
+    pub(crate) fn poll_opened(&self) -> Option<Result<()>> {
+        if self.has_opened { Some(Ok(())) } else { self.trouble.clone().map(Err) }
+    }
+
+    pub(crate) fn poll_event(&mut self, inbox: InboxId) -> Option<Result<Event>> {
+        let end = || self.trouble.clone().filter(|_| self.phase == Phase::Over).map(Err);
+        self.cx.reports.pop(inbox).map(Ok).or_else(end)
+    }
+
+    pub(crate) fn poll_frame(&mut self, inbox: InboxId) -> Option<Result<Frame>> {
+        loop {
+            if let Some(frame) = self.poll_event(inbox)?.map(|event| event.frame()).transpose() {
+                return Some(frame);
+            }
+        }
+    }
+
+    /// Queues the frame, or gives `None` if there is no room.
+    pub(crate) fn poll_send(&mut self, now: Instant, frame: &Frame) -> Option<Result<()>> {
+        let Context { connection, .. } = &self.cx;
+        if connection.read_only() || !connection.data_port() {
+            let key = if connection.read_only() { "read-only=on" } else { "data-port=off" };
+            let text = format!("no frame can be sent, because of {key}");
+            return Some(Err(ErrorKind::Unsupported.because(text)));
+        }
+        if let Err(cause) = self.check_up() {
+            return Some(Err(cause));
+        }
+        if self.cx.outbox.len() >= self.capacity() {
+            self.told_full = true;
+            return None;
+        }
+        self.cx.outbox.push(*frame);
+        self.advance_at(now);
+        Some(Ok(()))
+    }
+
+    /// The error of a `send` that has waited in vain.
+    pub(crate) fn stalled(&self) -> Error {
+        jobs::stalled(&self.cx)
+    }
+
+    pub(crate) fn set_receive_limit(&mut self, now: Instant, frames: Option<u64>) {
+        self.cx.reports.wanted = frames;
+        self.advance_at(now);
+    }
+
+    pub(crate) fn submit(&mut self, now: Instant, task: Task) -> Result<JobId> {
+        let is_close = matches!(task, Task::Close);
+        if let Err(cause) = self.check_up() {
+            if is_close && !self.is_closing {
+                self.abort(now);
+            }
+            return Err(cause);
+        }
+        let id = self.jobs.submit(&mut self.cx, task)?;
+        if is_close {
+            (self.is_closing, self.cx.is_serving) = (true, false);
+        }
+        self.advance_at(now);
+        Ok(id)
+    }
+
+    pub(crate) fn poll_outcome(&mut self, id: JobId) -> Option<Result<Outcome>> {
+        self.jobs.take_outcome(id)
+    }
+
+    pub(crate) fn abandon(&mut self, now: Instant, id: JobId) {
+        self.jobs.abandon(id);
+        self.advance_at(now);
+    }
+
+    /// What has gone wrong with sent frames since this was last asked.
+    pub(crate) fn take_send_failure(&mut self) -> Result<()> {
+        self.cx.send_failure.take().map_or(Ok(()), Err)
+    }
+
+    /// Drops a queue, unless it is the last. Then the link has to end first, and this says so.
+    pub(crate) fn unsubscribe(&mut self, inbox: InboxId) -> bool {
+        let has_others = self.cx.reports.subscribers() > 1;
+        if has_others {
+            self.cx.reports.unsubscribe(inbox);
+        }
+        has_others
+    }
+
+    /// Drops the last queue, and logs what nobody has received.
+    pub(crate) fn remove_last(&mut self, inbox: InboxId) {
+        let unread = self.cx.reports.unsubscribe(inbox);
+        if unread > 0 {
+            // Only a Modbus FIFO would have kept them for the next program.
+            let level = if self.cx.block.is_some() { Level::Warn } else { Level::Debug };
+            let note = format!("{} from the bus left unread", Many(unread, "frame"));
+            self.cx.reports.note(level, note);
+        }
+    }
+
+    fn check_up(&self) -> Result<()> {
+        match &self.trouble {
+            Some(cause) if self.is_over() => Err(cause.clone()),
+            Some(cause) => Err(ErrorKind::Disconnected.because(Event::Down(cause.clone()))),
+            None if self.is_closing => Err(closed()),
+            None => Ok(()),
+        }
+    }
+}
