@@ -4,6 +4,7 @@
 mod common;
 
 mod ascii;
+mod assumptions;
 mod config;
 mod ecan200fd;
 mod i7565h;
