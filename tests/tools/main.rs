@@ -10,5 +10,6 @@ mod converter;
 mod emulate;
 mod files;
 mod host_examples;
+mod online;
 mod program;
 mod records;

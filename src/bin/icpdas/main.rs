@@ -1,13 +1,23 @@
 //! The `icpdas` command.
 //!
-//! Each tool is a module with an `Args` and a `run`. The example of the same name includes it.
+//! Each tool is a module with an `Args` and a `run`. An example includes those that it needs.
 
 mod bittiming;
+mod bridge;
 mod common;
+mod config;
+mod conn;
 mod decode;
+mod dump;
 mod emulate;
 mod encode;
 mod filter;
+mod play;
+mod scan;
+mod send;
+mod sender;
+mod slcan;
+mod status;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
@@ -16,6 +26,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 use common::Outcome;
+use conn::On;
 
 /// Works with ICP DAS CAN converters.
 ///
@@ -25,6 +36,39 @@ use common::Outcome;
 #[command(name = "icpdas", version, propagate_version = true)]
 #[command(after_help = "Each command's --help has an example:\n  icpdas decode --help")]
 enum Tool {
+    #[command(after_help = "Examples:
+  icpdas dump I-7565@/dev/ttyUSB0 > drive.log
+  icpdas dump I-7530@COM3,baud=9600 --accept 100-1FF --count 10")]
+    Dump(On<dump::Args>),
+
+    #[command(after_help = "Examples:
+  icpdas send I-7565@/dev/ttyUSB0 123#1122 12345678#R6
+  icpdas send I-7565@/dev/ttyUSB0 701#05 --every 100")]
+    Send(On<send::Args>),
+
+    #[command(after_help = "Example:
+  icpdas play I-7565@/dev/ttyUSB0 drive.log")]
+    Play(On<play::Args>),
+
+    #[command(after_help = "Example:
+  icpdas status I-7530A-MR@/dev/ttyUSB0,modbus=1 --json")]
+    Status(On<status::Args>),
+
+    #[command(after_help = "Examples:
+  icpdas config I-7530@/dev/ttyUSB0 set --bitrate 500k
+  icpdas config I-7540D@HOST set --accept 100-13F")]
+    Config(On<config::Args>),
+
+    #[command(after_help = "Examples:
+  icpdas scan
+  icpdas scan /dev/ttyUSB0 --active")]
+    Scan(scan::Args),
+
+    #[command(after_help = bridge::help("Examples:
+  icpdas bridge I-7565@/dev/ttyUSB0 --listen 5555
+  icpdas bridge I-7565@/dev/ttyUSB0 --socketcan vcan0"))]
+    Bridge(On<bridge::Args>),
+
     #[command(after_help = "Examples:
   icpdas emulate --pty --baud 9600 --paced
   icpdas emulate --model I-7540D --data-port 0 --config-port 0")]
@@ -62,7 +106,14 @@ enum Tool {
 }
 
 fn main() -> ExitCode {
-    common::exit(match Tool::parse_from(tool_first(std::env::args_os().collect())) {
+    common::exit(match Tool::parse_from(flags_last(tool_first(std::env::args_os().collect()))) {
+        Tool::Dump(on) => on.run(dump::run),
+        Tool::Send(on) => on.run(send::run),
+        Tool::Play(on) => on.run(play::run),
+        Tool::Status(on) => on.run(status::run),
+        Tool::Config(on) => on.run(config::run),
+        Tool::Scan(args) => conn::run(|| scan::run(&args)),
+        Tool::Bridge(on) => on.run(bridge::run),
         Tool::Emulate(args) => emulate::run(&args),
         Tool::Decode(args) => decode::run(&args),
         Tool::Encode(args) => encode::run(&args),
@@ -79,17 +130,33 @@ fn tool_first(mut words: Vec<OsString>) -> Vec<OsString> {
     }
     let root = Tool::command();
     let names_the_tool = |&at: &usize| {
-        let flag = words[at - 1].to_str().and_then(|word| word.strip_prefix("--"));
         // In `--config filter emulate`, the first name is a file's.
-        let mut flags = root.get_subcommands().flat_map(clap::Command::get_arguments);
-        let is_value = flag.is_some()
-            && flags.any(|arg| arg.get_long() == flag && arg.get_action().takes_values());
-        !is_value && root.find_subcommand(&words[at]).is_some()
+        !takes_a_value(&root, &words[at - 1]) && root.find_subcommand(&words[at]).is_some()
     };
     if let Some(at) = (2..words.len()).find(names_the_tool) {
         words[1..=at].rotate_right(1);
     }
     words
+}
+
+/// Moves the flags behind the action of a tool that has actions, such as the `set` of `config`.
+fn flags_last(words: Vec<OsString>) -> Vec<OsString> {
+    let root = Tool::command();
+    let tool = words.get(1).and_then(|name| root.find_subcommand(name));
+    let Some(tool) = tool.filter(|tool| tool.has_subcommands()) else { return words };
+    let mut is_value = false;
+    let (flags, others): (Vec<_>, Vec<_>) = words.into_iter().partition(|word| {
+        std::mem::replace(&mut is_value, takes_a_value(tool, word))
+            || word.as_encoded_bytes().starts_with(b"-")
+    });
+    [others, flags].concat()
+}
+
+/// Whether `word` is a flag that some subcommand of `parent` takes with a value.
+fn takes_a_value(parent: &clap::Command, word: &OsString) -> bool {
+    let Some(flag) = word.to_str().and_then(|word| word.strip_prefix("--")) else { return false };
+    let mut flags = parent.get_subcommands().flat_map(clap::Command::get_arguments);
+    flags.any(|arg| arg.get_long() == Some(flag) && arg.get_action().takes_values())
 }
 
 fn completions(shell: clap_complete::Shell) -> Outcome {

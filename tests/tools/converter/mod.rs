@@ -1,7 +1,7 @@
 //! `Converter` and `TokioConverter` on real sockets and ptys, against `icpdas emulate` and scripts.
 #![cfg(all(feature = "tokio", feature = "serde", target_os = "linux"))]
 
-mod bench;
+pub mod bench;
 mod blocking;
 mod connections;
 mod errors;

@@ -92,7 +92,6 @@ pub trait Mask: Copy {
     fn passing(self, format: IdFormat) -> Option<Fit<IdList<16>>>;
 
     /// What passes, in words, with a line for each width.
-    #[allow(dead_code, reason = "only a tool that saves a filter needs it")]
     fn describe(self) -> String {
         let describe = |format: IdFormat| {
             let Some(ids) = self.passing(format) else { return format!("passes no {format} ID") };

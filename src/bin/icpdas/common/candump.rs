@@ -18,7 +18,6 @@ pub trait LogFrame: FromStr<Err = ParseFrameError> + From<Frame> {}
 impl<F: FromStr<Err = ParseFrameError> + From<Frame>> LogFrame for F {}
 
 /// A frame of a log.
-#[allow(dead_code, reason = "each tool uses its own part")]
 pub struct Entry<'a, F = Frame> {
     pub frame: F,
     /// The number of its line, from 1.

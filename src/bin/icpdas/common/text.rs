@@ -10,7 +10,7 @@ use super::progress::Reading;
 const BLOCK: usize = 64 * 1024;
 
 /// Opens a file, or stdin for `-`.
-pub fn open(path: &Path) -> Result<Box<dyn Read>, String> {
+pub fn open(path: &Path) -> Result<Box<dyn Read + Send>, String> {
     if path == Path::new("-") {
         return Ok(Box::new(io::stdin()));
     }

@@ -5,17 +5,28 @@ mod modbus;
 mod serial;
 mod settings;
 
-use std::error::Error;
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use crate::common::Outcome;
-use crate::converter::{Protocol, Target};
+use icpdas_can::converter::{Change, Connection};
+
+use crate::common::{Fallible, Outcome, accept::Mask, note};
+use crate::conn;
 use settings::Settings;
 
+/// Shows or changes settings, reboots, or clears faults.
+///
+/// Only `set` writes the EEPROM; see its --help.
+#[derive(clap::Args)]
+pub struct Args {
+    /// [default: show]
+    #[command(subcommand)]
+    action: Option<Action>,
+}
+
 #[derive(clap::Subcommand)]
-pub enum Action {
+enum Action {
     /// Print every setting that can be read
     Show {
         /// Read an I-7540D's web password too, which crosses the network in clear text
@@ -29,9 +40,9 @@ pub enum Action {
     ///
     /// In normal mode, a serial model takes --uart, --checksum, --error-replies and --timestamps
     /// in one command (P0, or P2 with --until-reboot), and cannot tell what they were. Those left
-    /// out are written as the flags before `config` give them, and error replies as off.
+    /// out are written as the connection gives them, and error replies as off.
     ///
-    /// Likewise --id-format and --filter go with the bit rate in one command (P3), which needs
+    /// Likewise --id-format, --filter and --accept go with the bit rate in one command (P3), which needs
     /// --until-reboot. Left out, they become the factory's: 11-bit IDs, and all frames.
     Set(Box<Settings>),
     /// Reboot, and wait for the converter. This ends bus-off and what --until-reboot has set
@@ -42,21 +53,26 @@ pub enum Action {
     RestartCan,
 }
 
-impl Default for Action {
-    fn default() -> Self {
-        Self::Show { show_password: false }
-    }
-}
-
-type Done = Result<(), Box<dyn Error>>;
-
-pub fn run(target: &Target, action: Action) -> Outcome {
-    match target.protocol {
-        Protocol::Lines => serial::run(target, action),
-        Protocol::Modbus(unit) => modbus::run(target, unit, action),
-        Protocol::Ethernet => ethernet::run(target, action),
+pub fn run(connection: Connection, args: &Args) -> Outcome {
+    let action = args.action.as_ref().unwrap_or(&Action::Show { show_password: false });
+    match connection.modbus() {
+        Some(_) => modbus::run(connection, action),
+        None if conn::is_ethernet(&connection) => ethernet::run(connection, action),
+        None => serial::run(connection, action),
     }?;
     Ok(ExitCode::SUCCESS)
+}
+
+/// Opens the converter for one change, and says when that is done.
+fn carry_out(connection: Connection, change: Change, name: impl Display) -> Fallible {
+    conn::open_to_ask(connection)?.configure(change)?;
+    note!("done: {name}");
+    Ok(())
+}
+
+/// Says what a filter passes, before it is set.
+fn tell_filter(filter: impl Mask) {
+    filter.describe().lines().for_each(|line| note!("the new filter {line}"));
 }
 
 /// Prints a setting under the name of the flag that changes it.

@@ -1,22 +1,23 @@
 //! An I-7540D.
 
-use std::error::Error;
 use std::io::{self, BufRead, Read};
 
 use icpdas_can::Bitrate;
 use icpdas_can::ascii::config::{ComPort, PairAddress, PairTransport, Reply, Request, WebPassword};
+use icpdas_can::converter::{Change, Connection, ErrorKind};
 use icpdas_can::filter::Sja1000Filter;
 use icpdas_can::host::ConfigChange;
 
 use super::settings::{Filter, ID_FORMATS, SWITCH, Settings, name_of, pair_role};
-use super::{Action, Done, show};
-use crate::common::{note, usage};
-use crate::converter::{self, ConfigLink, Target};
+use super::{Action, carry_out, show, tell_filter};
+use crate::common::{Fallible, note, usage};
+use crate::conn;
 
-const FLAGS: [&str; 12] = [
+const FLAGS: [&str; 13] = [
     "--bitrate",
     "--id-format",
     "--filter",
+    "--accept",
     "--error-replies",
     "--timestamps",
     "--timing",
@@ -28,28 +29,18 @@ const FLAGS: [&str; 12] = [
     "--pair-address",
 ];
 
-pub fn run(target: &Target, action: Action) -> Done {
-    let request = match action {
-        Action::Show { show_password } => return show_all(target, show_password),
-        Action::Set(settings) => return set(target, &settings),
-        Action::Reboot => Request::Reboot,
-        Action::Clear => Request::ClearErrors,
-        Action::RestartCan => Request::RestartCan,
-    };
-    let mut link = ConfigLink::open(target)?;
-    if request.reboots() {
-        link.reboot(target)?;
-    } else {
-        // These get no reply, so it takes a status to know that a module is there.
-        link.request(&request)?;
-        link.read_status()?;
+pub fn run(connection: Connection, action: &Action) -> Fallible {
+    match action {
+        Action::Show { show_password } => show_all(connection, *show_password),
+        Action::Set(settings) => set(connection, settings),
+        Action::Reboot => carry_out(connection, Change::Reboot, Request::Reboot),
+        Action::Clear => carry_out(connection, Change::Clear, Request::ClearErrors),
+        Action::RestartCan => carry_out(connection, Change::RestartCan, Request::RestartCan),
     }
-    note!("done: {request}");
-    Ok(())
 }
 
-fn show_all(target: &Target, show_password: bool) -> Done {
-    let mut link = ConfigLink::open(target)?;
+fn show_all(connection: Connection, show_password: bool) -> Fallible {
+    let can = conn::open_to_ask(connection)?;
     for request in [
         Request::ReadCan,
         Request::ReadTiming,
@@ -63,10 +54,13 @@ fn show_all(target: &Target, show_password: bool) -> Done {
         if request == Request::ReadWebPassword && !show_password {
             continue;
         }
-        match link.request(&request) {
-            Ok(reply) => reply.iter().try_for_each(show_reply)?,
+        match can.read_setting(&request) {
+            Ok(reply) => show_reply(&reply)?,
             // Older firmware lacks some of the others.
-            Err(converter::Error::Refused(cause)) if request != Request::ReadCan => {
+            Err(cause)
+                if request != Request::ReadCan
+                    && matches!(cause.kind(), ErrorKind::Refused | ErrorKind::Unsupported) =>
+            {
                 note!("warning: {cause}");
             }
             Err(cause) => return Err(cause.into()),
@@ -100,18 +94,32 @@ fn show_reply(reply: &Reply) -> io::Result<()> {
     }
 }
 
-fn set(target: &Target, settings: &Settings) -> Done {
-    settings.allow_only(&FLAGS, &format!("the {}", target.model()))?;
-    let change = change(settings)?;
-    let needs_reboot = ConfigLink::open(target)?.apply(&change)?;
+fn set(connection: Connection, settings: &Settings) -> Fallible {
+    settings.allow_only(&FLAGS, &format!("the {}", connection.model()))?;
+    let filter = settings.filter(|filter| match filter {
+        Filter::All => Sja1000Filter::ACCEPT_ALL,
+        Filter::CodeAndMask(code, mask) => Sja1000Filter::new(code, mask),
+    })?;
+    let change = change(settings, filter)?;
+    filter.into_iter().for_each(tell_filter);
+    if let Some(Filter::CodeAndMask(..)) = settings.filter {
+        note!(
+            "an I-7540D ignores the bits that are set in the mask, unlike an I-7530 and candump, \
+             and has the ID in the top bits. If this is not what you meant, use --accept FROM-TO"
+        );
+    }
+    let changed = conn::open_to_ask(connection)?.configure(change)?;
+    if let Some(rate) = changed.bitrate.filter(|rate| settings.bitrate != Some((*rate).into())) {
+        note!("warning: the nearest bit rate that the module can make is {rate}");
+    }
     note!("the module has these settings now");
-    if needs_reboot {
+    if changed.needs_reboot {
         note!("the pair link changes at the next `config reboot`");
     }
     Ok(())
 }
 
-fn change(settings: &Settings) -> Result<ConfigChange, Box<dyn Error>> {
+fn change(settings: &Settings, filter: Option<Sja1000Filter>) -> Fallible<ConfigChange> {
     fn with<T>(
         change: &mut ConfigChange,
         value: Option<T>,
@@ -119,17 +127,13 @@ fn change(settings: &Settings) -> Result<ConfigChange, Box<dyn Error>> {
     ) {
         *change = value.into_iter().fold(*change, set);
     }
-    let filter = settings.filter.map(|filter| match filter {
-        Filter::All => Sja1000Filter::ACCEPT_ALL,
-        Filter::CodeAndMask(code, mask) => Sja1000Filter::new(code, mask),
-    });
     // UDP allows the most addresses. The session and the module check the stricter rule of TCP.
     let address = settings.pair_address.map(|ip| PairAddress::new(ip, PairTransport::Udp));
     let password = settings.web_password_stdin.then(read_password).transpose()?;
 
     let mut change = ConfigChange::new();
     with(&mut change, settings.bitrate, ConfigChange::with_bitrate);
-    with(&mut change, settings.id_format, ConfigChange::with_id_format);
+    with(&mut change, settings.id_format()?, ConfigChange::with_id_format);
     with(&mut change, filter, ConfigChange::with_filter);
     with(&mut change, settings.error_replies, ConfigChange::with_error_replies);
     with(&mut change, settings.timestamps, ConfigChange::with_timestamps);

@@ -1,24 +1,64 @@
 //! The status in words.
 
+use std::fmt;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use icpdas_can::{ErrorState, Feature, FifoFlags, Status, StatusFlags};
+use icpdas_can::converter::Connection;
+use icpdas_can::{BitrateSetting, ErrorState, Feature, FifoFlags, Status, StatusFlags};
 use icpdas_can::{I7530Flags, I7540DErrorFlags};
+use serde_json::json;
 
 use crate::common::Outcome;
-use crate::converter::{ConfigLink, LineLink, ModbusLink, Protocol, Target};
+use crate::conn::{self, trouble::has_uart_overflow};
 
-pub fn run(target: &Target) -> Outcome {
-    let (status, unread) = match target.protocol {
-        Protocol::Lines => (LineLink::open(target, 0)?.read_status()?, None),
-        Protocol::Ethernet => (ConfigLink::open(target)?.read_status()?, None),
-        Protocol::Modbus(unit) => {
-            let block = ModbusLink::open(target, unit, 0)?.read_status()?;
-            (block.status(), Some(block.unread()))
-        }
-    };
+/// Prints the status in words, with what to do about each fault.
+///
+/// A fault does not change the exit status.
+#[derive(clap::Args)]
+pub struct Args {
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub struct Fault {
+    what: &'static str,
+    advice: String,
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}. {}.", self.what, self.advice)
+    }
+}
+
+pub fn run(connection: Connection, args: &Args) -> Outcome {
+    let can = conn::open_to_ask(connection)?;
+    let (status, block) = (conn::status(&can)?, can.last_status_block());
+    let (unread, faults) = (block.map(|block| block.unread()), faults(status, &can.connection()));
     let mut out = io::stdout().lock();
+    if args.json {
+        let rate = match status.bitrate() {
+            BitrateSetting::Fixed(rate) => Some(rate),
+            _ => block.and_then(|block| block.user_bitrate()),
+        };
+        let faults =
+            faults.iter().map(|fault| json!({"fault": fault.what, "advice": fault.advice}));
+        let object = json!({
+            "model": status.model().name(),
+            "bitrate": status.bitrate().to_string(),
+            "bits_per_second": rate.map(icpdas_can::Bitrate::bits_per_second),
+            "state": status.error_state().to_string(),
+            "tx_errors": status.tx_errors(),
+            "rx_errors": status.rx_errors(),
+            "overflow": status.has_overflow(),
+            "unread_frames": unread,
+            "faults": faults.collect::<Vec<_>>(),
+        });
+        writeln!(out, "{object}")?;
+        return Ok(ExitCode::SUCCESS);
+    }
     writeln!(out, "bit rate: {}", status.bitrate())?;
     writeln!(out, "state: {}", status.error_state())?;
     writeln!(out, "TX errors: {}", status.tx_errors())?;
@@ -26,7 +66,6 @@ pub fn run(target: &Target) -> Outcome {
     if let Some(unread) = unread {
         writeln!(out, "unread frames: {unread}")?;
     }
-    let faults = faults(status, target.protocol);
     if faults.is_empty() {
         writeln!(out, "no faults")?;
     }
@@ -39,25 +78,23 @@ pub fn run(target: &Target) -> Outcome {
 /// Whether a flag says that a frame from the host has not reached the bus.
 pub fn shows_lost_output(status: Status) -> bool {
     match status.flags() {
-        StatusFlags::I7530(flags, fifo) => {
-            flags.contains(I7530Flags::ACK_ERROR) || fifo.contains(FifoFlags::UART_OVERFLOW)
-        }
-        StatusFlags::I7530AMr(_, fifo) => fifo.contains(FifoFlags::UART_OVERFLOW),
+        _ if has_uart_overflow(status) => true,
+        StatusFlags::I7530(flags, _) => flags.contains(I7530Flags::ACK_ERROR),
         StatusFlags::I7540D(_, flags) => flags.contains(I7540DErrorFlags::TRANSMIT_ERROR),
         _ => false,
     }
 }
 
 /// Each fault, and what to do about it.
-pub fn faults(status: Status, protocol: Protocol) -> Vec<String> {
+pub fn faults(status: Status, connection: &Connection) -> Vec<Fault> {
     const BUS: &str = "Check that all nodes have the same bit rate, that CAN_H and CAN_L are not \
                        swapped, and that each end of the bus has 120 ohms";
     let can_clear =
-        status.model().supports(Feature::ClearOverflow) || protocol == Protocol::Ethernet;
+        status.model().supports(Feature::ClearOverflow) || conn::is_ethernet(connection);
     let clear = if can_clear { "run `config clear`" } else { "run `config reboot`" };
     let mut faults = Vec::new();
-    let mut report = |is_set: bool, what: &str, advice: &str| {
-        faults.extend(is_set.then(|| format!("{what}. {advice}.")));
+    let mut report = |is_set: bool, what, advice: &str| {
+        faults.extend(is_set.then(|| Fault { what, advice: advice.into() }));
     };
 
     let state = status.error_state();
@@ -66,17 +103,16 @@ pub fn faults(status: Status, protocol: Protocol) -> Vec<String> {
     report(state == ErrorState::Passive, "error passive: many frames have failed", BUS);
     report(state == ErrorState::Warning, "error warning: frames are failing", BUS);
 
-    let (mut sent_too_fast, mut other_overflow) = (false, status.has_overflow());
-    if let StatusFlags::I7530(_, fifo) | StatusFlags::I7530AMr(_, fifo) = status.flags() {
-        sent_too_fast = fifo.contains(FifoFlags::UART_OVERFLOW);
+    let (sent_too_fast, mut other_overflow) = (has_uart_overflow(status), status.has_overflow());
+    if sent_too_fast {
         let (controller, digit) = status.registers();
         let digit = digit & !FifoFlags::UART_OVERFLOW.bits();
         other_overflow = status.with_registers(controller, digit).has_overflow();
     }
-    let faster = match protocol {
-        Protocol::Lines => "Raise the serial speed",
-        Protocol::Modbus(_) => "Read more often, raise the serial speed",
-        Protocol::Ethernet => "Read the data port faster",
+    let faster = match connection.modbus() {
+        Some(_) => "Read more often, raise the serial speed",
+        None if conn::is_ethernet(connection) => "Read the data port faster",
+        None => "Raise the serial speed",
     };
     report(
         other_overflow,

@@ -7,8 +7,8 @@ use icpdas_can::ascii::config::{PairLinkSettings, WebId};
 use icpdas_can::bittiming::Sja1000Registers;
 use icpdas_can::{BitrateSetting, IdFormat, UartSettings};
 
-use crate::common::usage;
-use crate::hex;
+use crate::common::accept::{self, AcceptFlags, Mask};
+use crate::common::{hex, usage};
 
 const SERIAL: &str = "Serial models";
 const ETHERNET: &str = "I-7540D";
@@ -21,10 +21,14 @@ pub struct Settings {
     pub bitrate: Option<BitrateSetting>,
     /// The "CAN specification": 11-bit IDs (2.0A) or 29-bit IDs (2.0B)
     #[arg(long, value_name = "FORMAT", value_parser = one_of(ID_FORMATS))]
-    pub id_format: Option<IdFormat>,
-    /// The acceptance filter in hex, as the example `filter` gives it for the model, or all
+    id_format: Option<IdFormat>,
+    /// The acceptance filter in hex, as the tool `filter` gives it for the model, or all. The
+    /// models differ in what these numbers mean, so --accept is the safer way
     #[arg(long, value_name = "CODE:MASK", value_parser = Filter::parse)]
+    #[arg(conflicts_with = "accept")]
     pub filter: Option<Filter>,
+    #[command(flatten)]
+    accept: AcceptFlags,
     /// Whether a bad line is answered with an error
     #[arg(long, value_name = "SWITCH", value_parser = one_of(SWITCH))]
     pub error_replies: Option<bool>,
@@ -66,12 +70,31 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// The ID format that is named, or else the one that --accept needs.
+    pub fn id_format(&self) -> Result<Option<IdFormat>, clap::Error> {
+        let wanted = self.accept.ranges();
+        let needed = (!wanted.is_empty()).then(|| accept::id_format(&wanted));
+        if (self.id_format, needed) == (Some(IdFormat::Standard), Some(IdFormat::Extended)) {
+            return Err(usage("--accept names 29-bit IDs, which need --id-format extended"));
+        }
+        Ok(self.id_format.or(needed))
+    }
+
+    /// The filter of --filter as `read` takes it for the model, or the tightest for --accept.
+    pub fn filter<M: Mask>(&self, read: fn(Filter) -> M) -> Result<Option<M>, clap::Error> {
+        match &self.accept.ranges()[..] {
+            [] => Ok(self.filter.map(read)),
+            wanted => M::around(wanted).map(Some).map_err(usage),
+        }
+    }
+
     /// Checks that some setting is named, and none but those that `converter` has.
     pub fn allow_only(&self, allowed: &[&str], converter: &str) -> Result<(), clap::Error> {
         let flags = [
             ("--bitrate", self.bitrate.is_some()),
             ("--id-format", self.id_format.is_some()),
             ("--filter", self.filter.is_some()),
+            ("--accept", !self.accept.ranges().is_empty()),
             ("--error-replies", self.error_replies.is_some()),
             ("--timestamps", self.timestamps.is_some()),
             ("--uart", self.uart.is_some()),

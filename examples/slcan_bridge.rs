@@ -1,0 +1,32 @@
+//! The SLCAN side of `icpdas bridge`, with flags in place of a CONN.
+
+#[allow(dead_code, reason = "other tools use the rest")]
+#[path = "../src/bin/icpdas"]
+mod icpdas {
+    pub mod common;
+    pub mod conn;
+    pub mod connect_flags;
+    pub mod slcan;
+}
+
+use std::process::ExitCode;
+
+use clap::{ArgGroup, Parser};
+use icpdas::common::{self, endpoint::EndpointFlags};
+use icpdas::{conn, connect_flags::ConnectFlags, slcan};
+
+/// Shows a converter as an SLCAN adapter, for python-can and slcand.
+#[derive(Parser)]
+#[command(name = "slcan_bridge", after_long_help = slcan::HELP)]
+#[command(group(ArgGroup::new("port").args(["listen", "pty"]).required(true)))]
+struct Args {
+    #[command(flatten)]
+    flags: ConnectFlags,
+    #[command(flatten)]
+    endpoint: EndpointFlags,
+}
+
+fn main() -> ExitCode {
+    let Args { flags, endpoint } = Args::parse();
+    common::exit(conn::run(|| slcan::run(&flags.connection()?, endpoint)))
+}

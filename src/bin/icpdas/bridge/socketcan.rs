@@ -1,0 +1,228 @@
+//! Joins a converter to a Linux CAN interface.
+//!
+//! One socket serves both directions. The kernel does not give a socket its own frames, so none
+//! loops back.
+
+use std::io::{self, ErrorKind};
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use icpdas_can::converter::{Connection, Converter, Event};
+use icpdas_can::{AnyFrame, ErrorState, Frame, Status};
+use socketcan::{CanErrorFrame, CanFdSocket, CanFrame, ShouldRetry, Socket, SocketOptions};
+
+use crate::common::{Fallible, Outcome, interrupt::Interrupt, note};
+use crate::conn::trouble::{self, Complaints, Trouble};
+use crate::conn::{self, GLANCE, tally::Tally};
+
+/// So many frames wait for the converter. A virtual interface cannot hold a sender back, and this
+/// takes the longest classic ISO-TP message 28 times.
+const QUEUE: usize = 16 * 1024;
+/// The kernel spends about 1 KiB of this on each frame that is not read yet.
+const SOCKET_BYTES: i32 = 8 << 20;
+
+struct Bridge<'a> {
+    name: &'a str,
+    socket: CanFdSocket,
+    can: Converter,
+    interrupt: Interrupt,
+    has_failed: AtomicBool,
+    /// Frames for the bus that the converter was never given.
+    unsent: AtomicU64,
+}
+
+pub fn run(connection: Connection, name: &str) -> Outcome {
+    conn::check_receives(&connection)?;
+    let socket = open(name).map_err(|cause| explain(name, &cause))?;
+    let can = Converter::open(connection)?;
+    let (interrupt, has_failed, unsent) = (Interrupt::catch()?, false.into(), 0.into());
+    let bridge = &Bridge { name, socket, can, interrupt, has_failed, unsent };
+    note!("listening socketcan {name}");
+
+    let (queue, queued) = mpsc::sync_channel(QUEUE);
+    let mut tally = Tally::default();
+    thread::scope(|scope| {
+        let reader = scope.spawn(move || bridge.read_interface(&queue));
+        scope.spawn(move || bridge.feed_converter(&queued));
+        let delivered = bridge.feed_interface(&mut tally);
+        bridge.has_failed.store(true, Relaxed);
+        let read = reader.join().map_err(|_| "reading the interface has failed")?;
+        read.map_err(|cause| explain(name, &cause))?;
+        delivered.or_else(|cause| if bridge.interrupt.has_come() { Ok(()) } else { Err(cause) })
+    })?;
+    tally.lost += bridge.lost_output();
+    tally.report(&bridge.can);
+    Ok(bridge.interrupt.obey())
+}
+
+fn open(name: &str) -> io::Result<CanFdSocket> {
+    let socket = CanFdSocket::open(name)?;
+    // An interface that is down takes the socket, and leaves an error on it.
+    socket.as_raw_socket().take_error()?.map_or(Ok(()), Err)?;
+    socket.set_read_timeout(GLANCE)?;
+    // Only root may go beyond net.core.rmem_max.
+    let resize = |option| socket.set_socket_option_int(libc::SOL_SOCKET, option, SOCKET_BYTES);
+    resize(libc::SO_RCVBUFFORCE).or_else(|_| resize(libc::SO_RCVBUF))?;
+    Ok(socket)
+}
+
+fn explain(name: &str, cause: &io::Error) -> String {
+    let advice = match cause.raw_os_error() {
+        Some(libc::ENODEV) => format!(
+            "; make a CAN interface with `ip link add dev {name} type vcan` and `ip link set {name} up`"
+        ),
+        Some(libc::ENETDOWN) => format!("; bring it up with `ip link set {name} up`"),
+        Some(libc::EAFNOSUPPORT | libc::EPROTONOSUPPORT) => "; this kernel has no SocketCAN".into(),
+        _ => String::new(),
+    };
+    format!("cannot use the interface {name}: {cause}{advice}")
+}
+
+impl Bridge<'_> {
+    /// Only reads, so that the socket is emptied however slow the converter is.
+    fn read_interface(&self, queue: &SyncSender<Frame>) -> io::Result<()> {
+        let (mut complaints, mut ends_at) = (Complaints::default(), None);
+        // After Ctrl-C there is a moment for what the socket still holds.
+        while !self.has_failed.load(Relaxed) && ends_at.is_none_or(|end| Instant::now() < end) {
+            if self.interrupt.has_come() {
+                ends_at.get_or_insert_with(|| Instant::now() + GLANCE);
+            }
+            let frame = match self.socket.read_frame() {
+                Err(cause) if cause.should_retry() || cause.kind() == ErrorKind::Interrupted => {
+                    continue;
+                }
+                frame => frame?,
+            };
+            match AnyFrame::try_from(frame) {
+                Ok(AnyFrame::Classic(frame)) if queue.try_send(frame).is_ok() => continue,
+                Ok(AnyFrame::Classic(frame)) => {
+                    complaints.tell(frame, "frames come faster than the converter takes them");
+                }
+                Ok(frame) => {
+                    complaints.tell(frame, "it is a CAN FD frame, and the converter has no CAN FD")
+                }
+                Err(cause) => complaints.tell("a frame", cause),
+            }
+            self.unsent.fetch_add(1, Relaxed);
+        }
+        Ok(())
+    }
+
+    /// Ends the link when the interface is read no more, and the queue has been sent.
+    fn feed_converter(&self, queued: &Receiver<Frame>) {
+        let mut complaints = Complaints::default();
+        for frame in queued {
+            if self.has_failed.load(Relaxed) {
+                break;
+            }
+            if let Err(cause) = self.can.send(&frame) {
+                complaints.tell(frame, cause);
+                self.unsent.fetch_add(1, Relaxed);
+            }
+        }
+        // A failure is in the counts.
+        let _ = self.can.close();
+    }
+
+    /// Runs until the link has ended, and returns why it has.
+    fn feed_interface(&self, tally: &mut Tally) -> Fallible {
+        // A real controller would put an error frame on its bus as a data frame.
+        let is_virtual = !Path::new("/sys/class/net").join(self.name).join("device").exists();
+        let (mut state, mut lost, mut checked_at) = (ErrorState::Active, 0, Instant::now());
+        let mut complaints = Complaints::default();
+        let mut report = |trouble| -> Fallible {
+            let frame = error_frame(trouble, &mut state)?;
+            if is_virtual { self.write(frame.into()).map(drop) } else { Ok(()) }
+        };
+        loop {
+            let event = self.can.recv_event_timeout(GLANCE)?;
+            if let Some(frame) = event.as_ref().and_then(Event::frame) {
+                if self.write(frame.into())? {
+                    tally.received += 1;
+                } else {
+                    complaints.tell(frame, format_args!("{} takes no more frames", self.name));
+                    tally.lost += 1;
+                }
+            }
+            event.as_ref().and_then(Trouble::of).map_or(Ok(()), &mut report)?;
+            if matches!(event, Some(Event::Overflow(_))) {
+                trouble::clear_overflow(&self.can);
+            }
+            if checked_at.elapsed() >= GLANCE {
+                checked_at = Instant::now();
+                let before = std::mem::replace(&mut lost, self.lost_output());
+                if lost > before {
+                    report(Trouble::LostOutput)?;
+                }
+                if self.kernel_drops() > 0 && lost > before {
+                    complaints.tell("frames", "the socket was full; raise net.core.rmem_max");
+                }
+            }
+        }
+    }
+
+    /// Returns whether the interface has taken the frame. A real one gets a moment to make room.
+    fn write(&self, frame: CanFrame) -> Fallible<bool> {
+        let start = Instant::now();
+        while let Err(cause) = self.socket.write_frame(&frame) {
+            if cause.raw_os_error() != Some(libc::ENOBUFS) {
+                return Err(explain(self.name, &cause).into());
+            } else if start.elapsed() > GLANCE {
+                return Ok(false);
+            }
+            thread::sleep(Duration::from_millis(1));
+        }
+        Ok(true)
+    }
+
+    fn lost_output(&self) -> u64 {
+        self.unsent.load(Relaxed) + self.kernel_drops()
+    }
+
+    /// How many frames the kernel had no room for in the socket.
+    fn kernel_drops(&self) -> u64 {
+        let mut words = [0; 4 * (libc::SK_MEMINFO_DROPS as usize + 1)];
+        let _ = self.socket.get_socket_option_bytes(libc::SOL_SOCKET, libc::SO_MEMINFO, &mut words);
+        words.last_chunk().map_or(0, |drops| u32::from_ne_bytes(*drops).into())
+    }
+}
+
+/// The error frame that a CAN driver of Linux would make. `state` is the one last reported.
+fn error_frame(trouble: Trouble, state: &mut ErrorState) -> Fallible<CanErrorFrame> {
+    let (mut class, mut data) = (libc::CAN_ERR_CRTL, [0; 8]);
+    data[1] = match trouble {
+        Trouble::LostInput => libc::CAN_ERR_CRTL_RX_OVERFLOW,
+        Trouble::LostOutput => libc::CAN_ERR_CRTL_TX_OVERFLOW,
+        Trouble::State(status) => {
+            if status.is_bus_off() {
+                class = libc::CAN_ERR_BUSOFF;
+            } else if *state == ErrorState::BusOff {
+                class |= libc::CAN_ERR_RESTARTED;
+            }
+            class |= libc::CAN_ERR_CNT;
+            (*state, data[6], data[7]) =
+                (status.error_state(), status.tx_errors(), status.rx_errors());
+            state_bits(status)
+        }
+    }
+    .try_into()?;
+    Ok(CanErrorFrame::new_error(class, &data)?)
+}
+
+/// The state is blamed on the larger counter, or on both if they are equal.
+fn state_bits(status: Status) -> i32 {
+    let (tx, rx) = match status.error_state() {
+        ErrorState::Active => return libc::CAN_ERR_CRTL_ACTIVE,
+        ErrorState::Warning => (libc::CAN_ERR_CRTL_TX_WARNING, libc::CAN_ERR_CRTL_RX_WARNING),
+        ErrorState::Passive => (libc::CAN_ERR_CRTL_TX_PASSIVE, libc::CAN_ERR_CRTL_RX_PASSIVE),
+        _ => return libc::CAN_ERR_CRTL_UNSPEC,
+    };
+    match status.tx_errors().cmp(&status.rx_errors()) {
+        std::cmp::Ordering::Greater => tx,
+        std::cmp::Ordering::Less => rx,
+        std::cmp::Ordering::Equal => tx | rx,
+    }
+}

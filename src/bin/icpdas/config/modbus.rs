@@ -1,0 +1,53 @@
+//! An I-7530A-MR in Modbus slave mode.
+
+use icpdas_can::ascii::PortSettings;
+use icpdas_can::converter::{Change, Connection};
+use icpdas_can::modbus::Command;
+
+use super::settings::Settings;
+use super::{Action, carry_out, show};
+use crate::common::{Fallible, note, usage};
+use crate::conn;
+
+pub fn run(connection: Connection, action: &Action) -> Fallible {
+    match action {
+        Action::Show { .. } => show_all(connection),
+        Action::Set(settings) => set(connection, settings),
+        Action::Reboot => carry_out(connection, Change::Reboot, Command::Reboot),
+        Action::RestartCan => carry_out(connection, Change::RestartCan, Command::RestartCan),
+        Action::Clear => {
+            Err(usage("no Modbus command clears the flags; use `config reboot`").into())
+        }
+    }
+}
+
+fn show_all(connection: Connection) -> Fallible {
+    let can = conn::open_to_ask(connection)?;
+    let block = can.last_status_block().ok_or("the converter has given no status")?;
+    show("bitrate", block.status().bitrate())?;
+    if let Some(rate) = block.user_bitrate() {
+        show("user-defined bitrate", rate)?;
+    }
+    show("module", format_args!("{} {}", block.manufacturer(), block.name()))?;
+    Ok(show("firmware", block.firmware())?)
+}
+
+fn set(connection: Connection, settings: &Settings) -> Fallible {
+    settings.allow_only(&["--bitrate", "--uart"], "a Modbus slave")?;
+    // It goes last, since it can cut the link, but it is checked before anything is sent.
+    if let Some(uart) = settings.uart {
+        Command::SaveUart(uart).to_registers().map_err(usage)?;
+        connection.clone().with_uart(uart)?;
+    }
+    let port = PortSettings::new(connection.model());
+    let can = conn::open_to_ask(connection)?;
+    if let Some(bitrate) = settings.bitrate {
+        can.configure(Change::SaveBitrate(bitrate))?;
+        note!("the bit rate is {bitrate}");
+    }
+    if let Some(uart) = settings.uart {
+        can.configure(Change::SavePort(port.with_uart(uart)))?;
+        note!("done: {}", Command::SaveUart(uart));
+    }
+    Ok(())
+}

@@ -1,0 +1,119 @@
+//! A serial model in normal mode.
+
+use icpdas_can::ascii::{CanSettings, Codec, Command, PortSettings};
+use icpdas_can::converter::{Change, Connection, Converter};
+use icpdas_can::filter::CodeMask;
+use icpdas_can::{BitrateSetting, Feature};
+
+use super::settings::{Filter, Settings};
+use super::{Action, carry_out, show};
+use crate::common::{Fallible, note, usage};
+use crate::conn;
+
+pub fn run(connection: Connection, action: &Action) -> Fallible {
+    let (change, command) = match action {
+        Action::Show { .. } => {
+            let model = connection.model();
+            show("bitrate", conn::status(&conn::open_to_ask(connection)?)?.bitrate())?;
+            note!("the {model} has no command that reads its other settings");
+            return Ok(());
+        }
+        Action::Set(settings) => return set(connection, settings),
+        Action::Reboot => (Change::Reboot, Command::Reboot),
+        Action::Clear => (Change::Clear, Command::ClearOverflow),
+        Action::RestartCan => {
+            return Err(usage("in normal mode only `config reboot` restarts the controller").into());
+        }
+    };
+    check(&connection, &command).map_err(|cause| usage(format!("{cause}; use `config reboot`")))?;
+    carry_out(connection, change, command)
+}
+
+/// Checks that the converter has a command, without opening it.
+fn check(connection: &Connection, command: &Command) -> Result<(), icpdas_can::Unsupported> {
+    let codec = Codec::new(connection.model()).with_firmware(connection.firmware());
+    codec.encode_command(command).map(drop)
+}
+
+fn set(connection: Connection, settings: &Settings) -> Fallible {
+    let model = connection.model();
+    let mut allowed = vec!["--bitrate", "--uart", "--checksum", "--error-replies"];
+    if model.supports(Feature::TimestampSwitch) {
+        allowed.push("--timestamps");
+    }
+    if model.supports(Feature::SetCan) {
+        allowed.extend(["--id-format", "--filter", "--accept", "--until-reboot"]);
+    }
+    settings.allow_only(&allowed, &format!("the {model}"))?;
+    let names_filter = settings.filter.is_some() || settings.id_format()?.is_some();
+    if names_filter && !settings.until_reboot {
+        let cause = "only the vendor's utility can save a filter or an ID format on this model";
+        return Err(usage(format!("{cause}; add --until-reboot")).into());
+    }
+    // It goes last, since it can cut the link, but it is checked before anything is sent.
+    let port = port_change(&connection, settings)?;
+
+    let can = conn::open_to_ask(connection)?;
+    if settings.until_reboot && (names_filter || settings.bitrate.is_some()) {
+        set_can(&can, settings)?;
+    } else if let Some(bitrate) = settings.bitrate {
+        let changed = can.configure(Change::SaveBitrate(bitrate))?;
+        if model.supports(Feature::SetCan) && changed.eeprom_writes == 0 {
+            note!("nothing to save, unless --until-reboot has set this rate: then reboot first");
+        }
+        note!("the bit rate is {bitrate}");
+    }
+    if let Some((change, command)) = port {
+        let name = if settings.until_reboot { "P2" } else { "P0" };
+        note!("warning: {name} overwrites all serial settings, and none can be read back");
+        can.configure(change)?;
+        note!("done: {command}");
+    }
+    Ok(())
+}
+
+fn port_change(
+    connection: &Connection,
+    settings: &Settings,
+) -> Fallible<Option<(Change, Command)>> {
+    let Settings { uart, checksum, error_replies, timestamps, .. } = *settings;
+    if uart.is_none() && checksum.or(error_replies).or(timestamps).is_none() {
+        return Ok(None);
+    }
+    let model = connection.model();
+    let has_timestamps = connection.timestamps() && model.supports(Feature::TimestampSwitch);
+    let port = PortSettings::new(model)
+        .with_uart(uart.unwrap_or(connection.uart()))
+        .with_checksum(checksum.unwrap_or(connection.checksum()))
+        .with_error_replies(error_replies.unwrap_or(false))
+        .with_timestamps(timestamps.unwrap_or(has_timestamps));
+    let (change, command) = if settings.until_reboot {
+        (Change::SetPort(port), Command::SetSerial(port))
+    } else {
+        (Change::SavePort(port), Command::SaveSerial(port))
+    };
+    check(connection, &command).map_err(usage)?;
+    connection.clone().with_uart(port.uart())?;
+    Ok(Some((change, command)))
+}
+
+fn set_can(can: &Converter, settings: &Settings) -> Fallible {
+    let (present, connection) = (can.status()?.bitrate(), can.connection());
+    let BitrateSetting::Fixed(bitrate) = settings.bitrate.unwrap_or(present) else {
+        return Err(usage("P3 can only set a listed bit rate: name one with --bitrate").into());
+    };
+    let wanted = CanSettings::new(connection.model()).with_bitrate(bitrate);
+    let wanted = settings.id_format()?.into_iter().fold(wanted, CanSettings::with_id_format);
+    let filter = settings.filter(|filter| match filter {
+        Filter::All => CodeMask::ACCEPT_ALL,
+        Filter::CodeAndMask(code, mask) => CodeMask::new(code, mask),
+    })?;
+    let wanted = filter.into_iter().fold(wanted, CanSettings::with_filter);
+    let command = Command::SetCan(wanted);
+    check(&connection, &command).map_err(usage)?;
+    note!("warning: P3 overwrites both the ID format and the filter, and neither can be read back");
+    super::tell_filter(wanted.filter());
+    can.configure(Change::SetCan(wanted))?;
+    note!("done: {command}");
+    Ok(())
+}

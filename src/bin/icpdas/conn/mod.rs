@@ -1,0 +1,105 @@
+//! What the tools that open a converter share.
+
+pub mod tally;
+pub mod trouble;
+
+use std::time::Duration;
+
+use icpdas_can::converter::{self, Connection, Converter, ErrorKind};
+use icpdas_can::{Feature, Status};
+use log::{Level, LevelFilter, Log, Metadata, Record};
+
+use crate::common::{Fallible, Outcome, note, usage};
+
+/// The longest that a tool waits before it looks for Ctrl-C.
+pub const GLANCE: Duration = Duration::from_millis(100);
+
+// A tool's arguments, with the converter in front. A doc comment here would replace its help.
+#[derive(clap::Args)]
+pub struct On<Args: clap::Args> {
+    /// The converter, as MODEL@ADDRESS[,key=value…]
+    ///
+    /// The address is a serial port or HOST:PORT, and for an I-7540D also HOST. These keys say how
+    /// the converter is set up: baud=9600, framing=7E1, checksum=on, timestamps=on, modbus=UNIT,
+    /// config-port=N and firmware=2.00. These say how to use it: bitrate=500k (which is saved if it
+    /// differs), timeout=3s, reconnect=on, echo=on|off|auto and read-only=on.
+    #[arg(value_name = "CONN")]
+    connection: Connection,
+    #[command(flatten)]
+    args: Args,
+}
+
+impl<Args: clap::Args> On<Args> {
+    pub fn run(self, tool: fn(Connection, &Args) -> Outcome) -> Outcome {
+        run(|| tool(self.connection, &self.args))
+    }
+}
+
+/// Runs a tool with the library's log on stderr. What the library refuses unsent is bad usage.
+pub fn run(tool: impl FnOnce() -> Outcome) -> Outcome {
+    if log::set_logger(&Stderr).is_ok() {
+        log::set_max_level(LevelFilter::Info);
+    }
+    tool().map_err(|error| match error.downcast_ref().map(converter::Error::kind) {
+        Some(ErrorKind::InvalidInput | ErrorKind::Unsupported) => usage(error).into(),
+        _ => error,
+    })
+}
+
+struct Stderr;
+
+impl Log for Stderr {
+    fn enabled(&self, metadata: &Metadata<'_>) -> bool {
+        metadata.level() <= log::max_level()
+    }
+
+    fn log(&self, record: &Record<'_>) {
+        note!("{}{}", if record.level() <= Level::Warn { "warning: " } else { "" }, record.args());
+    }
+
+    fn flush(&self) {}
+}
+
+pub fn is_ethernet(connection: &Connection) -> bool {
+    connection.model().supports(Feature::ConfigPort)
+}
+
+/// Opens a converter to write to it. It takes no frames, so a Modbus FIFO keeps them.
+pub fn open_to_write(connection: Connection) -> Fallible<Converter> {
+    if connection.read_only() {
+        return Err(usage("this has to write to the converter, which read-only=on forbids").into());
+    }
+    Ok(Converter::open(connection.with_receive(false))?)
+}
+
+/// Opens a converter for its status and settings. An I-7540D's data port stays closed.
+pub fn open_to_ask(mut connection: Connection) -> Fallible<Converter> {
+    if is_ethernet(&connection) && !connection.read_only() {
+        connection = connection.with_data_port(false)?;
+    }
+    open_to_write(connection)
+}
+
+/// Refuses the keys with which a tool would wait for frames for ever.
+pub fn check_receives(connection: &Connection) -> Result<(), clap::Error> {
+    match (connection.receive(), connection.data_port()) {
+        (true, true) => Ok(()),
+        (false, _) => Err(usage("no frame can be received with receive=off")),
+        (_, false) => Err(usage("no frame can be received with data-port=off")),
+    }
+}
+
+/// The status that opening has read, or else a fresh one.
+pub fn status(can: &Converter) -> converter::Result<Status> {
+    can.last_status().map_or_else(|| can.status(), Ok)
+}
+
+/// Whether a frame has failed for an outage that the link will try to end.
+pub fn is_outage(can: &Converter, cause: &converter::Error) -> bool {
+    cause.kind() == ErrorKind::Disconnected && can.connection().reconnect()
+}
+
+pub fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|seconds| (0.1..=3600.0).contains(seconds));
+    seconds.map(Duration::from_secs_f64).ok_or("expected 0.1 to 3600 seconds")
+}

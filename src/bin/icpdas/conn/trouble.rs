@@ -1,0 +1,65 @@
+//! The events that a bridge passes on beside frames, and the reasons why it refuses a frame.
+
+use std::time::{Duration, Instant};
+
+use icpdas_can::converter::{Change, Converter, Event};
+use icpdas_can::{Feature, FifoFlags, Status, StatusFlags};
+
+use crate::common::note;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Trouble {
+    /// The error state has changed.
+    State(Status),
+    /// Frames from the bus are lost, or may be.
+    LostInput,
+    /// Frames for the bus are lost, or may be.
+    LostOutput,
+}
+
+impl Trouble {
+    pub fn of(event: &Event) -> Option<Self> {
+        Some(match *event {
+            Event::BusState(status) => Self::State(status),
+            Event::Overflow(status) if has_uart_overflow(status) => Self::LostOutput,
+            Event::Overflow(_) | Event::Dropped { .. } | Event::MaybeLost { .. } => Self::LostInput,
+            Event::Unsent { .. } | Event::Refused { .. } => Self::LostOutput,
+            _ => return None,
+        })
+    }
+}
+
+/// Whether data from the host has been lost in a serial model.
+pub fn has_uart_overflow(status: Status) -> bool {
+    use StatusFlags::{I7530, I7530AMr};
+    matches!(status.flags(), I7530(_, fifo) | I7530AMr(_, fifo) if fifo.contains(FifoFlags::UART_OVERFLOW))
+}
+
+/// Clears the overflow flags, so that the next overflow shows, on the models where that costs no
+/// frames. An I-7540D would empty its FIFOs, and an I-7530A-MR would have to reboot.
+pub fn clear_overflow(can: &Converter) {
+    let connection = can.connection();
+    let is_free = connection.model().supports(Feature::ClearOverflow)
+        && !super::is_ethernet(&connection)
+        && !connection.read_only();
+    if is_free && can.last_status().is_some_and(Status::has_overflow) {
+        if let Err(cause) = can.configure(Change::Clear) {
+            note!("warning: the overflow flags are still set: {cause}");
+        }
+    }
+}
+
+/// Tells why something is refused, but each reason only once in five seconds.
+#[derive(Default)]
+pub struct Complaints(Vec<(String, Instant)>);
+
+impl Complaints {
+    pub fn tell(&mut self, what: impl std::fmt::Display, cause: impl std::fmt::Display) {
+        self.0.retain(|(_, told_at)| told_at.elapsed() < Duration::from_secs(5));
+        let cause = cause.to_string();
+        if self.0.len() < 16 && self.0.iter().all(|(told, _)| *told != cause) {
+            note!("refused {what}: {cause}");
+            self.0.push((cause, Instant::now()));
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Sends frames, each at its time, and judges at the end whether all have gone out.
+
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use icpdas_can::converter::{Connection, Converter, ErrorKind};
+use icpdas_can::{Frame, Status};
+
+use crate::common::{Fallible, Outcome, interrupt::Interrupt, note};
+use crate::conn::{self, GLANCE, tally::Tally};
+use crate::status;
+
+/// The user is told if frames go out later than this.
+const LATE: Duration = Duration::from_secs(1);
+
+pub struct Sender {
+    can: Converter,
+    interrupt: Interrupt,
+    /// An I-7540D without its configuration port has no status.
+    before: Option<Status>,
+    /// Every time is counted from the first frame, so that no delay adds to the next.
+    start: Option<Instant>,
+    is_late: bool,
+    tally: Tally,
+}
+
+impl Sender {
+    pub fn open(connection: Connection) -> Fallible<Self> {
+        let can = conn::open_to_write(connection)?;
+        let before = can.last_status();
+        if before.is_some_and(Status::is_bus_off) {
+            return Err("the converter is bus-off, so nothing was sent; see `status`".into());
+        }
+        let (interrupt, tally) = (Interrupt::catch()?, Tally::default());
+        Ok(Self { can, interrupt, before, start: None, is_late: false, tally })
+    }
+
+    pub fn is_interrupted(&self) -> bool {
+        self.interrupt.has_come()
+    }
+
+    pub fn has_refusals(&self) -> bool {
+        self.can.counts().refused > 0
+    }
+
+    /// Sends a frame so long after the first one, or with no time as soon as it can.
+    ///
+    /// With `reconnect=on`, a frame whose time falls in an outage is lost, and one with no time
+    /// waits. After Ctrl-C it sends nothing.
+    pub fn send(&mut self, frame: &Frame, time: Option<Duration>) -> Fallible {
+        let start = *self.start.get_or_insert_with(Instant::now);
+        while !self.is_interrupted() {
+            let left = time.unwrap_or_default().saturating_sub(start.elapsed());
+            if !left.is_zero() {
+                self.wait(left)?;
+                continue;
+            }
+            if !self.is_late && time.is_some_and(|time| start.elapsed() - time > LATE) {
+                note!("warning: frames are going out more than {LATE:?} late");
+                self.is_late = true;
+            }
+            match self.can.send(frame) {
+                Ok(()) => break,
+                Err(cause) if !conn::is_outage(&self.can, &cause) => return Err(cause.into()),
+                Err(_) if time.is_none() => self.wait(GLANCE)?,
+                Err(_) => {
+                    self.tally.lost += 1;
+                    break;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Waits for at most `time`, and fails if the link is lost for good.
+    pub fn wait(&self, time: Duration) -> Fallible {
+        // The log has told of the event.
+        Ok(self.can.recv_event_timeout(time.min(GLANCE)).map(drop)?)
+    }
+
+    /// Waits until the converter has taken or refused every frame.
+    pub fn finish(self) -> Outcome {
+        let closed = self.can.close();
+        if self.is_interrupted() {
+            self.tally.report(&self.can);
+            return Ok(self.interrupt.obey());
+        }
+        let mut is_lost = match closed {
+            Err(cause) if cause.kind() != ErrorKind::Refused => return Err(cause.into()),
+            closed => closed.is_err() || self.tally.lost > 0,
+        };
+        if let Some((before, after)) = self.before.zip(self.can.last_status()) {
+            for fault in status::faults(after, &self.can.connection()) {
+                note!("warning: {fault}");
+            }
+            is_lost |= status::shows_lost_output(after) && !status::shows_lost_output(before)
+                || after.is_bus_off();
+        }
+        if self.tally.lost > 0 {
+            self.tally.report(&self.can);
+        }
+        if is_lost {
+            return Err("not every frame is sure to have reached the bus".into());
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}

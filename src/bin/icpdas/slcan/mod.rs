@@ -1,0 +1,153 @@
+//! Shows a converter as an SLCAN adapter.
+
+mod adapter;
+mod wire;
+
+use std::collections::VecDeque;
+use std::thread;
+use std::time::Duration;
+
+use icpdas_can::converter::{self, Connection, Converter};
+
+use crate::common::endpoint::EndpointFlags;
+use crate::common::link::{self, Link};
+use crate::common::{Outcome, interrupt::Interrupt, note};
+use crate::conn;
+use adapter::Adapter;
+
+pub const HELP: &str = "\
+As an SLCAN adapter it prints `listening slcan ADDRESS-OR-PATH` on stderr when it is ready, serves
+one client after another, and exits with status 1 if the converter is lost.
+
+It knows the frames t, T, r and R, and the commands O, L, C, Sn, sXXYY, M0, M1, F, Z0, Z1, V, v and
+N. Sn and sXXYY write the converter's EEPROM if its status shows another bit rate, and a serial model
+then reboots. The saved filter stays as it is. Of sXXYY only the rate is used, and S7 is 800k. After
+a rate that is refused, the channel does not open until another is set.
+
+A TCP client must read its answers, or shut down its sending side and wait for the end. If it just
+closes, its own system discards what it has not sent yet.
+
+A pty cannot tell one client from the next. After a client that left without C, the next may first
+get frames that were meant for it. With --listen, each client starts afresh.";
+
+/// So many bytes of a TCP client are read ahead, since closing discards what it has not sent.
+const READ_AHEAD: usize = 1 << 20;
+
+pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
+    conn::check_receives(connection)?;
+    let can = Converter::open(connection)?;
+    if !connection.read_only() && !conn::is_ethernet(connection) {
+        // Frames alone do not show that the converter hears us.
+        conn::status(&can)?;
+    }
+    let interrupt = Interrupt::catch()?;
+    wake_on_events(&can);
+    let mut endpoint = flags.open("slcan", 115_200)?;
+    let (mut adapter, mut input) = (Adapter::new(&can), Input::default());
+    let read_ahead = if flags.pty { 1 } else { READ_AHEAD };
+    while !interrupt.has_come() {
+        let mut is_busy = endpoint.refresh();
+        if is_busy {
+            input.finish(&mut adapter);
+            adapter.change_client();
+        }
+        let mut client = endpoint.client();
+        if let Some(client) = &mut client {
+            input.read(client, read_ahead);
+            // A slow client is waited for. One that has stopped reading loses its answers.
+            let line = if client.outlet().is_catching_up() { None } else { input.next_line() };
+            if let Some(line) = line {
+                let answer = adapter.answer(&line);
+                if client.outlet().has_room() {
+                    client.outlet().push(answer.as_bytes());
+                }
+                is_busy = true;
+            }
+            client.keep_open(!input.unread.is_empty());
+        }
+        let collected = adapter.collect();
+        if let Some(client) = client {
+            deliver(&mut adapter, client);
+            // The frames that came before a failure are still delivered.
+            collected.inspect_err(|_| client.outlet().drain())?;
+        } else {
+            collected?;
+        }
+        if !is_busy {
+            // Until now, the client's next line could be the one that opens the channel.
+            if !adapter.is_open() {
+                adapter.forget_frames();
+            }
+            link::wait(None);
+        }
+    }
+
+    endpoint.client().into_iter().for_each(|client| input.read(client, READ_AHEAD));
+    input.finish(&mut adapter);
+    // A failure is in the counts.
+    let _ = can.close();
+    let _ = adapter.collect();
+    if let Some(client) = endpoint.client() {
+        while deliver(&mut adapter, client) || client.outlet().is_catching_up() {
+            link::wait(Some(Duration::from_millis(1)));
+        }
+        client.outlet().drain();
+    }
+    adapter.tally().report(&can);
+    Ok(interrupt.obey())
+}
+
+/// Ends this thread's [`link::wait`] whenever the converter has news.
+fn wake_on_events(can: &Converter) {
+    let (events, owner) = (can.subscribe(), thread::current());
+    thread::spawn(move || -> converter::Result<()> {
+        loop {
+            let event = events.recv_event();
+            owner.unpark();
+            event?;
+        }
+    });
+}
+
+/// Gives the client as much as it has room for, and returns whether that was anything.
+fn deliver(adapter: &mut Adapter<'_>, client: &Link) -> bool {
+    let mut has_delivered = false;
+    while client.outlet().has_room() {
+        let Some(line) = adapter.next_report() else { break };
+        client.outlet().push(line.as_bytes());
+        has_delivered = true;
+    }
+    has_delivered
+}
+
+/// What a client has sent, and the adapter has yet to carry out.
+#[derive(Default)]
+struct Input {
+    unread: VecDeque<u8>,
+    lines: wire::Lines,
+}
+
+impl Input {
+    fn read(&mut self, client: &mut Link, limit: usize) {
+        while self.unread.len() < limit
+            && client.receive(|bytes| self.unread.extend(std::mem::take(bytes)))
+        {}
+    }
+
+    fn next_line(&mut self) -> Option<Vec<u8>> {
+        std::iter::from_fn(|| self.unread.pop_front()).find_map(|byte| self.lines.push(byte))
+    }
+
+    /// Carries out the rest, for a client that can be given no more answers.
+    fn finish(&mut self, adapter: &mut Adapter<'_>) {
+        while let Some(line) = self.next_line() {
+            adapter.answer(&line);
+        }
+        if !std::mem::take(&mut self.lines).is_idle() {
+            note!(
+                "warning: a client was cut off in the middle of a line. One that closes without \
+                 reading its answers loses what it has not sent yet"
+            );
+        }
+    }
+}
