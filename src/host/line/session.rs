@@ -313,11 +313,11 @@ impl<const N: usize> LineSession<N> {
     /// Starts afresh on a link that was reopened, or emptied, at `now`.
     ///
     /// Queued bytes, waits and events are forgotten, and the settings are kept. A change of format
-    /// that has been polled whole may have reached the converter, so the session follows it at once
-    /// and reports [`SettingsUnknown`](LineEvent::SettingsUnknown). If the port is to change, it
-    /// reports [`ChangeUart`](LineEvent::ChangeUart) before that.
+    /// that has been polled whole may have reached the converter, so the session follows it at once,
+    /// unless it has seen signs of a refusal. It then reports [`ChangeUart`](LineEvent::ChangeUart)
+    /// if the port is to change, and [`SettingsUnknown`](LineEvent::SettingsUnknown).
     pub fn reset(&mut self, now: Instant) {
-        let (codec, written) = (self.codec(), self.outbox.marked_sent_by().and(self.wait));
+        let (codec, wait, sent_by) = (self.codec(), self.wait, self.outbox.marked_sent_by());
         let mut events = core::iter::from_fn(|| self.events.pop());
         let change_uart = events.find(|event| matches!(event, LineEvent::ChangeUart(_)));
         let is_cut = self.outbox.is_mid_line() && codec.model().link() != Link::Ethernet;
@@ -334,9 +334,8 @@ impl<const N: usize> LineSession<N> {
         if change_uart.is_some() {
             self.events.push(LineEvent::ChangeUart(self.uart()));
         }
-        if let Some(Wait::Change(change @ Change { is_harmless: false, .. })) = written {
-            self.follow(&change);
-            self.suspect_mismatch(SIGNS_OF_MISMATCH);
+        if let (Some(Wait::Change(change)), Some(sent_by)) = (wait, sent_by) {
+            self.abandon(&change, sent_by);
         }
     }
 

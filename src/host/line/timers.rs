@@ -150,8 +150,18 @@ impl<const N: usize> LineSession<N> {
         }
     }
 
+    /// Judges `change` by the signs so far, because a reset may have lost those still to come.
+    pub(super) fn abandon(&mut self, change: &Change, sent_by: Instant) {
+        match change.verdict(self.now, sent_by, &self.waits) {
+            _ if change.is_harmless => return,
+            Verdict::Taken => self.follow(change),
+            Verdict::Ignored | Verdict::Unknown => self.remember(change.new),
+        }
+        self.suspect_mismatch(SIGNS_OF_MISMATCH);
+    }
+
     /// Takes on the format that `change` asks for.
-    pub(super) fn follow(&mut self, change: &Change) {
+    fn follow(&mut self, change: &Change) {
         if !change.is_harmless {
             self.remember(if change.new == change.old { self.saved } else { change.old });
         }

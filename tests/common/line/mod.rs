@@ -155,7 +155,8 @@ impl<H: End, D: End> Line<H, D> {
                 return true;
             }
             // `done` may have given an end something to say.
-            Side::BOTH.into_iter().for_each(|side| self.write(side));
+            self.write(Side::Host);
+            self.write(Side::Device);
             let next = self.next_event().filter(|&next| next <= end);
             if next.is_none() && self.now == end {
                 return false;

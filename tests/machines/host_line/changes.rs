@@ -195,3 +195,13 @@ fn a_reset_tells_what_it_has_followed() {
         format!("{UNKNOWN} 115200 8N1 with checksums off and timestamps off")
     );
 }
+
+#[test]
+fn a_reset_does_not_follow_a_change_that_the_frames_belie() {
+    let mut script = Script::new(Model::I7530);
+    script.request(Command::SetSerial(with_checksum("9600"))).unwrap();
+    assert_eq!((script.pass(500), script.hear("t1230\r").len()), (vec![], 1));
+    script.session.reset(script.now);
+    assert!(matches!(script.events()[..], [LineEvent::SettingsUnknown { .. }]));
+    assert!(!script.session.codec().checksum());
+}

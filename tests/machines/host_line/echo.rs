@@ -130,3 +130,11 @@ fn looking_for_an_echo_holds_up_no_frame() {
     script.request(Command::ReadStatus).unwrap();
     assert!((0..100).all(|n| script.request(numbered(n)).is_ok()));
 }
+
+#[test]
+fn a_change_is_not_over_before_its_echo_has_come() {
+    let mut script = script(Echo::On);
+    script.request(Command::Reboot).unwrap();
+    assert_eq!((script.pass(500), script.hear("RA\r")), (vec![], vec![]));
+    assert_eq!((script.pass(50), script.pass(1)), (vec![], vec![LineEvent::Rebooting]));
+}

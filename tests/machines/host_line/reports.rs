@@ -13,7 +13,7 @@ fn receive_takes_a_read_of_any_size_after_the_events_that_wait() {
     let read = format!("60\r?2\r{}", "t7800\r".repeat(1000));
     script.session.receive(script.now, read.as_bytes(), |event| events.push(event));
     assert_eq!(events[..3], [received("123#"), received("456#"), UNMATCHED[0]]);
-    assert_eq!((&events[3..], script.events()), (&[received("780#"); 1000][..], vec![]));
+    assert_eq!((&events[3..], script.events()), (&vec![received("780#"); 1000][..], vec![]));
 }
 
 #[test]
