@@ -44,7 +44,7 @@ impl Bitrate {
         Self(NonZeroU32::MIN.saturating_add(bits_per_second - 1))
     }
 
-    /// A rate of 1 to 1,000,000 bit/s; `None` outside that range.
+    /// Makes a bit rate, or returns `None` unless it is from 1 to 1,000,000 bit/s.
     #[must_use]
     pub const fn new(bits_per_second: u32) -> Option<Self> {
         match NonZeroU32::new(bits_per_second) {
@@ -53,7 +53,7 @@ impl Bitrate {
         }
     }
 
-    /// The rate in bit/s.
+    /// Returns the rate in bit/s.
     #[must_use]
     pub const fn bits_per_second(self) -> u32 {
         self.0.get()
@@ -78,13 +78,13 @@ impl fmt::Display for Bitrate {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ParseBitrateError {
-    /// It is not a number with an optional `k` or `M`.
+    /// The text is not a number with an optional `k` or `M`.
     #[error("expected a bit rate such as 125000, 125k, 83.333k or 1M")]
     Syntax,
-    /// It is not a whole number of bit/s.
+    /// The rate is not a whole number of bit/s.
     #[error("a bit rate is a whole number of bit/s; is a k missing, as in 83.333k?")]
     Fraction,
-    /// It is zero, or above 1 Mbit/s.
+    /// The rate is zero, or above 1 Mbit/s.
     #[error("a classic CAN bit rate is 1 bit/s to 1M")]
     Range,
 }
@@ -123,7 +123,7 @@ impl FromStr for Bitrate {
     }
 }
 
-/// What a converter's bit-rate code stands for.
+/// The bit rate that a converter is set to, which is what its bit-rate code stands for.
 ///
 /// The codes differ between models, and [`Model::bitrates`](crate::Model::bitrates) lists the
 /// fixed rates of each. The text form is a rate, `user-defined`, or `code N` in hex.

@@ -20,7 +20,7 @@ pub enum CanPort {
 }
 
 impl CanPort {
-    /// The port with this number; `None` unless it is 1 or 2.
+    /// Returns the port with this number, or `None` unless it is 1 or 2.
     #[must_use]
     pub const fn new(number: u8) -> Option<Self> {
         match number {
@@ -30,7 +30,7 @@ impl CanPort {
         }
     }
 
-    /// The port's number, 1 or 2.
+    /// Returns the port's number, which is 1 or 2.
     #[must_use]
     pub const fn number(self) -> u8 {
         self as u8 + 1

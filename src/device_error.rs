@@ -2,9 +2,9 @@
 
 use crate::model::{Model, Unsupported};
 
-/// What a converter means by a `?n` reply. The same digit differs between models.
+/// What a converter means by a `?n` reply. One digit can mean different things on different models.
 ///
-/// Converters send these only while their error replies are on, which at the factory they are not.
+/// Converters send these only while their error replies are on. They are off at the factory.
 ///
 /// ```
 /// use icpdas_can::{DeviceError, Model};
@@ -26,13 +26,13 @@ pub enum DeviceError {
     /// `?2`: the line is too long or too short. Assumed to cover malformed fields as well.
     #[error("wrong length or malformed field")]
     BadLength,
-    /// `?3` on serial models.
+    /// `?3` on serial models: the line's checksum is wrong.
     #[error("bad checksum")]
     BadChecksum,
-    /// `?3` on the I-7540D.
+    /// `?3` on the I-7540D: the frame's ID is too large for its format.
     #[error("bad CAN identifier")]
     BadId,
-    /// `?4` on the I-7540D.
+    /// `?4` on the I-7540D: the frame's data does not match its DLC.
     #[error("bad CAN data length")]
     BadDataLength,
     /// `?4` on the I-7530A-MR: the frame was not sent, and should be sent again later.
@@ -41,25 +41,25 @@ pub enum DeviceError {
     /// `?5` on serial models: a line was left without its CR.
     #[error("receive timeout, a line was left without its CR")]
     Timeout,
-    /// A digit that the model's manual does not list.
+    /// The reply has a digit that the model's manual does not list.
     #[error("undocumented error code {0:X}")]
     Unknown(u8),
 }
 
 impl DeviceError {
-    /// What `model` means by the digit `code`.
+    /// Returns what `model` means by the digit `code`.
     #[must_use]
     pub fn from_code(model: Model, code: u8) -> Self {
         let known = model.family().errors.iter().find(|(known, _)| *known == code);
         known.map_or(Self::Unknown(code), |&(_, error)| error)
     }
 
-    /// The digit that `model` sends for this error.
+    /// Returns the digit that `model` sends for this error.
     ///
     /// # Errors
     ///
-    /// If the model has no such reply, or an [`Unknown`](Self::Unknown) code is no single hex
-    /// digit or has a meaning on this model.
+    /// Fails if the model has no such reply. An [`Unknown`](Self::Unknown) code also fails if it is
+    /// more than one hex digit, or has a meaning on this model.
     pub fn code(self, model: Model) -> Result<u8, Unsupported> {
         let code = (0..16).find(|&code| Self::from_code(model, code) == self);
         code.ok_or(Unsupported::ErrorReply { model, error: self })

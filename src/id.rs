@@ -9,29 +9,31 @@ use crate::support::hex;
 /// The width of a CAN identifier. The manuals call it the "CAN specification".
 ///
 /// As a converter's setting, it is assumed to pick the ID width of pair mode and of the filter that
-/// the vendor's utility asks for, and to block no frame. Set [`Extended`](Self::Extended) on a bus with 29-bit IDs all the same.
+/// the vendor's utility asks for, and to block no frame. Set [`Extended`](Self::Extended) on a bus
+/// with 29-bit IDs all the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 #[doc(alias = "specification")]
 pub enum IdFormat {
-    /// 11 bits, CAN 2.0A.
+    /// The identifier has 11 bits, as in CAN 2.0A.
     #[cfg_attr(feature = "serde", serde(alias = "2.0A"))]
     Standard,
-    /// 29 bits, CAN 2.0B.
+    /// The identifier has 29 bits, as in CAN 2.0B.
     #[cfg_attr(feature = "serde", serde(alias = "2.0B"))]
     Extended,
 }
 
 impl IdFormat {
-    /// The format of `id`.
+    /// Returns whether `id` is standard or extended.
     #[must_use]
     pub fn of(id: Id) -> Self {
         PackedId::pack(id).format()
     }
 
-    /// The identifier of this format with the value `raw`, if that fits.
+    /// Makes an identifier of this format with the value `raw`, or returns `None` if that is too
+    /// large.
     ///
     /// ```
     /// use icpdas_can::IdFormat;
@@ -47,7 +49,7 @@ impl IdFormat {
         }
     }
 
-    /// The largest identifier: `0x7FF` or `0x1FFF_FFFF`.
+    /// Returns the largest identifier of this format, which is `0x7FF` or `0x1FFF_FFFF`.
     #[must_use]
     #[inline]
     pub const fn max_id(self) -> u32 {
@@ -157,7 +159,8 @@ impl defmt::Format for PackedId {
 impl FromStr for PackedId {
     type Err = &'static str;
 
-    /// Eight digits, or a value past 11 bits in more than three, make an extended ID.
+    /// Reads an ID in hex. It is extended if it has eight digits, or has more than three and needs
+    /// more than 11 bits.
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let text = text.trim();
         let digits = text.strip_prefix("0x").or(text.strip_prefix("0X")).unwrap_or(text);

@@ -4,8 +4,8 @@ use core::{fmt, ops, time::Duration};
 
 /// A moment on the caller's monotonic clock, in microseconds from any origin.
 ///
-/// The library reads no clock: state machines take the time as an argument. Arithmetic
-/// saturates. With `std`, `start.elapsed().into()` makes one.
+/// The state machines read no clock, and take the time as an argument instead. Arithmetic on an
+/// instant saturates. With `std`, `start.elapsed().into()` makes one.
 ///
 /// ```
 /// use core::time::Duration;
@@ -20,22 +20,22 @@ use core::{fmt, ops, time::Duration};
 pub struct Instant(u64);
 
 impl Instant {
-    /// The origin.
+    /// The origin of the clock, which is its earliest moment.
     pub const ZERO: Self = Self(0);
 
-    /// So many microseconds after the origin.
+    /// Makes the moment that is `micros` microseconds after the clock's origin.
     #[must_use]
     pub const fn from_micros(micros: u64) -> Self {
         Self(micros)
     }
 
-    /// So many milliseconds after the origin.
+    /// Makes the moment that is `millis` milliseconds after the clock's origin.
     #[must_use]
     pub const fn from_millis(millis: u64) -> Self {
         Self(millis.saturating_mul(1000))
     }
 
-    /// Microseconds since the origin.
+    /// Returns the microseconds since the clock's origin.
     #[must_use]
     pub const fn as_micros(self) -> u64 {
         self.0
@@ -98,14 +98,14 @@ impl ops::Sub for Instant {
 pub struct Timestamp(u32);
 
 impl Timestamp {
-    /// The timestamp with this count.
+    /// Makes a timestamp from a count of the converter's ticks.
     #[must_use]
     #[inline]
     pub const fn from_ticks(ticks: u32) -> Self {
         Self(ticks)
     }
 
-    /// The count.
+    /// Returns the count of the converter's ticks.
     #[must_use]
     #[inline]
     pub const fn ticks(self) -> u32 {
@@ -139,13 +139,13 @@ pub struct TimestampUnwrapper {
 }
 
 impl TimestampUnwrapper {
-    /// An unwrapper that has seen no timestamp.
+    /// Makes an unwrapper that has seen no timestamp yet.
     #[must_use]
     pub const fn new() -> Self {
         Self { latest: 0 }
     }
 
-    /// The full count for the next timestamp.
+    /// Takes the next timestamp, and returns its count of ticks with all earlier overflows added.
     pub const fn extend(&mut self, next: Timestamp) -> u64 {
         let elapsed = next.0.wrapping_sub(self.latest as u32);
         self.latest = self.latest.saturating_add(elapsed as u64);

@@ -4,55 +4,55 @@ use core::{fmt, num::NonZeroU32, str::FromStr};
 
 use crate::support::text::decimal;
 
-/// The data bits of a character.
+/// The number of data bits in a character on a serial line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum DataBits {
-    /// Five, too few for ASCII lines.
+    /// Five data bits, which are too few for ASCII lines.
     Five,
-    /// Six, too few for ASCII lines.
+    /// Six data bits, which are too few for ASCII lines.
     Six,
-    /// Seven, too few for Modbus RTU.
+    /// Seven data bits, which are enough for ASCII lines but too few for Modbus RTU.
     Seven,
-    /// Eight.
+    /// Eight data bits, which suit every protocol.
     Eight,
 }
 
 impl DataBits {
-    /// How many bits these are.
+    /// Returns the number of data bits, from 5 to 8.
     #[must_use]
     pub const fn count(self) -> u8 {
         self as u8 + 5
     }
 }
 
-/// The parity bit of a character.
+/// The parity of a character on a serial line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Parity {
-    /// No parity bit.
+    /// A character has no parity bit.
     None,
-    /// An odd number of ones.
+    /// The parity bit makes the number of ones odd.
     Odd,
-    /// An even number of ones.
+    /// The parity bit makes the number of ones even.
     Even,
 }
 
-/// The stop bits of a character.
+/// The number of stop bits that end a character on a serial line.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum StopBits {
-    /// One.
+    /// A character ends with one stop bit.
     One,
-    /// Two.
+    /// A character ends with two stop bits.
     Two,
 }
 
 impl StopBits {
-    /// How many bits these are.
+    /// Returns the number of stop bits, which is 1 or 2.
     #[must_use]
     pub const fn count(self) -> u8 {
         self as u8 + 1
@@ -61,7 +61,7 @@ impl StopBits {
 
 /// The speed and character format of a serial port.
 ///
-/// Whether a model has them is checked when they are encoded for it.
+/// Whether a model supports these settings is checked only when they are encoded for it.
 ///
 /// ```
 /// use icpdas_can::{Model, Parity, UartSettings};
@@ -82,7 +82,8 @@ pub struct UartSettings {
 }
 
 impl UartSettings {
-    /// `baud` bit/s with 8 data bits, no parity and one stop bit; `None` if `baud` is zero.
+    /// Makes settings of `baud` bit/s with 8 data bits, no parity and one stop bit, or returns
+    /// `None` if `baud` is zero.
     #[must_use]
     pub const fn new(baud: u32) -> Option<Self> {
         match NonZeroU32::new(baud) {
@@ -95,49 +96,49 @@ impl UartSettings {
         Self { baud, data_bits: DataBits::Eight, parity: Parity::None, stop_bits: StopBits::One }
     }
 
-    /// The same with other data bits.
+    /// Sets the number of data bits in a character.
     #[must_use]
     pub const fn with_data_bits(self, data_bits: DataBits) -> Self {
         Self { data_bits, ..self }
     }
 
-    /// The same with another parity.
+    /// Sets the parity of each character.
     #[must_use]
     pub const fn with_parity(self, parity: Parity) -> Self {
         Self { parity, ..self }
     }
 
-    /// The same with other stop bits.
+    /// Sets the number of stop bits that end a character.
     #[must_use]
     pub const fn with_stop_bits(self, stop_bits: StopBits) -> Self {
         Self { stop_bits, ..self }
     }
 
-    /// The speed in bit/s.
+    /// Returns the speed of the port in bit/s.
     #[must_use]
     pub const fn baud(self) -> u32 {
         self.baud.get()
     }
 
-    /// The data bits.
+    /// Returns the number of data bits in a character.
     #[must_use]
     pub const fn data_bits(self) -> DataBits {
         self.data_bits
     }
 
-    /// The parity.
+    /// Returns the parity of each character.
     #[must_use]
     pub const fn parity(self) -> Parity {
         self.parity
     }
 
-    /// The stop bits.
+    /// Returns the number of stop bits that end a character.
     #[must_use]
     pub const fn stop_bits(self) -> StopBits {
         self.stop_bits
     }
 
-    /// The bit times that one character takes, start and stop bits included.
+    /// Returns how many bits one character takes on the wire, with its start, parity and stop bits.
     #[must_use]
     pub const fn bits_per_character(self) -> u8 {
         let parity = !matches!(self.parity, Parity::None);
@@ -171,10 +172,10 @@ impl fmt::Display for UartSettings {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ParseUartError {
-    /// It does not start with a speed above zero.
+    /// The text does not start with a speed above zero.
     #[error("expected a baud rate above zero, as in \"115200\" or \"115200 8N1\"")]
     Baud,
-    /// What follows the speed is not a character format.
+    /// The text after the speed is not a character format such as `8N1`.
     #[error(
         "expected data bits (5 to 8), parity (N, O, E) and stop bits (1, 2), as in \"9600 8N1\""
     )]

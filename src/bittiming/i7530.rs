@@ -5,10 +5,11 @@ use core::fmt;
 use super::solver::{self, Controller, Preference};
 use super::{BitTiming, Solution, Target, Unreachable};
 
-/// Twice the clock of mode 0, which so counts as a further division by two.
+/// The clock of mode 1. Mode 0 is treated as this clock divided by two.
 const CLOCK_HZ: u32 = 20_000_000;
 
-/// The controller of the I-7530 series and the I-7565 from firmware 3.00, but not of the tM models.
+/// The CAN controller of the I-7530 series and the I-7565, whose timing can be set from firmware
+/// 3.00. The tM models have another.
 ///
 /// It is described in Appendix C of their user manual, which gives 8 to 25 quanta a bit. Assumed,
 /// from Atmel's controllers with the same registers: 2 ≤ PHS2 ≤ PHS1. The manual keeps clock mode 0
@@ -26,17 +27,17 @@ const CLOCK_HZ: u32 = 20_000_000;
 pub struct I7530;
 
 impl I7530 {
-    /// The [best](super#which-solution-is-best) registers for a [`Bitrate`](crate::Bitrate) or a
-    /// [`Target`].
+    /// Finds the [best](super#which-solution-is-best) registers for a [`Bitrate`](crate::Bitrate)
+    /// or a [`Target`].
     ///
     /// # Errors
     ///
-    /// If no rate is near enough, with the nearest.
+    /// Fails if no registers give a rate that is near enough. The error names the nearest rate.
     pub fn solve(self, target: impl Into<Target>) -> Result<Solution<I7530Registers>, Unreachable> {
         solver::best(self, target.into(), Preference::SamplePoint)
     }
 
-    /// All valid registers that are near enough to the target's rate, best first.
+    /// Lists all valid registers whose rate is near enough to the target's, best first.
     pub fn solutions(
         self,
         target: impl Into<Target>,
@@ -72,14 +73,14 @@ impl Controller for I7530 {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub enum ClockMode {
-    /// Mode 0: 10 MHz.
+    /// Clock mode 0, in which the controller runs at 10 MHz.
     X1,
-    /// Mode 1: 20 MHz.
+    /// Clock mode 1, in which the controller runs at 20 MHz.
     X2,
 }
 
 impl ClockMode {
-    /// Mode 0 or 1; `None` for any other number.
+    /// Returns the clock mode with this number, or `None` unless it is 0 or 1.
     #[must_use]
     pub const fn new(number: u8) -> Option<Self> {
         match number {
@@ -89,7 +90,7 @@ impl ClockMode {
         }
     }
 
-    /// What to type into the vendor's tool: 0 or 1.
+    /// Returns the number to type into the vendor's tool, which is 0 or 1.
     #[must_use]
     pub const fn number(self) -> u8 {
         self as u8
@@ -143,37 +144,38 @@ pub struct I7530Registers {
 }
 
 impl I7530Registers {
-    /// These values. Bits that belong to no field are kept, and assumed to have no effect.
+    /// Makes a setting from a clock mode and the three registers. Bits that belong to no field are
+    /// kept, and are assumed to have no effect.
     #[must_use]
     pub const fn new(clock_mode: ClockMode, bt1: u8, bt2: u8, bt3: u8) -> Self {
         Self { clock_mode, bt1, bt2, bt3 }
     }
 
-    /// The clock mode.
+    /// Returns the clock mode that goes with the registers.
     #[must_use]
     pub const fn clock_mode(self) -> ClockMode {
         self.clock_mode
     }
 
-    /// Bit Timing 1.
+    /// Returns the register Bit Timing 1, which holds the prescaler.
     #[must_use]
     pub const fn bt1(self) -> u8 {
         self.bt1
     }
 
-    /// Bit Timing 2.
+    /// Returns the register Bit Timing 2, which holds the jump width and the propagation segment.
     #[must_use]
     pub const fn bt2(self) -> u8 {
         self.bt2
     }
 
-    /// Bit Timing 3.
+    /// Returns the register Bit Timing 3, which holds the two phase segments.
     #[must_use]
     pub const fn bt3(self) -> u8 {
         self.bt3
     }
 
-    /// What they mean.
+    /// Works out the bit rate, sample point and segments that these registers give.
     #[must_use]
     pub const fn timing(self) -> BitTiming {
         let propagation = (self.bt2 >> 1 & 7) + 1;

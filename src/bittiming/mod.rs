@@ -26,8 +26,9 @@
 //!
 //! # Which solution is best
 //!
-//! A solution has 8 to 25 quanta a bit, a TSEG2 of at least 2, and no phase segment shorter than
-//! its SJW. Each of these, compared exactly, decides where those before it tie:
+//! A solution has 8 to 25 quanta a bit, a second phase segment (TSEG2) of at least 2, and no phase
+//! segment shorter than its synchronisation jump width (SJW). Solutions are ranked by the criteria
+//! below, without rounding. Each one breaks the ties that those before it leave:
 //!
 //! 1. the least rate error;
 //! 2. the sample point nearest to the target's;

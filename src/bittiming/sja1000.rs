@@ -6,7 +6,7 @@ use super::solver::{self, Controller, Preference};
 use super::{BitTiming, Solution, Target, Unreachable};
 use crate::Bitrate;
 
-/// An SJA1000 with its crystal.
+/// An SJA1000 CAN controller with a crystal of a given frequency.
 ///
 /// Linux and python-can call half the crystal's frequency the clock: 8 MHz for the I-7540D.
 ///
@@ -27,10 +27,10 @@ pub struct Sja1000 {
 }
 
 impl Sja1000 {
-    /// The I-7540D's, at 16 MHz.
+    /// The controller of the I-7540D, whose crystal runs at 16 MHz.
     pub const I7540D: Self = Self { crystal_hz: NonZeroU32::new(16_000_000).unwrap() };
 
-    /// One with a crystal of `crystal_hz`; `None` if that is zero.
+    /// Makes a controller with a crystal of `crystal_hz`, or returns `None` if that is zero.
     #[must_use]
     pub const fn new(crystal_hz: u32) -> Option<Self> {
         match NonZeroU32::new(crystal_hz) {
@@ -39,13 +39,13 @@ impl Sja1000 {
         }
     }
 
-    /// The frequency of its crystal.
+    /// Returns the frequency of the controller's crystal in hertz.
     #[must_use]
     pub const fn crystal_hz(self) -> u32 {
         self.crystal_hz.get()
     }
 
-    /// What `registers` mean with this crystal.
+    /// Works out the bit rate, sample point and segments that `registers` give with this crystal.
     #[must_use]
     pub const fn timing(self, registers: Sja1000Registers) -> BitTiming {
         let Sja1000Registers { btr0, btr1 } = registers;
@@ -61,11 +61,11 @@ impl Sja1000 {
         }
     }
 
-    /// The [best](super#which-solution-is-best) registers for a [`Bitrate`] or a [`Target`].
+    /// Finds the [best](super#which-solution-is-best) registers for a [`Bitrate`] or a [`Target`].
     ///
     /// # Errors
     ///
-    /// If no rate is near enough, with the nearest.
+    /// Fails if no registers give a rate that is near enough. The error names the nearest rate.
     pub fn solve(
         self,
         target: impl Into<Target>,
@@ -73,7 +73,7 @@ impl Sja1000 {
         solver::best(self, target.into(), Preference::SamplePoint)
     }
 
-    /// All valid registers that are near enough to the target's rate, best first.
+    /// Lists all valid registers whose rate is near enough to the target's, best first.
     pub fn solutions(
         self,
         target: impl Into<Target>,
@@ -81,7 +81,8 @@ impl Sja1000 {
         solver::ranked(self, target.into())
     }
 
-    /// The registers for an SJA1000 on the same bus as an I-7530A-MR with a user-defined `bitrate`.
+    /// Finds the registers for an SJA1000 that shares a bus with an I-7530A-MR at the user-defined
+    /// `bitrate`.
     ///
     /// Of the timings with the least rate error, this follows the rule in chapter 9 of that model's
     /// manual: one sample, the least SJW, the least TSEG2 and then the most TSEG1. As in the
@@ -97,7 +98,7 @@ impl Sja1000 {
     ///
     /// # Errors
     ///
-    /// If no rate is within 1 %, with the nearest.
+    /// Fails if no registers give a rate within 1 %. The error names the nearest rate.
     pub fn solve_for_i7530a_mr_peer(
         self,
         bitrate: Bitrate,
@@ -106,7 +107,7 @@ impl Sja1000 {
     }
 }
 
-/// The I-7540D's.
+/// The default is the controller of the I-7540D.
 impl Default for Sja1000 {
     fn default() -> Self {
         Self::I7540D
@@ -147,25 +148,27 @@ pub struct Sja1000Registers {
 }
 
 impl Sja1000Registers {
-    /// These two bytes. Every value has a meaning, though not every one works on a bus.
+    /// Makes the registers from their two bytes. Every value has a meaning, though not every one
+    /// works on a bus.
     #[must_use]
     pub const fn new(btr0: u8, btr1: u8) -> Self {
         Self { btr0, btr1 }
     }
 
-    /// Bus timing register 0.
+    /// Returns bus timing register 0, which holds the jump width and the prescaler.
     #[must_use]
     pub const fn btr0(self) -> u8 {
         self.btr0
     }
 
-    /// Bus timing register 1.
+    /// Returns bus timing register 1, which holds the two segments and the number of samples.
     #[must_use]
     pub const fn btr1(self) -> u8 {
         self.btr1
     }
 
-    /// What they mean on an I-7540D. For another crystal there is [`Sja1000::timing`].
+    /// Works out the timing that these registers give on an I-7540D. For another crystal, use
+    /// [`Sja1000::timing`].
     #[must_use]
     pub const fn timing(self) -> BitTiming {
         Sja1000::I7540D.timing(self)

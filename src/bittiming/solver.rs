@@ -6,7 +6,7 @@ use super::timing::quotient;
 use super::{BitTiming, Target};
 use crate::Bitrate;
 
-/// Registers for a [`Target`], and what they give.
+/// Registers that meet a [`Target`], together with the timing that they give.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Solution<R> {
@@ -16,19 +16,20 @@ pub struct Solution<R> {
 }
 
 impl<R: Copy> Solution<R> {
-    /// What to write to the controller.
+    /// Returns the registers to write to the controller.
     #[must_use]
     pub const fn registers(&self) -> R {
         self.registers
     }
 
-    /// The timing that results.
+    /// Returns the timing that the registers give.
     #[must_use]
     pub const fn timing(&self) -> BitTiming {
         self.timing
     }
 
-    /// How much faster than the target it is, in parts per million.
+    /// Returns how much faster the rate is than the target's, in parts per million. It is negative
+    /// for a slower rate.
     #[must_use]
     pub const fn error_ppm(&self) -> i64 {
         self.timing.error_ppm(self.nominal)
@@ -45,11 +46,11 @@ impl<R: Copy> Solution<R> {
 )]
 #[non_exhaustive]
 pub struct Unreachable {
-    /// The rate asked for.
+    /// The bit rate that was asked for.
     pub bitrate: Bitrate,
-    /// The error allowed.
+    /// The largest rate error that was allowed, in parts per million.
     pub max_error_ppm: u32,
-    /// The nearest rate that the controller has, rounded.
+    /// The nearest rate that the controller can give, rounded to whole bit/s.
     pub nearest_bits_per_second: u32,
 }
 
@@ -58,10 +59,11 @@ pub struct Unreachable {
 pub(super) trait Controller: Copy {
     type Registers: Copy;
 
-    /// One frequency, with each fixed division of it that can come before the prescaler.
+    /// Lists the controller's clock frequency with each fixed division that can come before the
+    /// prescaler.
     fn clocks(self) -> impl Iterator<Item = (u32, u8)>;
 
-    /// Every valid way to set `bit`, whose TSEG1 is not divided yet.
+    /// Lists every valid way to set `bit`, whose TSEG1 is not yet split into its two segments.
     fn settings(bit: BitTiming) -> impl Iterator<Item = (Self::Registers, BitTiming)>;
 }
 
@@ -89,7 +91,8 @@ pub(super) fn best<C: Controller>(
     })
 }
 
-/// With nowhere to sort, each step searches anew for the best that ranks after the last.
+/// Lists the solutions, best first. There is no memory to sort in, so each step searches anew for
+/// the best one that ranks after the last.
 pub(super) fn ranked<C: Controller>(
     controller: C,
     target: Target,
@@ -105,7 +108,8 @@ pub(super) fn ranked<C: Controller>(
     })
 }
 
-/// All valid settings whose rate `keep` takes. It is asked before a bit is cut into segments.
+/// Lists all valid settings whose rate `keep` accepts. It is asked before a bit is cut into
+/// segments.
 fn candidates<C: Controller>(
     controller: C,
     target: Target,
@@ -145,7 +149,7 @@ fn is_near_enough(bit: BitTiming, target: Target) -> bool {
     bit.clock_error_hz(target.bitrate()) * 1_000_000 <= allowed
 }
 
-/// Lower is better, and no two settings of a controller rank the same.
+/// Ranks a timing. Lower is better, and no two settings of a controller rank the same.
 fn rank(bit: BitTiming, target: Target, preference: Preference) -> impl Ord + Copy + use<> {
     // Fractions with denominators up to d differ by 1/d² or more, so these scales keep both order
     // and equality: a bit has at most 3200 cycles and 25 quanta.

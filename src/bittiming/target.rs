@@ -2,9 +2,10 @@
 
 use crate::Bitrate;
 
-/// A bit rate, and what else is wanted of its timing.
+/// What the solver is to find: a bit rate, with wishes for its sample point and other timing.
 ///
-/// It starts as a sample point of 87.5 %, an SJW of 1, one sample, and a rate within 1 %.
+/// A new target asks for a sample point of 87.5 %, a synchronisation jump width (SJW) of 1, one
+/// sample a bit, and a rate within 1 %.
 ///
 /// ```
 /// use icpdas_can::Bitrate;
@@ -25,7 +26,7 @@ pub struct Target {
     short_bits: bool,
 }
 
-/// A number that no [`Target`] can have.
+/// The error for a value that a [`Target`] cannot have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
@@ -34,20 +35,20 @@ pub enum TargetError {
     #[error("expected a sample point of 100 to 999 per mille (875 is 87.5 %), found {per_mille}")]
     #[non_exhaustive]
     SamplePoint {
-        /// The value given.
+        /// The sample point that was given, in thousandths of a bit.
         per_mille: u16,
     },
     /// The synchronisation jump width is out of range.
     #[error("expected an SJW of 1 to 4 quanta, found {sjw}")]
     #[non_exhaustive]
     Sjw {
-        /// The value given.
+        /// The jump width that was given, in quanta.
         sjw: u8,
     },
 }
 
 impl Target {
-    /// `bitrate` with the usual wishes.
+    /// Makes a target for `bitrate`, with a sample point of 87.5 % and a rate error of at most 1 %.
     #[must_use]
     pub const fn new(bitrate: Bitrate) -> Self {
         Self {
@@ -60,11 +61,11 @@ impl Target {
         }
     }
 
-    /// The same with another sample point to come near.
+    /// Sets the sample point to aim for, in thousandths of a bit: 875 is 87.5 %.
     ///
     /// # Errors
     ///
-    /// Outside 100 to 999, which also catches a percentage.
+    /// Fails outside 100 to 999, which also catches a percentage given by mistake.
     pub const fn with_sample_point_per_mille(self, per_mille: u16) -> Result<Self, TargetError> {
         match per_mille {
             100..=999 => Ok(Self { sample_point_per_mille: per_mille, ..self }),
@@ -72,11 +73,12 @@ impl Target {
         }
     }
 
-    /// The same with another synchronisation jump width. Neither phase segment will be shorter.
+    /// Sets the synchronisation jump width in quanta. Neither phase segment of a solution will be
+    /// shorter than it.
     ///
     /// # Errors
     ///
-    /// Outside 1 to 4.
+    /// Fails unless `sjw` is from 1 to 4.
     pub const fn with_sjw(self, sjw: u8) -> Result<Self, TargetError> {
         match sjw {
             1..=4 => Ok(Self { sjw, ..self }),
@@ -84,19 +86,20 @@ impl Target {
         }
     }
 
-    /// The same with another limit to the rate error, which may be met exactly. 10,000 is 1 %.
+    /// Sets the largest rate error that a solution may have, in parts per million: 10,000 is 1 %.
+    /// An error of exactly this size is allowed.
     #[must_use]
     pub const fn with_max_error_ppm(self, max_error_ppm: u32) -> Self {
         Self { max_error_ppm, ..self }
     }
 
-    /// The same with three samples a bit, or one.
+    /// Chooses whether the controller samples each bit three times or once.
     #[must_use]
     pub const fn with_triple_sampling(self, triple_sampling: bool) -> Self {
         Self { triple_sampling, ..self }
     }
 
-    /// The same, allowing or not a TSEG2 of 1 and bits of fewer than 8 quanta.
+    /// Chooses whether a solution may have a TSEG2 of 1, or fewer than 8 quanta in a bit.
     ///
     /// An SJA1000's registers can hold these, though CAN asks for more. The I-7530's controller
     /// is never given them.
@@ -105,37 +108,37 @@ impl Target {
         Self { short_bits, ..self }
     }
 
-    /// The bit rate.
+    /// Returns the bit rate that is wanted.
     #[must_use]
     pub const fn bitrate(self) -> Bitrate {
         self.bitrate
     }
 
-    /// The sample point to come near.
+    /// Returns the sample point to aim for, in thousandths of a bit.
     #[must_use]
     pub const fn sample_point_per_mille(self) -> u16 {
         self.sample_point_per_mille
     }
 
-    /// The synchronisation jump width in quanta.
+    /// Returns the synchronisation jump width in quanta.
     #[must_use]
     pub const fn sjw(self) -> u8 {
         self.sjw
     }
 
-    /// The limit to the rate error.
+    /// Returns the largest rate error that a solution may have, in parts per million.
     #[must_use]
     pub const fn max_error_ppm(self) -> u32 {
         self.max_error_ppm
     }
 
-    /// Whether the bus is to be sampled three times a bit.
+    /// Returns whether each bit is to be sampled three times.
     #[must_use]
     pub const fn triple_sampling(self) -> bool {
         self.triple_sampling
     }
 
-    /// Whether a TSEG2 of 1 and bits of fewer than 8 quanta are allowed.
+    /// Returns whether a solution may have a TSEG2 of 1, or fewer than 8 quanta in a bit.
     #[must_use]
     pub const fn short_bits(self) -> bool {
         self.short_bits

@@ -4,9 +4,10 @@ use core::{fmt, time::Duration};
 
 use crate::Bitrate;
 
-/// How a controller divides one bit: a quantum to synchronise on, TSEG1, the sample point, TSEG2.
+/// How a CAN controller divides one bit into time quanta.
 ///
-/// Lengths are in time quanta, not the "less one" of the registers.
+/// A bit has one quantum to synchronise on, then the segment TSEG1, the sample point, and the
+/// segment TSEG2. The lengths here are the true ones, whereas the registers store each less one.
 ///
 /// ```
 /// use core::time::Duration;
@@ -32,7 +33,7 @@ pub struct BitTiming {
     pub(super) triple_sampling: bool,
 }
 
-/// Divides by what is never zero, without the compiler having to know that.
+/// Divides by a number that is never zero, without leaving a panic for the case that it is.
 pub(super) const fn quotient(dividend: u64, divisor: u64) -> u64 {
     match dividend.checked_div(divisor) {
         Some(quotient) => quotient,
@@ -45,13 +46,15 @@ const fn rounded(dividend: u64, divisor: u64) -> u64 {
 }
 
 impl BitTiming {
-    /// The bit rate, to the nearest bit/s. Some registers give more than CAN's 1M.
+    /// Returns the bit rate, rounded to whole bit/s. Some registers give more than the 1 Mbit/s
+    /// that CAN allows.
     #[must_use]
     pub const fn bits_per_second(self) -> u32 {
         rounded(self.clock_hz as u64, self.cycles_per_bit()) as u32
     }
 
-    /// How much faster than `nominal` the exact rate is, to the nearest part per million.
+    /// Returns how much faster the exact rate is than `nominal`, rounded to whole parts per
+    /// million.
     #[must_use]
     pub const fn error_ppm(self, nominal: Bitrate) -> i64 {
         let ideal_hz = self.ideal_clock_hz(nominal);
@@ -61,19 +64,19 @@ impl BitTiming {
         if ideal_hz > self.clock_hz as u64 { -size } else { size }
     }
 
-    /// How far into the bit it is sampled, rounded down: 875 is 87.5 %.
+    /// Returns how far into the bit it is sampled, in thousandths and rounded down: 875 is 87.5 %.
     #[must_use]
     pub const fn sample_point_per_mille(self) -> u16 {
         quotient(1000 * (1 + self.tseg1 as u64), self.quanta() as u64) as u16
     }
 
-    /// The quanta in a bit.
+    /// Returns the number of time quanta in a bit.
     #[must_use]
     pub const fn quanta(self) -> u8 {
         1 + self.tseg1 + self.tseg2
     }
 
-    /// The length of a quantum, to the nearest nanosecond.
+    /// Returns the length of a time quantum, rounded to whole nanoseconds.
     #[must_use]
     pub const fn quantum(self) -> Duration {
         Duration::from_nanos(rounded(
@@ -82,44 +85,46 @@ impl BitTiming {
         ))
     }
 
-    /// The baud rate prescaler, BRP: 1 to 64.
+    /// Returns the baud rate prescaler (BRP), which is from 1 to 64.
     #[must_use]
     pub const fn prescaler(self) -> u8 {
         self.prescaler
     }
 
-    /// The propagation segment and the first phase segment together.
+    /// Returns TSEG1 in quanta, which is the propagation segment and the first phase segment
+    /// together.
     #[must_use]
     pub const fn tseg1(self) -> u8 {
         self.tseg1
     }
 
-    /// The part of TSEG1 that is the propagation segment, PRS; `None` on an SJA1000, which does not
-    /// divide it.
+    /// Returns the propagation segment (PRS) in quanta, which is part of TSEG1. It is `None` on an
+    /// SJA1000, which does not divide TSEG1.
     #[must_use]
     pub const fn propagation_segment(self) -> Option<u8> {
         if self.propagation == 0 { None } else { Some(self.propagation) }
     }
 
-    /// The second phase segment, which follows the sample point.
+    /// Returns TSEG2 in quanta, which is the phase segment that follows the sample point.
     #[must_use]
     pub const fn tseg2(self) -> u8 {
         self.tseg2
     }
 
-    /// The synchronisation jump width: 1 to 4.
+    /// Returns the synchronisation jump width (SJW), which is from 1 to 4 quanta.
     #[must_use]
     pub const fn sjw(self) -> u8 {
         self.sjw
     }
 
-    /// Whether the bus is sampled three times a bit instead of once.
+    /// Returns whether each bit is sampled three times instead of once.
     #[must_use]
     pub const fn triple_sampling(self) -> bool {
         self.triple_sampling
     }
 
-    /// How far every node's oscillator may be off, in parts per million, rounded down.
+    /// Returns how far the oscillator of every node may be off, in parts per million and rounded
+    /// down.
     ///
     /// With N quanta a bit, this is the lesser of SJW / (20 N) and
     /// min(PS1, PS2) / (2 (13 N − PS2)). PS2 is TSEG2. PS1 is what remains of TSEG1 after
@@ -141,7 +146,7 @@ impl BitTiming {
         by_jump.min(by_phase) as u32
     }
 
-    /// Whether it has the 8 quanta and the TSEG2 of 2 that CAN asks for.
+    /// Whether the bit has at least the 8 quanta and the TSEG2 of 2 that CAN asks for.
     pub(super) const fn is_usual(self) -> bool {
         self.quanta() >= 8 && self.tseg2 >= 2
     }
@@ -154,7 +159,7 @@ impl BitTiming {
         self.cycles_per_quantum() * self.quanta() as u64
     }
 
-    /// The clock with which the rate would be `nominal` exactly.
+    /// The clock frequency with which the rate would be exactly `nominal`.
     pub(super) const fn ideal_clock_hz(self, nominal: Bitrate) -> u64 {
         self.cycles_per_bit() * nominal.bits_per_second() as u64
     }
@@ -164,7 +169,8 @@ impl BitTiming {
     }
 }
 
-/// As in `125000 bit/s, sample point 87.5 %, 16 quanta (1+13+2), BRP 4, SJW 1`.
+/// Writes the timing in the form
+/// `125000 bit/s, sample point 87.5 %, 16 quanta (1+13+2), BRP 4, SJW 1`.
 impl fmt::Display for BitTiming {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (rate, point) = (self.bits_per_second(), self.sample_point_per_mille());

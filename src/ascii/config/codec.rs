@@ -27,11 +27,11 @@ pub struct Codec {
 }
 
 impl Codec {
-    /// The codec of `model` with its newest firmware.
+    /// Makes the codec of `model` with its newest firmware.
     ///
     /// # Errors
     ///
-    /// If the model has no `99` commands.
+    /// Fails if the model has no `99` commands. Only the I-7540D has them.
     pub const fn new(model: Model) -> Result<Self, Unsupported> {
         let firmware = model.newest_firmware();
         match model.require(Feature::ConfigPort, firmware) {
@@ -40,39 +40,40 @@ impl Codec {
         }
     }
 
-    /// The same for another firmware.
+    /// Sets the firmware version, so that the codec refuses the commands which that version lacks.
     #[must_use]
     pub const fn with_firmware(self, firmware: Firmware) -> Self {
         Self { firmware, ..self }
     }
 
-    /// The model.
+    /// Returns the model that the codec is for.
     #[must_use]
     pub const fn model(&self) -> Model {
         self.model
     }
 
-    /// The firmware.
+    /// Returns the firmware version that the codec is for.
     #[must_use]
     pub const fn firmware(&self) -> Firmware {
         self.firmware
     }
 
-    /// The bytes of a request. Send them in one write.
+    /// Encodes a request. Send its bytes in one write, because no terminator marks its end.
     ///
     /// # Errors
     ///
-    /// If the firmware lacks the command, or the model has no code for a value in it.
+    /// Fails if the firmware lacks the command, or the model has no code for a value in it.
     pub fn encode_request(&self, request: &Request) -> Result<Encoded, Unsupported> {
         self.require(request.feature())?;
         encode::request(*self, request)
     }
 
-    /// The bytes of a reply. Send them in one write: some clients compare what one read brings.
+    /// Encodes a reply. Send its bytes in one write, because some clients expect one read to bring
+    /// all of it.
     ///
     /// # Errors
     ///
-    /// If the firmware has no such reply, or the model has no code for a value in it.
+    /// Fails if the firmware has no such reply, or the model has no code for a value in it.
     pub fn encode_reply(&self, reply: &Reply) -> Result<Encoded, Unsupported> {
         self.require(reply.feature())?;
         encode::reply(*self, reply)
@@ -82,7 +83,7 @@ impl Codec {
     ///
     /// # Errors
     ///
-    /// If the bytes are anything else, or the firmware lacks the command.
+    /// Fails if the bytes are not exactly one request, or the firmware lacks the command.
     pub fn parse_request(&self, bytes: &[u8]) -> Result<Request, ParseError> {
         let request = grammar::request(*self, bytes)?;
         self.admit(request.ok_or(ParseError::Truncated { len: bytes.len() })?)
@@ -92,7 +93,8 @@ impl Codec {
     ///
     /// # Errors
     ///
-    /// If the bytes are anything else. `ERROR` is a reply, [`Reply::Error`].
+    /// Fails if the bytes are not exactly one reply to `request`. The module's `ERROR` is no
+    /// failure: it is read as [`Reply::Error`].
     pub fn parse_reply(&self, request: &Request, bytes: &[u8]) -> Result<Reply, ParseError> {
         let reply = grammar::reply(*self, request, bytes)?;
         reply
@@ -100,13 +102,13 @@ impl Codec {
             .ok_or(ParseError::Truncated { len: bytes.len() })
     }
 
-    /// A decoder for what a host sends.
+    /// Makes a decoder for the stream of requests that a host sends.
     #[must_use]
     pub const fn request_decoder(&self) -> RequestDecoder {
         RequestDecoder::new(*self)
     }
 
-    /// A decoder for what a module sends.
+    /// Makes a decoder for the stream of replies that a module sends.
     #[must_use]
     pub const fn reply_decoder(&self) -> ReplyDecoder {
         ReplyDecoder::new(*self)
@@ -123,7 +125,7 @@ impl Codec {
     }
 }
 
-/// The codec of the I-7540D with its newest firmware.
+/// The default is the codec of the I-7540D with its newest firmware.
 impl Default for Codec {
     fn default() -> Self {
         Self { model: Model::I7540D, firmware: Model::I7540D.newest_firmware() }

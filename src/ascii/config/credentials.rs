@@ -15,18 +15,18 @@ pub(super) const HIDDEN: &str = "<hidden>";
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum CredentialError {
-    /// It has more than 30 characters.
+    /// The text has more than 30 characters.
     #[error("a web ID or password has at most {MAX_LEN} characters, not {len}")]
     #[non_exhaustive]
     TooLong {
-        /// How many it has.
+        /// The number of characters in the text.
         len: usize,
     },
-    /// A character is outside space to `~`.
+    /// The text has a character that is not printable ASCII, which runs from the space to `~`.
     #[error("a web ID or password is printable ASCII, and the character at offset {offset} is not")]
     #[non_exhaustive]
     NotPrintable {
-        /// How many characters come before it.
+        /// The number of characters before the bad one.
         offset: usize,
     },
 }
@@ -79,16 +79,16 @@ impl WebId {
     /// The ID that a module is shipped with.
     pub const FACTORY: Self = Self(Text::constant(b"7540D"));
 
-    /// The ID `text`, exactly as it is.
+    /// Makes a web ID from `text`, without trimming it or changing its case.
     ///
     /// # Errors
     ///
-    /// If it is too long or not printable ASCII.
+    /// Fails if the text has more than 30 characters, or one that is not printable ASCII.
     pub fn new(text: &str) -> Result<Self, CredentialError> {
         Text::new(text.as_bytes()).map(Self)
     }
 
-    /// The text.
+    /// Returns the web ID as text.
     #[must_use]
     pub fn as_str(&self) -> &str {
         self.0.as_str()
@@ -146,16 +146,16 @@ impl WebPassword {
     /// The password that a module is shipped with, which its manual prints.
     pub const FACTORY: Self = Self(Text::constant(b"icpdas7540D"));
 
-    /// The password `text`, exactly as it is.
+    /// Makes a password from `text`, without trimming it or changing its case.
     ///
     /// # Errors
     ///
-    /// If it is too long or not printable ASCII.
+    /// Fails if the text has more than 30 characters, or one that is not printable ASCII.
     pub fn new(text: &str) -> Result<Self, CredentialError> {
         Text::new(text.as_bytes()).map(Self)
     }
 
-    /// The text, in the clear.
+    /// Returns the password as clear text.
     #[must_use]
     pub fn expose(&self) -> &str {
         self.0.as_str()

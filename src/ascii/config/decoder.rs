@@ -38,7 +38,7 @@ impl defmt::Format for Partial {
     }
 }
 
-/// Returns how many bytes it skipped.
+/// Skips the bytes at the start of `input` that `is_skipped` accepts, and returns how many.
 fn skip_while(input: &mut &[u8], is_skipped: fn(u8) -> bool) -> usize {
     let count = input.iter().take_while(|&&byte| is_skipped(byte)).count();
     *input = input.get(count..).unwrap_or_default();
@@ -79,12 +79,13 @@ impl RequestDecoder {
         Self { codec, partial: Partial(Buffer::new()) }
     }
 
-    /// The requests in `input`, which advances as they are taken.
+    /// Decodes the requests in `input`, and advances the slice as the iterator takes them.
     pub fn feed(&mut self, input: &mut &[u8]) -> impl Iterator<Item = Result<Request, ParseError>> {
         iter::from_fn(move || self.next(input))
     }
 
-    /// Says that the stream has ended or gone silent: a partial request becomes an error.
+    /// Tells the decoder that the stream has ended or gone silent. It returns an error if it held
+    /// part of a request.
     pub fn finish(&mut self) -> Option<ParseError> {
         let len = self.partial.0.len();
         self.reset();
@@ -96,7 +97,7 @@ impl RequestDecoder {
         self.partial.0.clear();
     }
 
-    /// Whether it is between requests, so that a silence would change nothing.
+    /// Returns whether the decoder is between requests, so that a silence would change nothing.
     #[must_use]
     pub fn is_idle(&self) -> bool {
         self.partial.0.is_empty()
@@ -123,7 +124,8 @@ impl RequestDecoder {
     }
 }
 
-/// Reads the [`Reply`] to one request at a time, from any chunking. It holds at most 40 bytes.
+/// Reads the [`Reply`] to one request at a time, however the stream is cut into reads. It holds at
+/// most 40 bytes.
 ///
 /// CR and LF between replies are skipped. After an error the rest of the bad reply may still be on
 /// its way, and nothing marks where it ends: reconnect before the next request.
@@ -158,27 +160,27 @@ impl ReplyDecoder {
         self.request = Some(*request);
     }
 
-    /// The expected reply, once `input` completes it, and an error for any bytes beyond it.
-    /// `input` advances as they are taken.
+    /// Decodes the expected reply once `input` completes it, and gives an error for any bytes
+    /// beyond it. The slice advances as the iterator takes them.
     pub fn feed(&mut self, input: &mut &[u8]) -> impl Iterator<Item = Result<Reply, ParseError>> {
         iter::from_fn(move || self.next(input))
     }
 
-    /// Whether it holds nothing of a reply.
+    /// Returns whether the decoder holds no part of a reply.
     #[must_use]
     pub fn is_idle(&self) -> bool {
         self.partial.0.is_empty()
     }
 
-    /// Whether what has come is a whole reply unless more follows. If nothing does for a quiet
-    /// time, call [`finish`](Self::finish).
+    /// Returns whether the bytes so far are a whole reply unless more follow, as a dotted address
+    /// can be. If no more come for a while, call [`finish`](Self::finish).
     #[must_use]
     pub fn may_be_complete(&self) -> bool {
         self.reply_before_silence().is_some()
     }
 
-    /// Says that the stream has ended or gone silent. What has come of a reply becomes that reply
-    /// or an error, and no reply is expected any more.
+    /// Tells the decoder that the stream has ended or gone silent. The bytes that it holds become a
+    /// reply or an error, and it then expects no reply.
     pub fn finish(&mut self) -> Option<Result<Reply, ParseError>> {
         let len = self.partial.0.len();
         let result = self.reply_before_silence().ok_or(ParseError::Truncated { len });

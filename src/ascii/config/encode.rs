@@ -9,13 +9,14 @@ use crate::bittiming::Sja1000Registers;
 use crate::support::buffer::{Buffer, impl_encoded};
 use crate::{UartSettings, Unsupported};
 
-/// A credential behind its length.
+/// The length of the longest reply, which is a web ID or password behind two digits of length.
 pub(crate) const LONGEST_REPLY: usize = 2 + credentials::MAX_LEN;
 pub(super) const LONGEST_REQUEST: usize = "99$PWPW".len() + LONGEST_REPLY;
 
 type Bytes = Buffer<LONGEST_REQUEST>;
 
-/// The bytes of one request or reply. `Debug` and defmt show none of one that holds a password.
+/// The bytes of one `99` request or of its reply. If they hold a password, `Debug` and defmt show
+/// none of them.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Encoded(Bytes, Secrecy);
 
@@ -138,7 +139,7 @@ fn push_digits(out: &mut Bytes, digits: &[u8]) {
     }
 }
 
-/// `BBDSP`
+/// Writes `BBDSP`: the codes of the baud rate, data bits, stop bits and parity.
 fn push_uart(out: &mut Bytes, codec: Codec, uart: UartSettings) -> Result<(), Unsupported> {
     let listed = codec.model().uart_codes(codec.firmware(), uart)?;
     out.push_hex(listed.baud.into(), 2);
@@ -146,7 +147,8 @@ fn push_uart(out: &mut Bytes, codec: Codec, uart: UartSettings) -> Result<(), Un
     Ok(())
 }
 
-/// `PBCCCCCCCCMMMMMMMMET`
+/// Writes `PBCCCCCCCCMMMMMMMMET`: the specification, bit rate, filter code and mask, and the
+/// switches for error replies and timestamps.
 fn push_can(out: &mut Bytes, can: &CanSettings, bitrate_code: u8) {
     push_digits(out, &[can.id_format.code(), bitrate_code]);
     out.push_hex(can.filter.code(), 8);
@@ -154,19 +156,19 @@ fn push_can(out: &mut Bytes, can: &CanSettings, bitrate_code: u8) {
     push_digits(out, &[can.error_replies.into(), can.timestamps.into()]);
 }
 
-/// `TTRR`
+/// Writes `TTRR`: the registers BTR0 and BTR1.
 fn push_registers(out: &mut Bytes, registers: Sja1000Registers) {
     out.push_hex(registers.btr0().into(), 2);
     out.push_hex(registers.btr1().into(), 2);
 }
 
-/// `LLxxx…`
+/// Writes `LLxxx…`: a length in hex, and then the text.
 fn push_text(out: &mut Bytes, text: &Text) {
     out.push_hex(text.as_bytes().len() as u32, 2);
     out.extend(text.as_bytes());
 }
 
-/// `03ABC`
+/// Writes `03ABC`: a length, and then the three switches of the pair link.
 fn push_pair(out: &mut Bytes, pair: PairLinkSettings) {
     push_digits(out, &[0, 3, pair.is_enabled().into(), pair.transport() as u8, pair.role() as u8]);
 }

@@ -20,22 +20,22 @@ use crate::Unsupported;
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ParseError {
-    /// A byte cannot stand where it does.
+    /// The message has a byte that is not allowed in its place.
     #[error("expected {expected} at offset {offset}{}", Found(*found))]
     #[non_exhaustive]
     Unexpected {
-        /// Where it is.
+        /// The offset of the byte from the start of the message.
         offset: usize,
-        /// What can stand there, in words for people.
+        /// A description of what is allowed in that place.
         expected: &'static str,
-        /// The byte, unless it may be part of a password.
+        /// The byte that was found, or `None` if it may be part of a password.
         found: Option<u8>,
     },
     /// The message stops before its end.
     #[error("the message is cut short at offset {len}")]
     #[non_exhaustive]
     Truncated {
-        /// How many bytes came.
+        /// The number of bytes that came.
         len: usize,
     },
     /// The codes of a serial port's settings are not in the manual's tables.
@@ -52,7 +52,7 @@ pub enum ParseError {
     #[error("expected silence, found bytes that answer no request: {len}")]
     #[non_exhaustive]
     Unsolicited {
-        /// How many.
+        /// The number of bytes that came.
         len: usize,
     },
     /// The web ID or password is not allowed.

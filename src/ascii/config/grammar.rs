@@ -37,7 +37,7 @@ impl nom::error::ParseError<&[u8]> for Fault {
         other
     }
 
-    /// Of two alternatives, the one that got further says more.
+    /// Keeps the fault of the alternative that got further, since it says more.
     fn or(self, other: Self) -> Self {
         match (&self, &other) {
             (Self::Expected { remaining: a, .. }, Self::Expected { remaining: b, .. }) if a < b => {
@@ -113,7 +113,7 @@ fn conclude<T>(
     Err(ParseError::Unexpected { offset, expected, found })
 }
 
-/// What follows `99`.
+/// Reads the part of a request that follows `99`.
 fn command(codec: Codec, input: &[u8]) -> Parsed<'_, Request> {
     use ComPort::{Com1, Com2};
     let header = |text| literal(text, "a command of the configuration port");
@@ -185,21 +185,22 @@ fn answer<'a>(codec: Codec, request: &Request, input: &'a [u8]) -> Parsed<'a, Re
     }
 }
 
-/// `CFFTTRRO`
+/// Reads `CFFTTRRO`: the bit rate, the controller's flags, both error counters and the error flags.
 fn status(codec: Codec, input: &[u8]) -> Parsed<'_, Status> {
     // The parser of the line protocol cannot wait for digits, so they are counted first.
     number(8, Radix::Hex, input)?;
     crate::ascii::grammar::status(codec.model())(input).map_err(|_| expected("a status", input))
 }
 
-/// `BBDSP`
+/// Reads `BBDSP`: the codes of the baud rate, data bits, stop bits and parity.
 fn uart(codec: Codec, input: &[u8]) -> Parsed<'_, UartSettings> {
     let (rest, digits) = number(5, Radix::Hex, input)?;
     let uart = codec.model().uart_from_codes(codec.firmware(), uart_codes(digits));
     Ok((rest, uart.ok_or(invalid(ParseError::UartCodes { digits }))?))
 }
 
-/// `PBCCCCCCCCMMMMMMMMET`
+/// Reads `PBCCCCCCCCMMMMMMMMET`: the specification, bit rate, filter code and mask, and the
+/// switches for error replies and timestamps.
 fn can(codec: Codec, input: &[u8]) -> Parsed<'_, CanSettings> {
     let word = |i| number(8, Radix::Hex, i);
     (id_format, |i| bitrate(codec, i), word, word, switch, switch)
@@ -210,7 +211,7 @@ fn can(codec: Codec, input: &[u8]) -> Parsed<'_, CanSettings> {
         .parse(input)
 }
 
-/// An unlisted bit-rate code is kept in a reply, and refused in a request.
+/// Reads the CAN settings of a request, which refuses an unlisted bit-rate code. A reply keeps one.
 fn settable_can(codec: Codec, input: &[u8]) -> Parsed<'_, CanSettings> {
     let (rest, can) = can(codec, input)?;
     codec.model().bitrate_code(can.bitrate).map_err(invalid)?;
@@ -225,12 +226,12 @@ fn bitrate(codec: Codec, input: &[u8]) -> Parsed<'_, BitrateSetting> {
     digit.map(|code| codec.model().bitrate_from_code(code)).parse(input)
 }
 
-/// `TTRR`
+/// Reads `TTRR`: the registers BTR0 and BTR1.
 fn registers(input: &[u8]) -> Parsed<'_, Sja1000Registers> {
     (byte, byte).map(|(btr0, btr1)| Sja1000Registers::new(btr0, btr1)).parse(input)
 }
 
-/// `LLxxx…`
+/// Reads `LLxxx…`: a length in hex, and then the text.
 fn text(input: &[u8]) -> Parsed<'_, Text> {
     let (input, len) = byte.map(usize::from).parse(input)?;
     if len > credentials::MAX_LEN {
@@ -241,7 +242,7 @@ fn text(input: &[u8]) -> Parsed<'_, Text> {
     Ok((input.get(len..).ok_or(Err::Incomplete(Needed::Unknown))?, text))
 }
 
-/// `03ABC`
+/// Reads `03ABC`: a length, and then the three switches of the pair link.
 fn pair(input: &[u8]) -> Parsed<'_, PairLinkSettings> {
     preceded(literal("03", "03"), (switch, switch, switch))
         .map(|(enabled, udp, client)| {
@@ -255,7 +256,7 @@ fn pair(input: &[u8]) -> Parsed<'_, PairLinkSettings> {
 
 const OCTET: &str = "a number of 0 to 255";
 
-/// `192168255002`
+/// Reads an address of twelve digits, such as `192168255002`.
 fn padded_address(input: &[u8]) -> Parsed<'_, PairAddress> {
     let octet = |input| {
         let (rest, number) = number(3, Radix::Decimal, input)?;
@@ -272,14 +273,14 @@ enum End {
     Unknown,
 }
 
-/// `192.168.255.2`
+/// Reads an address with dots, such as `192.168.255.2`.
 fn dotted(input: &[u8], end: End) -> Parsed<'_, Ipv4Addr> {
     let octet = |i| octet(i, end);
     let next = || preceded(literal(".", "a dot"), octet);
     (octet, next(), next(), next()).map(|octets| <[u8; 4]>::from(octets).into()).parse(input)
 }
 
-/// One to three digits, which are whole once no other can follow.
+/// Reads one to three digits, which are complete once no other digit can follow.
 fn octet(input: &[u8], end: End) -> Parsed<'_, u8> {
     let digits = input.iter().take(3).take_while(|byte| byte.is_ascii_digit()).count();
     let (rest, number) = number(digits.max(1), Radix::Decimal, input)?;
@@ -297,7 +298,7 @@ enum Radix {
     Hex = 16,
 }
 
-/// Exactly `digits` digits, at most eight.
+/// Reads a number of exactly `digits` digits, which must be at most eight.
 fn number(digits: usize, radix: Radix, mut input: &[u8]) -> Parsed<'_, u32> {
     let what = match radix {
         Radix::Binary => "0 or 1",
@@ -327,7 +328,7 @@ fn byte(input: &[u8]) -> Parsed<'_, u8> {
     number(2, Radix::Hex, input).map(|(rest, byte)| (rest, byte as u8))
 }
 
-/// Like `tag`, but it fails at the first byte that differs and not at the start.
+/// Matches `text`, and fails at the first byte that differs. nom's `tag` would fail at the start.
 fn literal(text: &'static str, what: &'static str) -> impl Fn(&[u8]) -> Parsed<'_, ()> {
     move |mut input| {
         for wanted in text.bytes() {

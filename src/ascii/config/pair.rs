@@ -2,16 +2,17 @@
 
 use core::{fmt, net::Ipv4Addr, str::FromStr};
 
-/// What carries a pair link.
+/// The network protocol that carries a pair link between I-7540Ds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum PairTransport {
-    /// TCP port 10003, one to one.
+    /// The link uses TCP port 10003, and joins two modules.
     Tcp,
-    /// UDP port 57540, one to one or, with a broadcast address, one to many.
+    /// The link uses UDP port 57540. It joins two modules or, with a broadcast address, one to
+    /// many.
     Udp,
 }
 
@@ -21,13 +22,14 @@ pub enum PairTransport {
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 pub enum PairRole {
-    /// It waits for the other.
+    /// The module waits for the other one to connect.
     Server,
-    /// It connects to its [`PairAddress`].
+    /// The module connects to its [`PairAddress`].
     Client,
 }
 
-/// The three switches of `99#PPC` and `99$PPC`. They take effect at the next reboot.
+/// The settings of an I-7540D's pair link: whether it is on, its transport, and the module's role.
+/// `99#PPC` reads them and `99$PPC` saves them. They take effect at the next reboot.
 ///
 /// The module stores all three, even those that the others leave without effect.
 ///
@@ -48,47 +50,49 @@ pub struct PairLinkSettings {
 }
 
 impl PairLinkSettings {
-    /// No pair link. Assumed to be the factory setting.
+    /// The pair link is off. This is assumed to be the factory setting.
     pub const OFF: Self =
         Self { enabled: false, transport: PairTransport::Tcp, role: PairRole::Server };
-    /// Waits for the other module to connect.
+    /// The link is on, and the module waits for the other one to connect over TCP.
     pub const TCP_SERVER: Self = Self::OFF.with_enabled(true);
-    /// Connects to the other module.
+    /// The link is on, and the module connects to the other one over TCP.
     pub const TCP_CLIENT: Self = Self::TCP_SERVER.with_role(PairRole::Client);
-    /// Sends datagrams to the pair address, and takes them from anyone.
+    /// The link is on, and the module sends datagrams to its pair address and takes them from
+    /// anyone.
     pub const UDP: Self = Self::TCP_SERVER.with_transport(PairTransport::Udp);
 
-    /// The same with the link on or off.
+    /// Turns the pair link on or off.
     #[must_use]
     pub const fn with_enabled(self, enabled: bool) -> Self {
         Self { enabled, ..self }
     }
 
-    /// The same over another transport.
+    /// Chooses whether TCP or UDP carries the pair link.
     #[must_use]
     pub const fn with_transport(self, transport: PairTransport) -> Self {
         Self { transport, ..self }
     }
 
-    /// The same in another role.
+    /// Chooses whether the module is the server or the client of a pair link over TCP.
     #[must_use]
     pub const fn with_role(self, role: PairRole) -> Self {
         Self { role, ..self }
     }
 
-    /// Whether the link is on. Ordinary clients of the data port are then ignored.
+    /// Returns whether the pair link is on. The module then ignores ordinary clients of its data
+    /// port.
     #[must_use]
     pub const fn is_enabled(self) -> bool {
         self.enabled
     }
 
-    /// The transport.
+    /// Returns whether TCP or UDP carries the pair link.
     #[must_use]
     pub const fn transport(self) -> PairTransport {
         self.transport
     }
 
-    /// The role, which has no effect over UDP.
+    /// Returns whether the module is the server or the client. The role has no effect over UDP.
     #[must_use]
     pub const fn role(self) -> PairRole {
         self.role
@@ -142,11 +146,11 @@ impl PairAddress {
     /// The address that a module is shipped with, 192.168.255.2.
     pub const FACTORY: Self = Self([192, 168, 255, 2]);
 
-    /// `ip` as the destination of a link over `transport`.
+    /// Checks that `ip` can be the other end of a pair link over `transport`.
     ///
     /// # Errors
     ///
-    /// With the rule that it breaks.
+    /// Fails if the manual does not allow the address. The error names the rule that it breaks.
     pub const fn new(ip: Ipv4Addr, transport: PairTransport) -> Result<Self, PairAddressError> {
         match (ip.octets(), transport) {
             ([byte @ 0, ..], _) | ([byte @ 224..=255, ..], PairTransport::Tcp) => {
@@ -158,7 +162,7 @@ impl PairAddress {
         }
     }
 
-    /// The address.
+    /// Returns the pair address as an IP address.
     #[must_use]
     pub const fn ip(self) -> Ipv4Addr {
         let [a, b, c, d] = self.0;
@@ -205,20 +209,20 @@ crate::support::serde::serde_as_text!(PairAddress, "an IPv4 address such as \"19
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum PairAddressError {
-    /// The text is no IPv4 address.
+    /// The text is not an IPv4 address.
     #[error("a pair address is four numbers of 0 to 255, such as 192.168.255.2")]
     Syntax,
-    /// The first byte is 0, or over TCP above 223.
+    /// The address's first byte is 0, or is above 223 for a link over TCP.
     #[error("the first byte of a pair address is 1 to 223 (to 255 for UDP), not {byte}")]
     #[non_exhaustive]
     FirstByte {
-        /// The first byte.
+        /// The first byte of the address.
         byte: u8,
     },
-    /// The last byte is 0.
+    /// The address's last byte is 0.
     #[error("the last byte of a pair address is 1 to 255, not 0")]
     LastByte,
-    /// It is 1.1.1.1.
+    /// The address is 1.1.1.1, which the manual does not allow.
     #[error("a pair address is never 1.1.1.1, which the module does not support")]
     Reserved,
 }

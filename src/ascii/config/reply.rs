@@ -7,7 +7,8 @@ use super::{CanSettings, ComPort, PairLinkSettings, WebId, WebPassword};
 use crate::bittiming::Sja1000Registers;
 use crate::{Bitrate, BitrateSetting, Feature, IdFormat, Status, UartSettings};
 
-/// The answer to a [`Request`](super::Request), whose variants show the bytes.
+/// What an I-7540D answers to a [`Request`](super::Request). The variants of `Request` show the
+/// bytes of each reply.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -26,33 +27,34 @@ pub enum Reply {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     Error,
-    /// The answer to `99S`.
+    /// The module's status, in answer to `99S`.
     Status(Status),
-    /// The answer to `99#P01` or `99#P02`.
+    /// The settings of a serial port, in answer to `99#P01` or `99#P02`.
     Com(ComPort, UartSettings),
-    /// The answer to `99#P1`.
+    /// The settings of the CAN port, in answer to `99#P1`.
     Can(CanSettings),
-    /// The answer to `99#P1B`.
+    /// The timing registers and the selected bit rate, in answer to `99#P1B`.
     Timing {
-        /// The "CAN specification".
+        /// The ID width, which the manual calls the "CAN specification".
         id_format: IdFormat,
         /// The bit rate that is selected.
         bitrate: BitrateSetting,
-        /// The timing of the user-defined bit rate, selected or not.
+        /// The registers of the user-defined bit rate, whether or not it is selected.
         registers: Sja1000Registers,
     },
-    /// The answer to `99#PWID`.
+    /// The user name of the web page, in answer to `99#PWID`.
     WebId(WebId),
-    /// The answer to `99#PWPW`.
+    /// The password of the web page, in answer to `99#PWPW`.
     WebPassword(WebPassword),
-    /// The answer to `99#PPC`.
+    /// The settings of the pair link, in answer to `99#PPC`.
     Pair(PairLinkSettings),
-    /// The answer to `99#PPIP`: whatever the module holds, even an address that cannot be saved.
+    /// The pair address, in answer to `99#PPIP`. It is whatever the module holds, even an address
+    /// that could not be saved.
     PairAddress(#[cfg_attr(feature = "defmt", defmt(Display2Format))] Ipv4Addr),
 }
 
 impl Reply {
-    /// The bit rate in force, if this reply tells it. A user-defined rate shows only in
+    /// Returns the bit rate in force, if this reply tells it. A user-defined rate shows only in
     /// [`Timing`](Self::Timing), and is worked out from its registers.
     #[must_use]
     pub fn effective_bitrate(&self) -> Option<Bitrate> {

@@ -6,7 +6,7 @@ use super::{CanSettings, ComPort, PairAddress, PairLinkSettings, WebId, WebPassw
 use crate::bittiming::Sja1000Registers;
 use crate::{Feature, UartSettings};
 
-/// A `99` command.
+/// A command for an I-7540D's configuration port. On the wire, each starts with `99`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
@@ -215,7 +215,7 @@ pub enum Request {
 }
 
 impl Request {
-    /// Whether it writes the EEPROM, which lasts for a limited number of
+    /// Returns whether the request writes the EEPROM, which lasts for a limited number of
     /// [cycles](crate::Model::eeprom_cycles).
     #[must_use]
     pub const fn writes_eeprom(&self) -> bool {
@@ -231,13 +231,14 @@ impl Request {
         )
     }
 
-    /// Whether the module reboots, and drops every connection.
+    /// Returns whether the request makes the module reboot, which drops every connection.
     #[must_use]
     pub const fn reboots(&self) -> bool {
         matches!(self, Self::Reboot)
     }
 
-    /// Whether a module that takes it replies. One that refuses it always does.
+    /// Returns whether a module replies when it accepts the request. It always replies when it
+    /// refuses one.
     #[must_use]
     pub const fn is_answered(&self) -> bool {
         !matches!(self, Self::ClearErrors | Self::RestartCan | Self::Reboot)

@@ -6,17 +6,18 @@ use crate::filter::Sja1000Filter;
 use crate::support::text::on_off;
 use crate::{BitrateSetting, IdFormat, Model};
 
-/// One of the two serial ports, which TCP ports 10001 and 10002 carry unchanged (observed).
+/// One of the I-7540D's two serial ports. TCP ports 10001 and 10002 are observed to carry their
+/// bytes unchanged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum ComPort {
-    /// COM1, RS-232.
+    /// COM1, which is the RS-232 port.
     #[doc(alias = "RS-232")]
     Com1,
-    /// COM2, RS-485.
+    /// COM2, which is the RS-485 port.
     #[doc(alias = "RS-485")]
     Com2,
 }
@@ -40,7 +41,7 @@ impl fmt::Display for ComPort {
     }
 }
 
-/// What `99#P1` reads and `99$P1` saves, all at once.
+/// The settings of an I-7540D's CAN port. `99#P1` reads them and `99$P1` saves them, all at once.
 ///
 /// Whether the model has the bit rate is checked when the settings are encoded for it. For a rate
 /// that it lacks, save timing registers and select [`BitrateSetting::UserDefined`].
@@ -69,7 +70,7 @@ pub struct CanSettings {
 }
 
 impl CanSettings {
-    /// The factory settings of `model`.
+    /// Makes the factory settings of `model`.
     #[must_use]
     pub const fn new(model: Model) -> Self {
         Self {
@@ -81,68 +82,68 @@ impl CanSettings {
         }
     }
 
-    /// The same with another "CAN specification".
+    /// Sets the ID width, which the manual calls the "CAN specification".
     #[must_use]
     pub const fn with_id_format(self, id_format: IdFormat) -> Self {
         Self { id_format, ..self }
     }
 
-    /// The same with another bit rate.
+    /// Sets the CAN bit rate, or selects the user-defined one.
     #[must_use]
     pub fn with_bitrate(self, bitrate: impl Into<BitrateSetting>) -> Self {
         Self { bitrate: bitrate.into(), ..self }
     }
 
-    /// The same with another acceptance filter.
+    /// Sets the acceptance filter, which decides the frames that the module passes on from the bus.
     #[must_use]
     pub const fn with_filter(self, filter: Sja1000Filter) -> Self {
         Self { filter, ..self }
     }
 
-    /// The same with `?n` replies to bad lines on or off.
+    /// Chooses whether the module answers a bad line on its data port with `?n`.
     #[must_use]
     pub const fn with_error_replies(self, error_replies: bool) -> Self {
         Self { error_replies, ..self }
     }
 
-    /// The same with timestamps on or off.
+    /// Chooses whether the module adds a timestamp to each frame that it receives.
     #[must_use]
     pub const fn with_timestamps(self, timestamps: bool) -> Self {
         Self { timestamps, ..self }
     }
 
-    /// The "CAN specification".
+    /// Returns the ID width, which the manual calls the "CAN specification".
     #[must_use]
     pub const fn id_format(self) -> IdFormat {
         self.id_format
     }
 
-    /// The bit rate.
+    /// Returns the CAN bit rate that is selected.
     #[must_use]
     pub const fn bitrate(self) -> BitrateSetting {
         self.bitrate
     }
 
-    /// The acceptance filter.
+    /// Returns the acceptance filter for frames from the bus.
     #[must_use]
     pub const fn filter(self) -> Sja1000Filter {
         self.filter
     }
 
-    /// Whether a bad line on the data port is answered with `?n`.
+    /// Returns whether the module answers a bad line on its data port with `?n`.
     #[must_use]
     pub const fn error_replies(self) -> bool {
         self.error_replies
     }
 
-    /// Whether received frames carry a timestamp.
+    /// Returns whether the module adds a timestamp to each frame that it receives.
     #[must_use]
     pub const fn timestamps(self) -> bool {
         self.timestamps
     }
 }
 
-/// The factory settings of the I-7540D.
+/// The default is the factory settings of the I-7540D.
 impl Default for CanSettings {
     fn default() -> Self {
         Self::new(Model::I7540D)

@@ -1,31 +1,32 @@
-//! Where things are.
+//! The parts of the register map, and the runs of registers that a request can name.
 
 use core::ops::Range;
 
 use super::{BlockError, Record, RegisterMap, StatusBlock, TransmitRecord};
 use crate::modbus::{Function, Request, UnitId};
 
-/// A part of the register map.
+/// One part of the I-7530A-MR's register map in Modbus slave mode.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Field {
-    /// Input registers: received frames, oldest first. The manual's "Normal CAN Message Field".
+    /// The input registers that hold received frames, oldest first. The manual calls them the
+    /// "Normal CAN Message Field".
     Fifo,
-    /// Input registers: the [`StatusBlock`].
+    /// The input registers that hold the [`StatusBlock`].
     Status,
-    /// Input registers: the newest frame of each specific ID.
+    /// The input registers that hold the newest frame of each specific ID, one to a slot.
     Slots,
-    /// Holding registers: the [`TransmitRecord`].
+    /// The holding registers that take a frame to send, as a [`TransmitRecord`].
     Transmit,
-    /// A holding register: the [`Trigger`](super::Trigger).
+    /// The holding register that is the [`Trigger`](super::Trigger).
     Trigger,
-    /// Holding registers: a [`Command`](super::Command).
+    /// The holding registers that take a [`Command`](super::Command).
     Command,
 }
 
 impl Field {
-    /// Its first address as sent on the wire, counted from 0.
+    /// Returns the field's first address as it is sent on the wire, counted from 0.
     #[must_use]
     pub const fn address(self) -> u16 {
         match self {
@@ -37,13 +38,14 @@ impl Field {
         }
     }
 
-    /// Its first address as a PLC writes it: input registers from 30001, holding ones from 40001.
+    /// Returns the field's first address as a PLC writes it. Input registers count from 30001, and
+    /// holding registers from 40001.
     #[must_use]
     pub const fn plc_address(self) -> u32 {
         self.address() as u32 + if self.is_input() { 30_001 } else { 40_001 }
     }
 
-    /// The number of its registers, with the newest firmware.
+    /// Returns how many registers the field has with the newest firmware.
     #[must_use]
     pub const fn quantity(self) -> u16 {
         (match self {
@@ -56,7 +58,8 @@ impl Field {
         }) as u16
     }
 
-    /// Whether it has input registers (function 04) rather than holding registers.
+    /// Returns whether the field has input registers, which function 04 reads, rather than holding
+    /// registers.
     #[must_use]
     pub const fn is_input(self) -> bool {
         matches!(self, Self::Fifo | Self::Status | Self::Slots)
@@ -93,11 +96,12 @@ pub struct Block {
 }
 
 impl Block {
-    /// The whole [`StatusBlock`].
+    /// The registers of the whole [`StatusBlock`].
     pub const STATUS: Self = Self::whole(Field::Status);
-    /// The first status register alone: the number of records in the FIFO.
+    /// The first status register alone, which holds the number of records in the FIFO.
     pub const UNREAD: Self = Self { quantity: 1, ..Self::STATUS };
-    /// The [`TransmitRecord`]. Function 16 sends a frame, and function 03 reads the last one back.
+    /// The registers of the [`TransmitRecord`]. Writing them with function 16 sends a frame, and
+    /// function 03 reads the last one back.
     pub const TRANSMIT: Self = Self::whole(Field::Transmit);
 
     pub(super) const fn new(field: Field, address: u16, quantity: u16) -> Self {
@@ -108,7 +112,7 @@ impl Block {
         Self::new(field, field.address(), field.quantity())
     }
 
-    /// The caller checks that the field has those records.
+    /// Makes the block of some records of a field. The caller checks that the field has them.
     pub(super) const fn of_records(
         field: Field,
         first: usize,
@@ -121,37 +125,38 @@ impl Block {
         Ok(Self::new(field, address, (count * Record::LEN) as u16))
     }
 
-    /// The field that it lies in.
+    /// Returns the field that the block lies in.
     #[must_use]
     pub const fn field(self) -> Field {
         self.field
     }
 
-    /// Its first address as sent on the wire, counted from 0.
+    /// Returns the block's first address as it is sent on the wire, counted from 0.
     #[must_use]
     pub const fn address(self) -> u16 {
         self.address
     }
 
-    /// Its first address as a PLC writes it.
+    /// Returns the block's first address as a PLC writes it, counted from 30001 or 40001.
     #[must_use]
     pub const fn plc_address(self) -> u32 {
         self.field.plc_address() + self.offset() as u32
     }
 
-    /// The number of its registers.
+    /// Returns how many registers the block has.
     #[must_use]
     pub const fn quantity(self) -> u16 {
         self.quantity
     }
 
-    /// How many registers of its field come before it.
+    /// Returns how many registers of the block's field come before the block.
     #[must_use]
     pub const fn offset(self) -> usize {
         self.address.wrapping_sub(self.field.address()) as usize
     }
 
-    /// Which records of the FIFO or which slots it covers; empty in the other fields.
+    /// Returns which records of the FIFO, or which slots, the block covers. The range is empty in
+    /// the other fields.
     #[must_use]
     pub const fn records(self) -> Range<usize> {
         if !matches!(self.field, Field::Fifo | Field::Slots) {
@@ -160,7 +165,8 @@ impl Block {
         self.offset() / Record::LEN..(self.offset() + self.quantity as usize) / Record::LEN
     }
 
-    /// The request that reads it; `None` for a block that can only be written.
+    /// Makes the request that reads the block from `unit`, or returns `None` if the block can only
+    /// be written.
     #[must_use]
     pub fn read_request(self, unit: UnitId) -> Option<Request> {
         let function = match self {

@@ -14,12 +14,13 @@ const RESET_CAN: u16 = 2;
 const SAVE_UART: u16 = 3;
 const SAVE_BITRATE: u16 = 4;
 const SAVE_USER_BITRATE: u16 = 5;
-/// The only argument of the first two commands.
+/// The only argument of the commands that reboot and that reset the CAN controller.
 const CONFIRM: u16 = 1;
 
 /// A configuration command, written with function 16 at address 256.
 ///
-/// The converter confirms the write and then acts. The three that save write its EEPROM.
+/// The converter confirms the write and then acts. The three commands that save a setting write its
+/// EEPROM.
 ///
 /// ```
 /// use icpdas_can::Bitrate;
@@ -41,9 +42,9 @@ const CONFIRM: u16 = 1;
 #[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Command {
-    /// Reboots.
+    /// Reboots the converter.
     Reboot,
-    /// Resets the CAN controller, with no reboot.
+    /// Resets the CAN controller without rebooting the converter.
     RestartCan,
     /// Saves the UART settings and reboots. Modbus RTU needs eight data bits.
     SaveUart(UartSettings),
@@ -54,23 +55,24 @@ pub enum Command {
 }
 
 impl Command {
-    /// Whether it wears the EEPROM: see [`Model::eeprom_cycles`](crate::Model::eeprom_cycles).
+    /// Returns whether the command writes the EEPROM, which lasts for a limited number of
+    /// [cycles](crate::Model::eeprom_cycles).
     #[must_use]
     pub const fn writes_eeprom(&self) -> bool {
         !matches!(self, Self::Reboot | Self::RestartCan)
     }
 
-    /// Whether the converter reboots after its reply, and so loses what its FIFO holds.
+    /// Returns whether the converter reboots after its reply, and so loses the frames in its FIFO.
     #[must_use]
     pub const fn reboots(&self) -> bool {
         !matches!(self, Self::RestartCan)
     }
 
-    /// Reads the values of a write to address 256.
+    /// Reads a command from the values of a write to address 256.
     ///
     /// # Errors
     ///
-    /// If the command, its length or one of its codes is not in the manual.
+    /// Fails if the command, its length or one of its codes is not in the manual.
     pub fn from_registers(registers: &[u16]) -> Result<Self, RegisterError> {
         let bad = |index, value, expected| RegisterError::Value { index, value, expected };
         match registers.first() {
@@ -98,11 +100,11 @@ impl Command {
         }
     }
 
-    /// The values to write to address 256.
+    /// Returns the values to write to address 256 to give the command.
     ///
     /// # Errors
     ///
-    /// If the I-7530A-MR has no code for a setting.
+    /// Fails if the I-7530A-MR has no code for a setting in the command.
     pub fn to_registers(&self) -> Result<Registers, Unsupported> {
         let (values, len) = match *self {
             Self::Reboot => ([REBOOT, CONFIRM, 0, 0, 0], 2),
@@ -123,11 +125,11 @@ impl Command {
         Ok(Registers::collect(values.into_iter().take(len)))
     }
 
-    /// The function 16 request that gives the command.
+    /// Makes the function 16 request that gives the command to `unit`.
     ///
     /// # Errors
     ///
-    /// If the I-7530A-MR has no code for a setting.
+    /// Fails if the I-7530A-MR has no code for a setting in the command.
     pub fn request(&self, unit: UnitId) -> Result<Request, Unsupported> {
         Ok(Request::with_registers(unit.get(), Field::Command.address(), &self.to_registers()?))
     }
@@ -145,7 +147,7 @@ impl fmt::Display for Command {
     }
 }
 
-/// A code as a byte. No table has a code 255.
+/// Narrows a code to a byte. One that is too large becomes 255, which no table has.
 fn narrow(code: u16) -> u8 {
     u8::try_from(code).unwrap_or(u8::MAX)
 }

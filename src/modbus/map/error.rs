@@ -3,27 +3,27 @@
 use crate::modbus::Exception;
 use crate::{Firmware, FrameError};
 
-/// Why the converter would refuse to read these records.
+/// Why the converter would refuse to read some records of its FIFO or its slots.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum BlockError {
-    /// No records, or more than a reply holds.
+    /// The read asks for no records, or for more than one reply can hold.
     #[error("one read takes 1 to 13 records, not {count}")]
     #[non_exhaustive]
     Count {
-        /// The number asked for.
+        /// The number of records that was asked for.
         count: usize,
     },
-    /// The firmware lacks a slot.
+    /// The read asks for a slot that the firmware does not have.
     #[error("there is no slot {slot}: firmware {firmware} has {slots}, counted from 0")]
     #[non_exhaustive]
     NoSuchSlot {
-        /// The first slot asked for that it lacks.
+        /// The first of the slots asked for that the firmware lacks.
         slot: usize,
-        /// How many it has.
+        /// The number of slots that the firmware has.
         slots: usize,
-        /// The firmware.
+        /// The converter's firmware version.
         firmware: Firmware,
     },
 }
@@ -33,40 +33,41 @@ pub enum BlockError {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum RegisterError {
-    /// There are too few or too many.
+    /// There are too few or too many registers.
     #[error("expected {expected} registers, found {found}")]
     #[non_exhaustive]
     Length {
-        /// How many it takes.
+        /// The number of registers that is needed.
         expected: usize,
-        /// How many there are.
+        /// The number of registers that was given.
         found: usize,
     },
     /// The ID or the data length of a record is out of range.
     #[error("the record holds no frame: {0}")]
     Frame(FrameError),
-    /// A register has a value that means nothing there.
+    /// A register holds a value that has no meaning in its place.
     #[error("register {index} holds {value:04X}; expected {expected}")]
     #[non_exhaustive]
     Value {
-        /// Its place among the values, counted from 0.
+        /// The register's place among those given, counted from 0.
         index: usize,
-        /// Its value.
+        /// The value that the register holds.
         value: u16,
-        /// What belongs there, in words.
+        /// A description of what the register should hold.
         expected: &'static str,
     },
 }
 
 impl RegisterError {
-    /// What the converter is assumed to answer to a write with this fault: exception 3.
+    /// Returns the exception that the converter is assumed to give to a write with this fault,
+    /// which is exception 3.
     #[must_use]
     pub const fn exception(self) -> Exception {
         Exception::ILLEGAL_DATA_VALUE
     }
 }
 
-/// `registers` as an array.
+/// Turns `registers` into an array, if there are exactly `N`.
 #[inline]
 pub(super) fn exactly<const N: usize>(registers: &[u16]) -> Result<[u16; N], RegisterError> {
     registers.try_into().or(Err(RegisterError::Length { expected: N, found: registers.len() }))

@@ -19,8 +19,8 @@ use crate::{Feature, Firmware, Frame, Unsupported};
 
 /// Which registers the I-7530A-MR has in slave mode, and which requests it takes.
 ///
-/// A host gets from it only [`Block`]s that the converter accepts. A device asks it what a request
-/// means.
+/// A host asks the map for [`Block`]s to read, and gets only those that the converter accepts. A
+/// device model asks it what a request means.
 ///
 /// ```
 /// use icpdas_can::Firmware;
@@ -44,33 +44,34 @@ pub struct RegisterMap {
 }
 
 impl RegisterMap {
-    /// The records that the FIFO holds.
+    /// The number of records that the FIFO holds.
     pub const FIFO_RECORDS: usize = 200;
-    /// The specific slots of the newest firmware.
+    /// The number of slots for specific IDs that the newest firmware has.
     pub const MAX_SLOTS: usize = 100;
-    /// The records that fit into the 125 registers of one read.
+    /// The number of records that fit into the 125 registers of one Modbus read.
     pub const MAX_RECORDS_PER_READ: usize = 13;
 
-    /// The map of the newest firmware.
+    /// Makes the register map of the newest firmware.
     #[must_use]
     pub const fn new() -> Self {
         Self { firmware: MODEL.newest_firmware() }
     }
 
-    /// The map of another firmware.
+    /// Sets the firmware version, which decides the number of slots and whether function 06 is
+    /// served.
     #[must_use]
     pub const fn with_firmware(mut self, firmware: Firmware) -> Self {
         self.firmware = firmware;
         self
     }
 
-    /// The firmware.
+    /// Returns the firmware version that the map is for.
     #[must_use]
     pub const fn firmware(self) -> Firmware {
         self.firmware
     }
 
-    /// The number of specific slots: 100, or 10 before firmware 1.02.
+    /// Returns the number of slots for specific IDs, which is 100, or 10 before firmware 1.02.
     #[must_use]
     pub const fn slot_count(self) -> usize {
         match MODEL.require(Feature::HundredSpecificIds, self.firmware) {
@@ -79,7 +80,8 @@ impl RegisterMap {
         }
     }
 
-    /// Whether the converter serves `function`: 03, 04 and 16, and 06 from firmware 2.00.
+    /// Returns whether the converter serves `function`. It serves 03, 04 and 16, and also 06 from
+    /// firmware 2.00.
     #[must_use]
     pub const fn serves(self, function: Function) -> bool {
         match function {
@@ -90,21 +92,22 @@ impl RegisterMap {
         }
     }
 
-    /// The input registers of the oldest `records` in the FIFO. Reading them **removes** them, so
-    /// a Modbus stack must not repeat this request by itself.
+    /// Returns the input registers of the oldest `records` in the FIFO. Reading them **removes**
+    /// the frames, so a Modbus stack must not repeat this request by itself.
     ///
     /// # Errors
     ///
-    /// Unless `records` is 1 to 13.
+    /// Fails unless `records` is from 1 to 13.
     pub const fn fifo(self, records: usize) -> Result<Block, BlockError> {
         Block::of_records(Field::Fifo, 0, records)
     }
 
-    /// The input registers of `count` specific slots. They count from 0, which is the manual's #001.
+    /// Returns the input registers of `count` slots, starting at slot `first`. Slots count from 0,
+    /// which the manual calls #001.
     ///
     /// # Errors
     ///
-    /// Unless `count` is 1 to 13 and the firmware has all those slots.
+    /// Fails unless `count` is from 1 to 13 and the firmware has all those slots.
     pub const fn slots(self, first: usize, count: usize) -> Result<Block, BlockError> {
         let slots = self.slot_count();
         match Block::of_records(Field::Slots, first, count) {
@@ -116,9 +119,11 @@ impl RegisterMap {
         }
     }
 
-    /// The eight writes of function 06 that send `frame`, as address and value, in order.
+    /// Lists the eight writes of function 06 that send `frame`, in order, each as an address and a
+    /// value.
     ///
-    /// Prefer one write of a [`TransmitRecord`] with function 16: see [`Trigger`] for why.
+    /// Prefer one write of a [`TransmitRecord`] with function 16. After reconnecting, a host does
+    /// not know the [`Trigger`]'s value, and these writes may then send nothing.
     ///
     /// ```
     /// use icpdas_can::modbus::{RegisterMap, Trigger};
@@ -135,7 +140,7 @@ impl RegisterMap {
     ///
     /// # Errors
     ///
-    /// Before firmware 2.00.
+    /// Fails before firmware 2.00, which has no function 06.
     pub fn single_writes(
         self,
         frame: &Frame,
@@ -150,14 +155,14 @@ impl RegisterMap {
         Ok(writes)
     }
 
-    /// The block that a request names. The quantity of function 06 is 1.
+    /// Finds the block that a request names. For function 06, give a quantity of 1.
     ///
     /// It is assumed that any run of status registers can be read, that a wrong first address or
     /// a run past the end of a field gives exception 2, and any other wrong quantity exception 3.
     ///
     /// # Errors
     ///
-    /// The exception that the converter answers with.
+    /// Fails with the exception that the converter would answer the request with.
     pub fn classify(
         self,
         function: Function,
@@ -192,8 +197,9 @@ impl RegisterMap {
         }
     }
 
-    /// As [`ParseError::refusal`], but with exception 1 for any function that the converter does
-    /// not [serve](Self::serves).
+    /// Returns the converter's reply to a request that could not be parsed, if it gives one. That
+    /// is exception 1 for any function that it does not [serve](Self::serves), and otherwise what
+    /// [`ParseError::refusal`] gives.
     #[must_use]
     pub fn refusal(self, error: &ParseError) -> Option<Reply> {
         let reply = error.refusal()?;

@@ -37,38 +37,41 @@ pub struct Record {
 }
 
 impl Record {
-    /// The number of its registers.
+    /// The number of registers in a record.
     pub const LEN: usize = 9;
 
-    /// The registers where there is no frame. It is assumed that they fill up a FIFO read that
-    /// asks for more than is queued, and stand in a slot that nothing has filled.
+    /// The registers of a record that holds no frame. It is assumed that such records fill up a
+    /// FIFO read that asks for more than is queued, and that a slot holds one until its first frame
+    /// comes.
     pub const VACANT: [u16; Self::LEN] = [INVALID, 0, 0, 0, 0, 0, 0, 0, 0];
 
-    /// The record of `frame`, received at `timestamp`.
+    /// Makes the record of `frame`, which was received at `timestamp`.
     #[must_use]
     pub const fn new(frame: Frame, timestamp: Timestamp) -> Self {
         Self { frame, timestamp }
     }
 
-    /// The frame.
+    /// Returns the frame that was received.
     #[must_use]
     #[inline]
     pub const fn frame(&self) -> Frame {
         self.frame
     }
 
-    /// When the converter received it. The unit is not documented.
+    /// Returns when the converter received the frame. The unit of its ticks is not documented.
     #[must_use]
     #[inline]
     pub const fn timestamp(&self) -> Timestamp {
         self.timestamp
     }
 
-    /// Reads nine registers; `None` if they are marked invalid, whatever else they hold.
+    /// Reads a record from nine registers. It gives `None` if they are marked as holding no frame,
+    /// whatever else they hold.
     ///
     /// # Errors
     ///
-    /// If there are not nine, the DLC is above 8, or the ID is too large for its format.
+    /// Fails if there are not nine registers, the DLC is above 8, or the ID is too large for its
+    /// format.
     #[inline]
     pub fn from_registers(registers: &[u16]) -> Result<Option<Self>, RegisterError> {
         let [frame @ .., high, low] = exactly::<{ Self::LEN }>(registers)?;
@@ -79,14 +82,14 @@ impl Record {
         Ok(Some(Self::new(frame, Timestamp::from_ticks(join(high, low)))))
     }
 
-    /// Reads each nine registers of a FIFO or slot read. A bad record spoils no other, and
-    /// registers left over at the end are an error.
+    /// Reads the records in the reply to a FIFO or slot read, nine registers at a time. A bad
+    /// record spoils no other, and registers left over at the end are an error.
     #[inline]
     pub const fn each_from_registers(registers: &[u16]) -> Records<'_> {
         Records(registers)
     }
 
-    /// The nine registers.
+    /// Returns the nine registers of the record.
     #[must_use]
     pub const fn to_registers(&self) -> [u16; Self::LEN] {
         let [flags, id_high, id_low, d0, d1, d2, d3] =
@@ -96,7 +99,7 @@ impl Record {
     }
 }
 
-/// The iterator of [`Record::each_from_registers`].
+/// An iterator over the records in a reply, which [`Record::each_from_registers`] makes.
 #[derive(Clone, Debug)]
 #[must_use = "nothing is read until the iterator is used"]
 pub struct Records<'a>(&'a [u16]);

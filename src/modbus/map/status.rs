@@ -9,7 +9,8 @@ use crate::{Bitrate, Firmware, Status, Unsupported};
 const IDENTITY: [u8; 16] = *b"I-7530A-MRICPDAS";
 const NAME_LEN: usize = 10;
 
-/// The 16 input registers from address 1920. Serde stores them as they are.
+/// The I-7530A-MR's status, as the 16 input registers from address 1920. Serde stores the registers
+/// as they are.
 ///
 /// | register | holds |
 /// |---|---|
@@ -42,7 +43,7 @@ pub struct StatusBlock {
     bitrate_code: u8,
     user_bitrate: u32,
     controller: u16,
-    /// Receive, then transmit.
+    /// The receive error counter, and then the transmit error counter.
     errors: [u8; 2],
     overflow: u16,
     firmware: Firmware,
@@ -50,15 +51,15 @@ pub struct StatusBlock {
 }
 
 impl StatusBlock {
-    /// The number of its registers.
+    /// The number of registers in the status block.
     pub const LEN: usize = 16;
 
-    /// The block of a converter with this status, the newest firmware, an empty FIFO and no
-    /// user-defined bit rate.
+    /// Makes the block of a converter that has this status, the newest firmware, an empty FIFO and
+    /// no user-defined bit rate.
     ///
     /// # Errors
     ///
-    /// If the status is that of another model.
+    /// Fails if the status is not that of an I-7530A-MR.
     pub fn new(status: Status) -> Result<Self, Unsupported> {
         if status.model() != MODEL {
             return Err(Unsupported::Status { model: MODEL, other: status.model() });
@@ -76,31 +77,31 @@ impl StatusBlock {
         })
     }
 
-    /// The same with so many records in the FIFO.
+    /// Sets the number of records that wait in the FIFO.
     #[must_use]
     pub const fn with_unread(self, unread: u16) -> Self {
         Self { unread, ..self }
     }
 
-    /// The same with a user-defined bit rate.
+    /// Sets the user-defined bit rate that the converter has stored.
     #[must_use]
     pub const fn with_user_bitrate(self, bitrate: Bitrate) -> Self {
         Self { user_bitrate: bitrate.bits_per_second(), ..self }
     }
 
-    /// The same with another firmware.
+    /// Sets the firmware version that the block reports.
     #[must_use]
     pub const fn with_firmware(self, firmware: Firmware) -> Self {
         Self { firmware, ..self }
     }
 
-    /// The records in the FIFO.
+    /// Returns the number of records that wait in the FIFO.
     #[must_use]
     pub const fn unread(&self) -> u16 {
         self.unread
     }
 
-    /// The bit rate, error counters and flags.
+    /// Returns the converter's bit rate, error counters and flags.
     #[must_use]
     pub const fn status(&self) -> Status {
         let [rx_errors, tx_errors] = self.errors;
@@ -109,35 +110,36 @@ impl StatusBlock {
             .with_error_counters(tx_errors, rx_errors)
     }
 
-    /// The stored user-defined bit rate, in force or not; `None` if the registers hold no rate.
+    /// Returns the user-defined bit rate that is stored, whether or not it is in force. It is
+    /// `None` if the registers hold no valid rate.
     #[must_use]
     pub const fn user_bitrate(&self) -> Option<Bitrate> {
         Bitrate::new(self.user_bitrate)
     }
 
-    /// The firmware.
+    /// Returns the converter's firmware version.
     #[must_use]
     pub const fn firmware(&self) -> Firmware {
         self.firmware
     }
 
-    /// The module's name, up to the first byte that is not printable ASCII.
+    /// Returns the module's name, up to the first byte that is not printable ASCII.
     #[must_use]
     pub fn name(&self) -> &str {
         printable(self.identity.get(..NAME_LEN))
     }
 
-    /// The manufacturer, up to the first byte that is not printable ASCII.
+    /// Returns the manufacturer's name, up to the first byte that is not printable ASCII.
     #[must_use]
     pub fn manufacturer(&self) -> &str {
         printable(self.identity.get(NAME_LEN..))
     }
 
-    /// Reads 16 registers. Reserved bits and unlisted bit-rate codes are kept.
+    /// Reads the block from its 16 registers. Reserved bits and unlisted bit-rate codes are kept.
     ///
     /// # Errors
     ///
-    /// If there are not 16, or the bit-rate code is more than one hex digit.
+    /// Fails if there are not 16 registers, or the bit-rate code is more than one hex digit.
     pub fn from_registers(registers: &[u16]) -> Result<Self, RegisterError> {
         let [unread, code, high, low, controller, errors, overflow, firmware, text @ ..] =
             exactly::<{ Self::LEN }>(registers)?;
@@ -163,7 +165,7 @@ impl StatusBlock {
         })
     }
 
-    /// The 16 registers.
+    /// Returns the 16 registers of the block.
     #[must_use]
     pub fn to_registers(&self) -> [u16; Self::LEN] {
         let Self { unread, controller, overflow, .. } = *self;

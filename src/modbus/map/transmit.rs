@@ -38,27 +38,28 @@ const EXTENDED: u16 = 1 << 5;
 pub struct TransmitRecord(Frame);
 
 impl TransmitRecord {
-    /// The number of its registers.
+    /// The number of registers in a transmit record.
     pub const LEN: usize = 7;
 
-    /// The record of `frame`.
+    /// Makes the record that sends `frame`.
     #[must_use]
     pub const fn new(frame: Frame) -> Self {
         Self(frame)
     }
 
-    /// The frame.
+    /// Returns the frame that the record sends.
     #[must_use]
     #[inline]
     pub const fn frame(&self) -> Frame {
         self.0
     }
 
-    /// Reads seven registers.
+    /// Reads a transmit record from seven registers.
     ///
     /// # Errors
     ///
-    /// If there are not seven, the DLC is above 8, or the ID is too large for its format.
+    /// Fails if there are not seven registers, the DLC is above 8, or the ID is too large for its
+    /// format.
     #[inline]
     pub fn from_registers(registers: &[u16]) -> Result<Self, RegisterError> {
         let [flags, id_high, id_low, data @ ..] = exactly::<{ Self::LEN }>(registers)?;
@@ -74,7 +75,7 @@ impl TransmitRecord {
         Ok(Self(Frame::from_parts(id, remote, dlc, (data & !unused).to_be_bytes())))
     }
 
-    /// The seven registers.
+    /// Returns the seven registers of the record.
     #[must_use]
     pub const fn to_registers(&self) -> [u16; Self::LEN] {
         let frame = &self.0;
@@ -86,7 +87,7 @@ impl TransmitRecord {
         [extended + remote + frame.dlc() as u16, id_high, id_low, d0, d1, d2, d3]
     }
 
-    /// The function 16 request that sends the frame.
+    /// Makes the function 16 request that has `unit` send the frame.
     #[must_use]
     pub fn request(&self, unit: UnitId) -> Request {
         Request::with_registers(unit.get(), Field::Transmit.address(), &self.to_registers())
@@ -103,13 +104,13 @@ impl TransmitRecord {
 pub struct Trigger(u16);
 
 impl Trigger {
-    /// The register at power-on.
+    /// Makes the trigger as it is at power-on, with the value 0.
     #[must_use]
     pub const fn new() -> Self {
         Self(0)
     }
 
-    /// The value last written.
+    /// Returns the value that was last written to the trigger.
     #[must_use]
     pub const fn value(self) -> u16 {
         self.0
@@ -120,7 +121,8 @@ impl Trigger {
         core::mem::replace(&mut self.0, value) != value
     }
 
-    /// Never gives 0, which a converter that has rebooted meanwhile would not see as a change.
+    /// Moves on to the next value. It never gives 0, which a converter that has rebooted meanwhile
+    /// would not see as a change.
     pub(super) fn advance(&mut self) -> u16 {
         self.0 = self.0.checked_add(1).unwrap_or(1);
         self.0
