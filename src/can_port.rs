@@ -15,7 +15,7 @@ use core::fmt;
 pub enum CanPort {
     /// Port 1, which is the only one of an I-7565-H1.
     Can1,
-    /// Port 2.
+    /// Port 2, which an I-7565-H1 lacks.
     Can2,
 }
 

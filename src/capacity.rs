@@ -45,8 +45,8 @@ pub struct Capacity {
 pub enum Stuffing {
     /// None: the most frames that a bus can bring, and so the load to plan for.
     Fewest,
-    /// One after the first five bits and after every four more, up to the end of the CRC: the
-    /// frames that a bus can be relied on to carry.
+    /// A frame has a stuff bit after its first five bits and after every four more, up to the end
+    /// of the CRC. This gives the number of frames that a bus can be relied on to carry.
     Most,
 }
 
@@ -55,7 +55,7 @@ pub enum Stuffing {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Endurance {
-    /// The link carries it.
+    /// The link carries the whole load.
     KeepsUp,
     /// An empty FIFO is full after this long, and frames are lost from then on.
     OverflowsAfter(Duration),
@@ -93,8 +93,8 @@ impl Capacity {
     ///
     /// # Errors
     ///
-    /// If the model's newest firmware does not have them, or if they cannot carry the protocol:
-    /// lines need 7 data bits, and Modbus RTU needs 8.
+    /// Fails if the model's newest firmware does not have these settings, or if they cannot carry
+    /// the protocol: lines need 7 data bits, and Modbus RTU needs 8.
     pub fn with_uart(self, uart: UartSettings) -> Result<Self, Unsupported> {
         self.model.uart_codes(self.model.newest_firmware(), uart)?;
         Self { uart, ..self }.check_data_bits()
@@ -104,7 +104,7 @@ impl Capacity {
     ///
     /// # Errors
     ///
-    /// If it is above the model's fastest.
+    /// Fails if the rate is above the model's fastest.
     pub fn with_bitrate(self, bitrate: Bitrate) -> Result<Self, Unsupported> {
         self.model.check_user_bitrate(bitrate).map(|()| Self { bitrate, ..self })
     }
@@ -113,7 +113,7 @@ impl Capacity {
     ///
     /// # Errors
     ///
-    /// If the model has no checksums.
+    /// Fails if the model has no checksums.
     pub fn with_checksum(self, checksum: bool) -> Result<Self, Unsupported> {
         self.check(checksum, Feature::Checksum).map(|()| Self { checksum, ..self })
     }
@@ -139,7 +139,8 @@ impl Capacity {
     ///
     /// # Errors
     ///
-    /// If the model has no such mode, or the UART has fewer than the 8 data bits of Modbus RTU.
+    /// Fails if the model has no such mode, or the UART has fewer than the 8 data bits of Modbus
+    /// RTU.
     pub fn with_modbus(self, modbus: bool) -> Result<Self, Unsupported> {
         self.check(modbus, Feature::ModbusSlave)?;
         Self { modbus, ..self }.check_data_bits()
@@ -163,14 +164,15 @@ impl Capacity {
         if wanted { self.model.require(feature, self.model.newest_firmware()) } else { Ok(()) }
     }
 
-    /// The frames a second that can reach the host; `None` over Ethernet, where no UART limits them.
+    /// Returns how many frames a second can reach the host. It is `None` over Ethernet, where no
+    /// UART limits them.
     #[must_use]
     pub fn link_frames_per_second(self) -> Option<u32> {
         let (frames, seconds) = self.link_rate()?;
         Some(frames.checked_div(seconds)? as u32)
     }
 
-    /// The frames a second on a full bus, with the three bits of intermission between them.
+    /// Returns the frames a second on a full bus, with the three bits of intermission between them.
     #[must_use]
     pub fn bus_frames_per_second(self, stuffing: Stuffing) -> u32 {
         // CRC delimiter, acknowledgement, end of frame and intermission are never stuffed.
@@ -187,7 +189,8 @@ impl Capacity {
         self.bitrate.bits_per_second().checked_div(stuffable + stuff_bits + TAIL_BITS).unwrap_or(0)
     }
 
-    /// How long the receive FIFO lasts when `frames_per_second` pass the filter, to the microsecond.
+    /// Returns how long the receive FIFO lasts when `frames_per_second` pass the filter, to the
+    /// microsecond.
     #[must_use]
     pub fn endurance(self, frames_per_second: u32) -> Endurance {
         let fifo = if self.modbus {

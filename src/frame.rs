@@ -45,7 +45,7 @@ pub enum FrameError {
     #[error("ID {id:X} is too large: {format} IDs end at {:X}", format.max_id())]
     #[non_exhaustive]
     IdTooLarge {
-        /// The value given.
+        /// The identifier that was given.
         id: u32,
         /// The format that it was to have.
         format: IdFormat,
@@ -54,7 +54,7 @@ pub enum FrameError {
     #[error("a length of {len} is too large: a classic CAN frame has 0 to 8 data bytes")]
     #[non_exhaustive]
     TooLong {
-        /// The length given.
+        /// The length that was given.
         len: usize,
     },
     /// A number of data bytes that no CAN FD frame has.
@@ -63,7 +63,7 @@ pub enum FrameError {
     )]
     #[non_exhaustive]
     FdLength {
-        /// The length given.
+        /// The length that was given.
         len: usize,
     },
     /// A CAN FD frame was given where only a classic one will do.
@@ -78,20 +78,20 @@ pub enum FrameError {
 }
 
 impl Frame {
-    /// A data frame.
+    /// Makes a data frame with this identifier and up to 8 bytes.
     ///
     /// # Errors
     ///
-    /// If there are more than 8 bytes.
+    /// Fails if there are more than 8 bytes.
     pub fn new(id: impl Into<Id>, data: &[u8]) -> Result<Self, FrameError> {
         Self::with_data(PackedId::pack(id.into()), data)
     }
 
-    /// A remote frame that asks for `dlc` bytes.
+    /// Makes a remote frame that asks for `dlc` bytes.
     ///
     /// # Errors
     ///
-    /// If `dlc` is above 8.
+    /// Fails if `dlc` is above 8.
     pub fn new_remote(id: impl Into<Id>, dlc: usize) -> Result<Self, FrameError> {
         if dlc > 8 {
             return Err(FrameError::TooLong { len: dlc });
@@ -99,20 +99,20 @@ impl Frame {
         Ok(Self::from_parts(PackedId::pack(id.into()), true, dlc as u8, [0; 8]))
     }
 
-    /// A data frame with an 11-bit identifier.
+    /// Makes a data frame with an 11-bit identifier.
     ///
     /// # Errors
     ///
-    /// If `id` is above `0x7FF`, or there are more than 8 bytes.
+    /// Fails if `id` is above `0x7FF`, or there are more than 8 bytes.
     pub const fn standard(id: u16, data: &[u8]) -> Result<Self, FrameError> {
         Self::with_raw_id(IdFormat::Standard, id as u32, data)
     }
 
-    /// A data frame with a 29-bit identifier.
+    /// Makes a data frame with a 29-bit identifier.
     ///
     /// # Errors
     ///
-    /// If `id` is above `0x1FFF_FFFF`, or there are more than 8 bytes.
+    /// Fails if `id` is above `0x1FFF_FFFF`, or there are more than 8 bytes.
     pub const fn extended(id: u32, data: &[u8]) -> Result<Self, FrameError> {
         Self::with_raw_id(IdFormat::Extended, id, data)
     }
@@ -128,7 +128,7 @@ impl Frame {
         convert(frame)
     }
 
-    /// This frame as another crate's type; `None` if that cannot hold it.
+    /// Converts the frame to another crate's type, or returns `None` if that type cannot hold it.
     #[must_use]
     pub fn to_can<F: embedded_can::Frame>(&self) -> Option<F> {
         convert(self)
@@ -176,49 +176,49 @@ impl Frame {
         Self { data, id, dlc, remote }
     }
 
-    /// The identifier.
+    /// Returns the frame's identifier.
     #[must_use]
     #[inline]
     pub const fn id(&self) -> Id {
         self.id.unpack()
     }
 
-    /// The value of the identifier, whatever its format.
+    /// Returns the value of the identifier, whatever its format.
     #[must_use]
     #[inline]
     pub const fn raw_id(&self) -> u32 {
         self.id.raw()
     }
 
-    /// The width of the identifier.
+    /// Returns the width of the identifier.
     #[must_use]
     #[inline]
     pub const fn id_format(&self) -> IdFormat {
         self.id.format()
     }
 
-    /// Whether the identifier has 29 bits.
+    /// Returns whether the identifier has 29 bits.
     #[must_use]
     #[inline]
     pub const fn is_extended(&self) -> bool {
         matches!(self.id.format(), IdFormat::Extended)
     }
 
-    /// Whether this is a remote frame.
+    /// Returns whether this is a remote frame.
     #[must_use]
     #[inline]
     pub const fn is_remote(&self) -> bool {
         self.remote
     }
 
-    /// The data length code, 0 to 8.
+    /// Returns the data length code, 0 to 8.
     #[must_use]
     #[inline]
     pub const fn dlc(&self) -> usize {
         self.dlc as usize
     }
 
-    /// The data; empty for a remote frame.
+    /// Returns the data, which is empty for a remote frame.
     #[must_use]
     #[inline]
     pub const fn data(&self) -> &[u8] {

@@ -16,7 +16,8 @@ pub use firmware::{Firmware, ParseFirmwareError};
 pub(crate) use table::StatusLayout;
 pub use unsupported::Unsupported;
 
-/// An ICP DAS converter. The same bytes mean different things on different models.
+/// A model of ICP DAS converter. Codecs need to know it, because the same bytes mean different
+/// things on different models.
 ///
 /// `FromStr` takes the name in any letter case, with or without hyphens.
 ///
@@ -33,25 +34,25 @@ pub use unsupported::Unsupported;
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Model {
-    /// I-7530: RS-232.
+    /// The I-7530, with RS-232.
     I7530,
-    /// I-7530T: RS-232.
+    /// The I-7530T, with RS-232.
     I7530T,
-    /// I-7530-FT: RS-232, for fault-tolerant CAN up to 125k.
+    /// The I-7530-FT, with RS-232, for fault-tolerant CAN up to 125k.
     I7530Ft,
-    /// I-7530A: RS-232, RS-422 and RS-485.
+    /// The I-7530A, with RS-232, RS-422 and RS-485.
     I7530A,
-    /// I-7565: USB, as a serial port.
+    /// The I-7565, with USB that the host sees as a serial port.
     I7565,
-    /// tM-7530: RS-232.
+    /// The tM-7530, with RS-232.
     Tm7530,
-    /// tM-7530A: RS-232, RS-422 and RS-485.
+    /// The tM-7530A, with RS-232, RS-422 and RS-485.
     Tm7530A,
-    /// tM-7565: USB, as a serial port.
+    /// The tM-7565, with USB that the host sees as a serial port.
     Tm7565,
-    /// I-7530A-MR: RS-232, RS-422 and RS-485, with Modbus RTU.
+    /// The I-7530A-MR, with RS-232, RS-422 and RS-485, which also speaks Modbus RTU.
     I7530AMr,
-    /// I-7540D: Ethernet.
+    /// The I-7540D, with Ethernet.
     I7540D,
 }
 
@@ -96,13 +97,13 @@ impl Model {
         Self::I7540D,
     ];
 
-    /// The name as the vendor prints it.
+    /// Returns the name as the vendor prints it.
     #[must_use]
     pub const fn name(self) -> &'static str {
         self.row().name
     }
 
-    /// How the model is connected.
+    /// Returns how the model is connected.
     #[must_use]
     pub const fn link(self) -> Link {
         self.row().link
@@ -113,31 +114,33 @@ impl Model {
         self.row().has_rs485
     }
 
-    /// The kind of its acceptance filter.
+    /// Returns which kind of acceptance filter the model has.
     #[must_use]
     pub const fn filter_kind(self) -> FilterKind {
         self.family().filter
     }
 
-    /// The frames that its receive FIFO holds in normal mode, where that is documented.
+    /// Returns how many frames the model's receive FIFO holds in normal mode, where that is
+    /// documented.
     #[must_use]
     pub const fn fifo_frames(self) -> Option<usize> {
         stated(self.family().fifo_frames)
     }
 
-    /// The longest message that it holds in pair mode, in bytes; `None` if it has no such mode.
+    /// Returns the longest message that the model holds in pair mode, in bytes, or `None` if it has
+    /// no such mode.
     #[must_use]
     pub const fn pair_buffer_bytes(self) -> Option<usize> {
         stated(self.family().pair_buffer_bytes)
     }
 
-    /// The writes that its EEPROM is rated for.
+    /// Returns how many writes the model's EEPROM is rated for.
     #[must_use]
     pub const fn eeprom_cycles(self) -> u32 {
         self.family().eeprom_cycles
     }
 
-    /// The unit of its [`Timestamp`](crate::Timestamp)s, where that is documented.
+    /// Returns the unit of the model's [`Timestamp`](crate::Timestamp)s, where that is documented.
     #[must_use]
     pub const fn tick(self) -> Option<Duration> {
         match stated(self.family().tick_micros) {
@@ -146,7 +149,8 @@ impl Model {
         }
     }
 
-    /// The newest firmware that the manuals mention, which is taken where the caller names none.
+    /// Returns the newest firmware that the manuals mention, which is taken where the caller names
+    /// none.
     ///
     /// They mention none for the tM models, which have all their features from 1.00.
     #[must_use]
@@ -154,25 +158,26 @@ impl Model {
         self.family().newest_firmware
     }
 
-    /// The factory settings of its UART. For the I-7540D's COM ports they are assumed.
+    /// Returns the factory settings of the model's UART. For the I-7540D's COM ports they are
+    /// assumed.
     #[must_use]
     pub const fn factory_uart(self) -> UartSettings {
         UartSettings::at(self.row().factory_baud)
     }
 
-    /// Its factory bit rate.
+    /// Returns the CAN bit rate that the model has at the factory.
     #[must_use]
     pub const fn factory_bitrate(self) -> Bitrate {
         self.family().factory_bitrate
     }
 
-    /// Its factory "CAN specification".
+    /// Returns the ID width, or "CAN specification", that the model has at the factory.
     #[must_use]
     pub const fn factory_id_format(self) -> IdFormat {
         self.family().factory_id_format
     }
 
-    /// The first firmware with `feature`; `None` if no firmware of this model has it.
+    /// Returns the first firmware with `feature`, or `None` if no firmware of this model has it.
     #[must_use]
     pub const fn supports_since(self, feature: Feature) -> Option<Firmware> {
         let mut rest = self.family().features;
@@ -185,7 +190,7 @@ impl Model {
         None
     }
 
-    /// Whether the model has `feature` with its newest firmware.
+    /// Returns whether the model has `feature` with its newest firmware.
     #[must_use]
     pub const fn supports(self, feature: Feature) -> bool {
         self.supports_since(feature).is_some()
@@ -195,7 +200,8 @@ impl Model {
     ///
     /// # Errors
     ///
-    /// If it has not, naming the model and the firmware that it would take.
+    /// Fails if the model or that firmware lacks the feature. The error names the firmware that
+    /// would have it.
     pub const fn require(self, feature: Feature, firmware: Firmware) -> Result<(), Unsupported> {
         match self.supports_since(feature) {
             None => Err(Unsupported::Feature { model: self, feature }),

@@ -79,11 +79,11 @@ pub struct Status {
 }
 
 impl Status {
-    /// The status of a healthy `model` at `bitrate`, with no flag set.
+    /// Makes the status of a healthy `model` at `bitrate`, with no flag set.
     ///
     /// # Errors
     ///
-    /// If the model has no code for the bit rate.
+    /// Fails if the model has no code for the bit rate.
     pub fn new(model: Model, bitrate: impl Into<BitrateSetting>) -> Result<Self, Unsupported> {
         Ok(Self::from_bitrate_code(model, model.reported_bitrate_code(bitrate.into())?))
     }
@@ -121,13 +121,13 @@ impl Status {
         Self { controller: self.controller & !(BUS_OFF | ERROR) | bus_off | error, ..self }
     }
 
-    /// The model that reported this.
+    /// Returns the model that reported this status.
     #[must_use]
     pub const fn model(self) -> Model {
         self.model
     }
 
-    /// The bit rate in force.
+    /// Returns the bit rate in force.
     #[must_use]
     pub fn bitrate(self) -> BitrateSetting {
         self.model.bitrate_from_code(self.bitrate_code)
@@ -137,25 +137,25 @@ impl Status {
         self.bitrate_code
     }
 
-    /// The controller's transmit error counter.
+    /// Returns the controller's transmit error counter.
     #[must_use]
     pub const fn tx_errors(self) -> u8 {
         self.tx_errors
     }
 
-    /// The controller's receive error counter.
+    /// Returns the controller's receive error counter.
     #[must_use]
     pub const fn rx_errors(self) -> u8 {
         self.rx_errors
     }
 
-    /// The controller's status byte and the digit of fault flags, as the model sends them.
+    /// Returns the controller's status byte and the digit of fault flags, as the model sends them.
     #[must_use]
     pub const fn registers(self) -> (u8, u8) {
         (self.controller, self.faults)
     }
 
-    /// The [`registers`](Self::registers) with the model's names for their bits.
+    /// Returns the [`registers`](Self::registers) with the model's names for their bits.
     #[must_use]
     pub const fn flags(self) -> StatusFlags {
         let fifo = FifoFlags::from_bits_retain(self.faults);
@@ -173,13 +173,13 @@ impl Status {
         }
     }
 
-    /// Whether the controller has left the bus. A reboot brings it back.
+    /// Returns whether the controller has left the bus. A reboot brings it back.
     #[must_use]
     pub const fn is_bus_off(self) -> bool {
         self.controller & BUS_OFF != 0
     }
 
-    /// The worse of what the flags and the error counters say.
+    /// Returns the worse of what the flags and the error counters say.
     #[must_use]
     pub fn error_state(self) -> ErrorState {
         let by_counters = match self.tx_errors.max(self.rx_errors) {
@@ -203,7 +203,7 @@ impl Status {
         }
     }
 
-    /// Whether data was lost because a FIFO or the controller's buffer was full.
+    /// Returns whether data was lost because a FIFO or the controller's buffer was full.
     #[must_use]
     pub fn has_overflow(self) -> bool {
         self.has_overrun()

@@ -21,7 +21,7 @@ pub struct Codec {
 }
 
 impl Codec {
-    /// The codec for `model` as it leaves the factory, with its newest firmware.
+    /// Makes the codec for `model` as it leaves the factory, with its newest firmware.
     #[must_use]
     pub const fn new(model: Model) -> Self {
         Self { model, firmware: model.newest_firmware(), checksum: false, timestamps: false }
@@ -37,7 +37,7 @@ impl Codec {
     ///
     /// # Errors
     ///
-    /// If they are to be on for the I-7540D, which has none.
+    /// Fails if checksums are turned on for the I-7540D, which has none.
     pub const fn with_checksum(self, checksum: bool) -> Result<Self, Unsupported> {
         match self.require(Feature::Checksum) {
             Err(unsupported) if checksum => Err(unsupported),
@@ -53,26 +53,26 @@ impl Codec {
         Self { timestamps, ..self }
     }
 
-    /// The model.
+    /// Returns the model that the codec is for.
     #[must_use]
     pub const fn model(&self) -> Model {
         self.model
     }
 
-    /// The firmware.
+    /// Returns the firmware version that the codec is for.
     #[must_use]
     pub const fn firmware(&self) -> Firmware {
         self.firmware
     }
 
-    /// Whether lines carry a checksum.
+    /// Returns whether lines carry a checksum.
     #[must_use]
     #[inline]
     pub const fn checksum(&self) -> bool {
         self.checksum
     }
 
-    /// Whether frames from the device carry a timestamp.
+    /// Returns whether frames from the device carry a timestamp.
     #[must_use]
     #[inline]
     pub const fn timestamps(&self) -> bool {
@@ -83,7 +83,7 @@ impl Codec {
         self.model.require(feature, self.firmware)
     }
 
-    /// The line with which a host sends `frame`.
+    /// Returns the line with which a host sends `frame`.
     #[must_use]
     #[inline]
     pub fn encode_frame(&self, frame: &Frame) -> Line {
@@ -95,7 +95,7 @@ impl Codec {
     ///
     /// # Errors
     ///
-    /// If `out` is too short. It is then unchanged.
+    /// Fails if `out` is too short, and then leaves it unchanged.
     #[inline]
     pub fn encode_frame_into(
         &self,
@@ -108,11 +108,11 @@ impl Codec {
         }
     }
 
-    /// The line for a host's command.
+    /// Encodes a host's command as a line.
     ///
     /// # Errors
     ///
-    /// If the model or its firmware lacks the command or a setting in it.
+    /// Fails if the model or its firmware lacks the command or a setting in it.
     ///
     /// ```
     /// # use icpdas_can::{Bitrate, Model, ascii::{Codec, Command}};
@@ -126,11 +126,12 @@ impl Codec {
         encode::command(*self, command)
     }
 
-    /// The line for a device's message. With timestamps off, a frame's timestamp is left out.
+    /// Encodes a converter's message as a line. With timestamps off, a frame's timestamp is left
+    /// out.
     ///
     /// # Errors
     ///
-    /// If the model has no such reply, or timestamps are on and a frame has none.
+    /// Fails if the model has no such reply, or timestamps are on and a frame has none.
     pub fn encode_message(&self, message: &Message) -> Result<Line, EncodeError> {
         encode::message(*self, message)
     }
@@ -144,7 +145,7 @@ impl Codec {
     ///
     /// # Errors
     ///
-    /// If it is not exactly one message under these settings.
+    /// Fails unless `line` is exactly one message under the codec's settings.
     #[cfg_attr(target_pointer_width = "64", inline(always))]
     pub fn parse_message(&self, line: &[u8]) -> Result<Message, ParseError> {
         parse_line(*self, line)
@@ -154,13 +155,13 @@ impl Codec {
     ///
     /// # Errors
     ///
-    /// If it is not exactly one command that the model and its firmware take.
+    /// Fails unless `line` is exactly one command that the model and its firmware take.
     #[cfg_attr(target_pointer_width = "64", inline(always))]
     pub fn parse_command(&self, line: &[u8]) -> Result<Command, ParseError> {
         parse_line(*self, line)
     }
 
-    /// A decoder for the stream that a device sends.
+    /// Returns a decoder for the stream that a device sends.
     #[must_use]
     pub const fn decoder(&self) -> Decoder<Message> {
         Decoder::new(*self)
@@ -175,13 +176,13 @@ impl Codec {
         }
     }
 
-    /// A decoder for the stream that a host sends.
+    /// Returns a decoder for the stream that a host sends.
     #[must_use]
     pub const fn command_decoder(&self) -> Decoder<Command> {
         Decoder::new(*self)
     }
 
-    /// The codec for the lines that follow `command`: `P0` and `P2` change the format.
+    /// Returns the codec for the lines that follow `command`: `P0` and `P2` change the format.
     ///
     /// A reboot brings back the saved format, which a codec does not know;
     /// [`LineSession`](crate::host::LineSession) keeps track of both.
@@ -196,8 +197,8 @@ impl Codec {
         self
     }
 
-    /// This codec with the checksum and timestamp settings under which a device's `line` is
-    /// valid; `None` if there are none.
+    /// Finds the checksum and timestamp settings under which a converter's `line` is valid, and
+    /// returns this codec with those settings. It returns `None` if no settings fit.
     ///
     /// A frame shows both settings. What another line does not show stays as it is.
     ///

@@ -116,19 +116,20 @@ pub enum Command {
 }
 
 impl Command {
-    /// Whether it wears the EEPROM: see [`Model::eeprom_cycles`](crate::Model::eeprom_cycles).
+    /// Returns whether the command wears the EEPROM: see
+    /// [`Model::eeprom_cycles`](crate::Model::eeprom_cycles).
     #[must_use]
     pub const fn writes_eeprom(&self) -> bool {
         matches!(self, Self::SaveSerial(_) | Self::SaveBitrate(_) | Self::SaveUserBitrate(_))
     }
 
-    /// Whether the converter reboots, and so forgets what `P2` and `P3` have set.
+    /// Returns whether the converter reboots, and so forgets what `P2` and `P3` have set.
     #[must_use]
     pub const fn reboots(&self) -> bool {
         self.writes_eeprom() || matches!(self, Self::Reboot)
     }
 
-    /// Whether the converter replies when it accepts the command.
+    /// Returns whether the converter replies when it accepts the command.
     #[must_use]
     pub const fn is_answered(&self) -> bool {
         matches!(self, Self::ReadStatus)

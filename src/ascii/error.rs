@@ -77,26 +77,27 @@ impl fmt::Display for Field {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ParseErrorKind {
-    /// It is no line of the manuals. A flooded tM-7565 has been observed to send `!DFAB`.
+    /// The line is none of those in the manuals. A flooded tM-7565 has been observed to send
+    /// `!DFAB`.
     #[error("unknown line")]
     UnknownLine,
-    /// It is a command of another model or a newer firmware.
+    /// The line is a command of another model or of a newer firmware.
     #[error(transparent)]
     UnsupportedCommand(Unsupported),
     /// A character is no hex digit.
     #[error("expected a hex digit of the {field}, found '{}'", found.escape_ascii())]
     #[non_exhaustive]
     BadDigit {
-        /// Where it stands.
+        /// The field in which the character stands.
         field: Field,
-        /// The character.
+        /// The character that was found.
         found: u8,
     },
     /// The line ends too early.
     #[error("expected a hex digit of the {field}, found the end of the line")]
     #[non_exhaustive]
     Truncated {
-        /// What is incomplete.
+        /// The field that is incomplete.
         field: Field,
     },
     /// The line goes on after its last field.
@@ -110,23 +111,23 @@ pub enum ParseErrorKind {
     #[error("ID {id:X} is too large: standard IDs end at 7FF, extended ones at 1FFFFFFF")]
     #[non_exhaustive]
     IdTooLarge {
-        /// Its value.
+        /// The value of the identifier.
         id: u32,
     },
     /// The DLC is 9 to F.
     #[error("expected a DLC of 0 to 8, found {dlc:X}")]
     #[non_exhaustive]
     DlcTooLarge {
-        /// Its value.
+        /// The value of the DLC.
         dlc: u8,
     },
     /// A setting has a code that means nothing on this model and firmware.
     #[error("this model has no {field} with the code {code:X}")]
     #[non_exhaustive]
     BadCode {
-        /// The setting.
+        /// The setting that the code is for.
         field: Field,
-        /// The code.
+        /// The code that was found.
         code: u32,
     },
     /// The checksum is not the sum of the line.
@@ -141,7 +142,7 @@ pub enum ParseErrorKind {
     /// The line is longer than any valid one. Only its start is kept.
     #[error("no line is longer than {LONGEST} characters")]
     TooLong,
-    /// It is the first line after joining a running stream, and may be the tail of another.
+    /// The line is the first after joining a running stream, and may be the tail of another.
     #[error("partial line, the reader joined in the middle of it")]
     Partial,
     /// The stream ended or went silent before the CR.
@@ -184,25 +185,26 @@ pub struct ParseError {
 }
 
 impl ParseError {
-    /// What is wrong.
+    /// Returns what is wrong with the line.
     #[must_use]
     pub const fn kind(&self) -> ParseErrorKind {
         self.kind
     }
 
-    /// The line without its end; of one that is too long, the first 37 bytes.
+    /// Returns the line without its end; of one that is too long, the first 37 bytes.
     #[must_use]
     pub fn line(&self) -> &[u8] {
         &self.text
     }
 
-    /// Where in [`line`](Self::line) the fault starts, counted from 0.
+    /// Returns where in [`line`](Self::line) the fault starts, counted from 0.
     #[must_use]
     pub const fn position(&self) -> usize {
         self.position as usize
     }
 
-    /// The codec under whose checksum and timestamp settings the line would be valid, if any.
+    /// Returns the codec under whose checksum and timestamp settings the line would be valid, if
+    /// any.
     #[must_use]
     pub fn likely_codec(&self) -> Option<Codec> {
         use ParseErrorKind::{Partial, TooLong, Unterminated};
@@ -214,7 +216,7 @@ impl ParseError {
         .filter(|likely| *likely != self.codec)
     }
 
-    /// The `?n` that the model would answer this line with.
+    /// Returns the `?n` that the model would answer this line with.
     ///
     /// The manuals give one example for each code, and the rest is assumed: a fault for which a
     /// model has no code of its own gets `?2`.

@@ -29,7 +29,7 @@ pub enum Message {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     Frame {
-        /// The frame.
+        /// The frame that the converter has received.
         frame: Frame,
         /// When the converter received it, if timestamps are on.
         timestamp: Option<Timestamp>,
@@ -62,7 +62,8 @@ pub enum Message {
 }
 
 impl Message {
-    /// The frame that this message carries, without its timestamp; `None` for any other message.
+    /// Returns the frame that this message carries, without its timestamp, or `None` for any other
+    /// message.
     ///
     /// ```
     /// # use icpdas_can::{Model, ascii::Codec};

@@ -22,7 +22,7 @@ pub struct PortSettings {
 }
 
 impl PortSettings {
-    /// The factory settings of `model`: no checksums, error replies or timestamps.
+    /// Makes the factory settings of `model`: no checksums, error replies or timestamps.
     #[must_use]
     pub const fn new(model: Model) -> Self {
         Self {
@@ -57,25 +57,25 @@ impl PortSettings {
         Self { timestamps, ..self }
     }
 
-    /// The speed and character format.
+    /// Returns the speed and character format of the UART.
     #[must_use]
     pub const fn uart(&self) -> UartSettings {
         self.uart
     }
 
-    /// Whether lines carry a checksum.
+    /// Returns whether lines carry a checksum.
     #[must_use]
     pub const fn checksum(&self) -> bool {
         self.checksum
     }
 
-    /// Whether a refused line is answered with `?n`.
+    /// Returns whether a refused line is answered with `?n`.
     #[must_use]
     pub const fn error_replies(&self) -> bool {
         self.error_replies
     }
 
-    /// Whether the command turns timestamps on.
+    /// Returns whether the command turns timestamps on.
     #[must_use]
     pub const fn timestamps(&self) -> bool {
         self.timestamps
@@ -103,7 +103,7 @@ pub struct CanSettings {
 }
 
 impl CanSettings {
-    /// The factory settings of `model`, with a filter that passes every frame.
+    /// Makes the factory settings of `model`, with a filter that passes every frame.
     #[must_use]
     pub const fn new(model: Model) -> Self {
         Self {
@@ -131,19 +131,19 @@ impl CanSettings {
         Self { filter, ..self }
     }
 
-    /// The "CAN specification".
+    /// Returns the ID width, which the manuals call the "CAN specification".
     #[must_use]
     pub const fn id_format(&self) -> IdFormat {
         self.id_format
     }
 
-    /// The bit rate.
+    /// Returns the CAN bit rate.
     #[must_use]
     pub const fn bitrate(&self) -> Bitrate {
         self.bitrate
     }
 
-    /// The acceptance filter.
+    /// Returns the acceptance filter.
     #[must_use]
     pub const fn filter(&self) -> CodeMask {
         self.filter

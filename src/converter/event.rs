@@ -14,7 +14,7 @@ pub enum Event {
     /// A frame has come from the bus.
     #[non_exhaustive]
     Frame {
-        /// The frame.
+        /// The frame that the converter has received.
         frame: Frame,
         /// When this computer read it, which may be long before the program asks for it.
         time: SystemTime,
@@ -24,7 +24,7 @@ pub enum Event {
     /// Frames are missing at this place, because the handle's queue was full.
     #[non_exhaustive]
     Dropped {
-        /// How many are missing.
+        /// The number of frames that are missing.
         frames: u64,
     },
     /// Frames may be missing at this place, because a Modbus read got no good reply.
@@ -43,7 +43,7 @@ pub enum Event {
     /// sums up several seconds.
     #[non_exhaustive]
     BadLines {
-        /// How many there were.
+        /// The number of bad lines.
         count: u64,
         /// What was wrong with one of them.
         cause: Error,
@@ -81,7 +81,7 @@ pub enum Event {
 }
 
 impl Event {
-    /// The frame, if this event is one.
+    /// Returns the frame, if this event is one.
     #[must_use]
     pub const fn frame(&self) -> Option<Frame> {
         if let Self::Frame { frame, .. } = self { Some(*frame) } else { None }
@@ -151,7 +151,7 @@ pub struct Counts {
     pub unsent: u64,
     /// Frames among those sent of which it will never be known whether the converter got them.
     pub unconfirmed: u64,
-    /// Refusals by the converter.
+    /// The number of times that the converter has refused something.
     pub refused: u64,
     /// Changes of the converter's error state.
     pub bus_state_changes: u64,

@@ -167,34 +167,34 @@ macro_rules! calls_that_never_wait {
             Self::new(self.0.shared.clone())
         }
 
-        /// The running counts of frames, losses and faults.
+        /// Returns the running counts of frames, losses and faults.
         #[must_use]
         pub fn counts(&self) -> Counts {
             self.0.shared.with(|engine, _| engine.counts(self.0.inbox))
         }
 
-        /// Whether the link is up, as far as is known.
+        /// Returns whether the link is up, as far as is known.
         #[must_use]
         pub fn is_up(&self) -> bool {
             self.0.shared.with(|engine, _| engine.is_up())
         }
 
-        /// The connection with the settings that are in force now, which is the one to open next
-        /// time after a change that was saved.
+        /// Returns the connection with the settings that are in force now, which is the one to open
+        /// next time after a change that was saved.
         #[must_use]
         pub fn connection(&self) -> Connection {
             self.0.shared.with(|engine, _| engine.connection().clone())
         }
 
-        /// The latest status that the converter has given, without asking it. The link asks on
-        /// opening, for a flush, and about once a second.
+        /// Returns the latest status that the converter has given, without asking it. The link asks
+        /// on opening, for a flush, and about once a second.
         #[must_use]
         pub fn last_status(&self) -> Option<Status> {
             self.0.shared.with(|engine, _| engine.status())
         }
 
-        /// The latest status of a Modbus slave in full, with its firmware, its user-defined bit rate
-        /// and the frames in its FIFO. Other links have none.
+        /// Returns the latest status of a Modbus slave in full, with its firmware, its user-defined
+        /// bit rate and the frames in its FIFO. Other links have none.
         #[must_use]
         pub fn last_status_block(&self) -> Option<StatusBlock> {
             self.0.shared.with(|engine, _| engine.status_block())

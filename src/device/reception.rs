@@ -8,11 +8,11 @@ use core::fmt;
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Reception {
-    /// It was taken.
+    /// The device has taken the frame.
     Accepted,
     /// The acceptance filter or the mode's settings exclude it.
     Filtered,
-    /// There was no room. It is lost, and the device has done what the hardware does.
+    /// The device had no room. The frame is lost, and the device has reacted as the hardware does.
     Overflow,
     /// The device is rebooting or bus-off, or has nobody to pass it to.
     Offline,

@@ -49,7 +49,7 @@ enum State {
 }
 
 impl Decoder {
-    /// A decoder that takes the next byte as the start of a packet.
+    /// Makes a decoder that takes the next byte as the start of a packet.
     #[must_use]
     pub const fn new() -> Self {
         Self { state: State::Header, pending: [0; WINDOW], len: 0 }
@@ -63,7 +63,7 @@ impl Decoder {
         Feed { decoder: self, input }
     }
 
-    /// Whether it is between packets, so that a silence would change nothing.
+    /// Returns whether the decoder is between packets, so that a silence would change nothing.
     #[must_use]
     pub const fn is_idle(&self) -> bool {
         matches!(self.state, State::Header) && self.len == 0

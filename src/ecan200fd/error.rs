@@ -15,7 +15,7 @@ pub enum ParseError {
     )]
     #[non_exhaustive]
     Header {
-        /// The bytes.
+        /// The four bytes that were found in place of a header.
         found: [u8; 4],
     },
     /// The bytes end inside a packet.
@@ -50,7 +50,7 @@ pub enum ParseError {
     LengthCode {
         /// The port of its packet.
         port: CanPort,
-        /// The code.
+        /// The code that was found.
         code: u16,
     },
     /// A record is marked as both FD and remote.

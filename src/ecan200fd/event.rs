@@ -65,30 +65,30 @@ pub enum LastError {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Activity {
-    /// It is waiting to join the bus.
+    /// The controller is waiting to join the bus.
     Synchronising,
-    /// It is neither sending nor receiving.
+    /// The controller is neither sending nor receiving.
     Idle,
-    /// It is receiving a frame.
+    /// The controller is receiving a frame.
     Receiving,
-    /// It is sending a frame.
+    /// The controller is sending a frame.
     Transmitting,
 }
 
 impl ErrorEvent {
-    /// The event with this status word and this word of error counters.
+    /// Makes the event with this status word and this word of error counters.
     #[must_use]
     pub const fn new(status: u32, counters: u32) -> Self {
         Self { status, counters }
     }
 
-    /// The status word and the word of error counters, with all their bits.
+    /// Returns the status word and the word of error counters, with all their bits.
     #[must_use]
     pub const fn registers(self) -> (u32, u32) {
         (self.status, self.counters)
     }
 
-    /// The kind of the last error on the bus.
+    /// Returns the kind of the last error on the bus.
     #[must_use]
     pub const fn last_error(self) -> LastError {
         match self.status & 7 {
@@ -103,7 +103,7 @@ impl ErrorEvent {
         }
     }
 
-    /// What the controller was doing.
+    /// Returns what the controller was doing.
     #[must_use]
     pub const fn activity(self) -> Activity {
         match self.status >> 3 & 3 {
@@ -114,7 +114,7 @@ impl ErrorEvent {
         }
     }
 
-    /// The worst state whose status bit is set.
+    /// Returns the worst state whose status bit is set.
     #[must_use]
     pub const fn error_state(self) -> ErrorState {
         if self.status & BUS_OFF != 0 {
@@ -128,13 +128,13 @@ impl ErrorEvent {
         }
     }
 
-    /// The controller's transmit error counter.
+    /// Returns the controller's transmit error counter.
     #[must_use]
     pub const fn tx_errors(self) -> u8 {
         self.counters as u8
     }
 
-    /// The controller's receive error counter, 0 to 127.
+    /// Returns the controller's receive error counter, 0 to 127.
     #[must_use]
     pub const fn rx_errors(self) -> u8 {
         (self.counters >> 8 & 0x7F) as u8

@@ -65,7 +65,7 @@ pub(super) const fn cut_header(len: usize) -> ParseError {
 ///
 /// # Errors
 ///
-/// If the header is bad, or `packet` is not as long as the header says.
+/// Fails if the header is bad, or `packet` is not as long as the header says.
 pub fn parse_packet(
     packet: &[u8],
 ) -> Result<impl Iterator<Item = Result<Record, ParseError>>, ParseError> {
@@ -106,7 +106,7 @@ impl Packet {
 impl_encoded!(Packet);
 
 impl Record {
-    /// A packet that holds only this record.
+    /// Returns a packet that holds only this record.
     #[must_use]
     pub fn encode(&self) -> Packet {
         Packet::new(Header { port: self.port(), records: 1 }, &[self.to_bytes()])
@@ -142,7 +142,7 @@ pub struct Encoder {
 }
 
 impl Encoder {
-    /// An encoder that holds no record.
+    /// Makes an encoder that holds no record.
     #[must_use]
     pub const fn new() -> Self {
         let header = Header { port: CanPort::Can1, records: 0 };

@@ -60,13 +60,13 @@ pub enum Content {
 }
 
 impl Record {
-    /// A record of `frame` with a time of zero, as a host sends it.
+    /// Makes a record of `frame` with a time of zero, as a host sends it.
     #[must_use]
     pub fn new(port: CanPort, frame: impl Into<AnyFrame>) -> Self {
         Self::of(port, Content::Frame(frame.into()))
     }
 
-    /// A record of an error event, with a time of zero.
+    /// Makes a record of an error event, with a time of zero.
     #[must_use]
     pub const fn new_error(port: CanPort, event: ErrorEvent) -> Self {
         Self::of(port, Content::Error(event))
@@ -82,19 +82,19 @@ impl Record {
         Self { seconds, micros, ..self }
     }
 
-    /// The CAN port that the record comes from or goes to.
+    /// Returns the CAN port that the record comes from or goes to.
     #[must_use]
     pub const fn port(&self) -> CanPort {
         self.port
     }
 
-    /// The frame or the error event.
+    /// Returns the frame or the error event.
     #[must_use]
     pub const fn content(&self) -> Content {
         self.content
     }
 
-    /// The frame; `None` for an error event.
+    /// Returns the record's frame, or `None` if it holds an error event.
     #[must_use]
     pub const fn frame(&self) -> Option<AnyFrame> {
         match self.content {
@@ -103,7 +103,7 @@ impl Record {
         }
     }
 
-    /// The time of reception on the device's clock, whose origin is not documented.
+    /// Returns the time of reception on the device's clock, whose origin is not documented.
     #[must_use]
     pub const fn time(&self) -> Duration {
         Duration::from_micros(self.seconds as u64 * 1_000_000 + self.micros as u64)

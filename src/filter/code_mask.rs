@@ -35,20 +35,21 @@ impl CodeMask {
     /// The factory setting, which passes every frame.
     pub const ACCEPT_ALL: Self = Self::new(0, 0);
 
-    /// The filter with this code and mask, as `P3` carries them.
+    /// Makes the filter with this code and mask, as `P3` carries them.
     #[must_use]
     pub const fn new(code: u32, mask: u32) -> Self {
         Self { code, mask }
     }
 
-    /// Passes `id` and no other identifier of its format.
+    /// Makes a filter that passes `id` and no other identifier of its format.
     #[must_use]
     pub fn only(id: impl Into<Id>) -> Self {
         let id = PackedId::pack(id.into());
         Self::new(id.raw(), id.format().max_id())
     }
 
-    /// The tightest filter that passes all of `wanted`, in any order and overlapping or not.
+    /// Finds the tightest filter that passes all of `wanted`. The entries may overlap, and come in
+    /// any order.
     ///
     /// ```
     /// use icpdas_can::{IdFormat, filter::CodeMask};
@@ -60,24 +61,24 @@ impl CodeMask {
     ///
     /// # Errors
     ///
-    /// If nothing is wanted, or an entry is not a range of identifiers of `format`.
+    /// Fails if nothing is wanted, or an entry is not a range of identifiers of `format`.
     pub fn fit(format: IdFormat, wanted: &[impl ToIdRange]) -> Result<Fit<Self>, FitError> {
         Self::around_wanted(format, wanted)
     }
 
-    /// The acceptance code.
+    /// Returns the acceptance code.
     #[must_use]
     pub const fn code(self) -> u32 {
         self.code
     }
 
-    /// The acceptance mask.
+    /// Returns the acceptance mask.
     #[must_use]
     pub const fn mask(self) -> u32 {
         self.mask
     }
 
-    /// Whether the converter lets `frame` through.
+    /// Returns whether the converter lets `frame` through.
     #[must_use]
     pub const fn accepts(&self, frame: &Frame) -> bool {
         (frame.raw_id() ^ self.code) & self.mask == 0

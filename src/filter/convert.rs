@@ -19,81 +19,87 @@ fn to_list<const N: usize>(pattern: Pattern) -> Result<Fit<IdList<N>>, FitError>
 }
 
 impl CodeMask {
-    /// The I-7540D's filter for the same frames of `format`. It is always exact.
+    /// Converts to the I-7540D's filter that passes the same frames of `format`. The result is
+    /// always exact.
     ///
     /// # Errors
     ///
-    /// If no identifier of `format` passes.
+    /// Fails if no identifier of `format` passes.
     pub fn to_sja1000(self, format: IdFormat) -> Result<Fit<Sja1000Filter>, FitError> {
         passing(self, format).map(to_masked)
     }
 
-    /// The SocketCAN filter for the same frames of `format`. It is always exact.
+    /// Converts to the SocketCAN filter that passes the same frames of `format`. The result is
+    /// always exact.
     ///
     /// # Errors
     ///
-    /// If no identifier of `format` passes.
+    /// Fails if no identifier of `format` passes.
     pub fn to_socketcan(self, format: IdFormat) -> Result<Fit<SocketCanFilter>, FitError> {
         passing(self, format).map(to_masked)
     }
 
-    /// The tightest list of `N` entries that passes the same frames of `format`.
+    /// Converts to the tightest list of `N` entries that passes the same frames of `format`.
     ///
     /// # Errors
     ///
-    /// If no identifier of `format` passes, or `N` is 0.
+    /// Fails if no identifier of `format` passes, or `N` is 0.
     pub fn to_id_list<const N: usize>(self, format: IdFormat) -> Result<Fit<IdList<N>>, FitError> {
         to_list(passing(self, format)?)
     }
 }
 
 impl Sja1000Filter {
-    /// The I-7530's filter for the same identifiers of `format`, without conditions on RTR or data.
+    /// Converts to the I-7530's filter for the same identifiers of `format`. Conditions on the RTR
+    /// bit or the data are dropped.
     #[must_use]
     pub fn to_code_mask(self, format: IdFormat) -> Fit<CodeMask> {
         to_masked(self.passing(format))
     }
 
-    /// The SocketCAN filter for the same frames of `format`, without conditions on data.
+    /// Converts to the SocketCAN filter for the same frames of `format`. Conditions on the data are
+    /// dropped.
     #[must_use]
     pub fn to_socketcan(self, format: IdFormat) -> Fit<SocketCanFilter> {
         to_masked(self.passing(format))
     }
 
-    /// The tightest list of `N` entries that passes the same identifiers of `format`.
+    /// Converts to the tightest list of `N` entries that passes the same identifiers of `format`.
     ///
     /// # Errors
     ///
-    /// If `N` is 0.
+    /// Fails if `N` is 0.
     pub fn to_id_list<const N: usize>(self, format: IdFormat) -> Result<Fit<IdList<N>>, FitError> {
         to_list(self.passing(format))
     }
 }
 
 impl SocketCanFilter {
-    /// The I-7530's filter for the same identifiers of `format`, without a condition on RTR.
+    /// Converts to the I-7530's filter for the same identifiers of `format`. A condition on the RTR
+    /// bit is dropped.
     ///
     /// # Errors
     ///
-    /// If the filter is inverted, or no identifier of `format` passes.
+    /// Fails if the filter is inverted, or no identifier of `format` passes.
     pub fn to_code_mask(self, format: IdFormat) -> Result<Fit<CodeMask>, FitError> {
         self.convertible(format).map(to_masked)
     }
 
-    /// The I-7540D's filter for the same frames of `format`. It is always exact.
+    /// Converts to the I-7540D's filter that passes the same frames of `format`. The result is
+    /// always exact.
     ///
     /// # Errors
     ///
-    /// If the filter is inverted, or no identifier of `format` passes.
+    /// Fails if the filter is inverted, or no identifier of `format` passes.
     pub fn to_sja1000(self, format: IdFormat) -> Result<Fit<Sja1000Filter>, FitError> {
         self.convertible(format).map(to_masked)
     }
 
-    /// The tightest list of `N` entries that passes the same identifiers of `format`.
+    /// Converts to the tightest list of `N` entries that passes the same identifiers of `format`.
     ///
     /// # Errors
     ///
-    /// If the filter is inverted, no identifier of `format` passes, or `N` is 0.
+    /// Fails if the filter is inverted, no identifier of `format` passes, or `N` is 0.
     pub fn to_id_list<const N: usize>(self, format: IdFormat) -> Result<Fit<IdList<N>>, FitError> {
         to_list(self.convertible(format)?)
     }
@@ -104,25 +110,28 @@ impl SocketCanFilter {
 }
 
 impl<const N: usize> IdList<N> {
-    /// The tightest filter for an I-7530 that passes the list's identifiers of `format`.
+    /// Converts to the tightest filter for an I-7530 that passes the list's identifiers of
+    /// `format`.
     ///
     /// # Errors
     ///
-    /// If no identifier of `format` passes.
+    /// Fails if no identifier of `format` passes.
     pub fn to_code_mask(&self, format: IdFormat) -> Result<Fit<CodeMask>, FitError> {
         self.masked(format)
     }
 
-    /// The tightest filter for an I-7540D that passes the list's identifiers of `format`.
+    /// Converts to the tightest filter for an I-7540D that passes the list's identifiers of
+    /// `format`.
     ///
     /// # Errors
     ///
-    /// If no identifier of `format` passes.
+    /// Fails if no identifier of `format` passes.
     pub fn to_sja1000(&self, format: IdFormat) -> Result<Fit<Sja1000Filter>, FitError> {
         self.masked(format)
     }
 
-    /// SocketCAN filters that between them pass exactly the same frames, each by one filter.
+    /// Converts to SocketCAN filters that together pass exactly the same frames. No frame passes
+    /// more than one of them.
     ///
     /// ```
     /// use icpdas_can::{IdFormat, filter::IdList};

@@ -18,38 +18,40 @@ pub struct Fit<F> {
 }
 
 impl<F: Copy> Fit<F> {
-    /// The filter.
+    /// Returns the filter that was found.
     #[must_use]
     pub const fn filter(&self) -> F {
         self.filter
     }
 
-    /// How many different identifiers were asked for.
+    /// Returns how many different identifiers were asked for.
     #[must_use]
     pub const fn wanted_ids(&self) -> u32 {
         self.wanted_ids
     }
 
-    /// How many unwanted identifiers of the wanted format pass.
+    /// Returns how many unwanted identifiers of the wanted format pass.
     #[must_use]
     pub const fn extra_ids(&self) -> u32 {
         self.extra_ids
     }
 
-    /// How many identifiers of the other format pass. No converter's mask compares the format.
+    /// Returns how many identifiers of the other format pass. No converter's mask compares the
+    /// format.
     #[must_use]
     pub const fn other_format_ids(&self) -> u32 {
         self.other_format_ids
     }
 
-    /// Whether a conversion lost a condition on the RTR bit or the data, which this kind of filter
-    /// cannot express.
+    /// Returns whether a conversion lost a condition on the RTR bit or the data, which this kind of
+    /// filter cannot express.
     #[must_use]
     pub const fn drops_conditions(&self) -> bool {
         self.drops_conditions
     }
 
-    /// Whether, among frames of the wanted format, just those asked for pass.
+    /// Returns whether the filter passes only the frames that were asked for, among those of the
+    /// wanted format.
     #[must_use]
     pub const fn is_exact(&self) -> bool {
         self.extra_ids == 0 && !self.drops_conditions
@@ -65,34 +67,34 @@ pub enum FitError {
     #[error("there is no {format} ID to pass, and a filter needs at least one")]
     #[non_exhaustive]
     NoIds {
-        /// The format asked for.
+        /// The ID format that was asked for.
         format: IdFormat,
     },
     /// A wanted entry is not a range of identifiers.
     #[error("wanted entry at index {index}: {cause}")]
     #[non_exhaustive]
     Range {
-        /// Its place, from 0.
+        /// The entry's place among those wanted, counted from 0.
         index: usize,
-        /// What is wrong with it.
+        /// What is wrong with the entry.
         cause: IdRangeError,
     },
     /// A wanted entry has the other format. Only an [`IdList`](super::IdList) takes both.
     #[error("wanted entry at index {index}: expected {format} IDs, found {range}")]
     #[non_exhaustive]
     OtherFormat {
-        /// Its place, from 0.
+        /// The entry's place among those wanted, counted from 0.
         index: usize,
-        /// The entry.
+        /// The entry that has the other format.
         range: IdRange,
-        /// The format asked for.
+        /// The ID format that was asked for.
         format: IdFormat,
     },
     /// The list is too short even for one range of each wanted format.
     #[error("the list needs an entry for each wanted ID format, but is limited to {limit}")]
     #[non_exhaustive]
     TooFewEntries {
-        /// The entries allowed.
+        /// The number of entries that was allowed.
         limit: usize,
     },
     /// The SocketCAN filter has `CAN_INV_FILTER` set.

@@ -45,8 +45,8 @@ pub struct IdListFull {
 }
 
 impl IdList {
-    /// The shortest list that passes just `wanted`, sorted and merged. If that takes more than 64
-    /// entries, it is as [`fit_within`](Self::fit_within).
+    /// Finds the shortest list that passes exactly `wanted`, sorted and merged. If that takes more
+    /// than 64 entries, it finds the 64 that let the fewest other identifiers through.
     ///
     /// ```
     /// use icpdas_can::{IdFormat, filter::IdList};
@@ -58,7 +58,7 @@ impl IdList {
     ///
     /// # Errors
     ///
-    /// If nothing is wanted, or an entry is not a range of identifiers.
+    /// Fails if nothing is wanted, or an entry is not a range of identifiers.
     pub fn fit(format: IdFormat, wanted: &[impl ToIdRange]) -> Result<Fit<Self>, FitError> {
         Self::fit_within(usize::MAX, format, wanted)
     }
@@ -68,11 +68,11 @@ impl<const N: usize> IdList<N> {
     /// The factory setting: the filter is off, and every frame passes.
     pub const ACCEPT_ALL: Self = Self { entries: [UNUSED; N], len: 0 };
 
-    /// The list with these entries, as they are.
+    /// Makes a list of these entries, without sorting or merging them.
     ///
     /// # Errors
     ///
-    /// If there are more than `N`.
+    /// Fails if there are more than `N` entries.
     pub fn new(entries: &[IdRange]) -> Result<Self, IdListFull> {
         let mut list = Self::ACCEPT_ALL;
         entries.iter().try_for_each(|&entry| list.push(entry))?;
@@ -83,17 +83,17 @@ impl<const N: usize> IdList<N> {
     ///
     /// # Errors
     ///
-    /// If there are `N` already.
+    /// Fails if the list already has `N` entries.
     pub fn push(&mut self, entry: IdRange) -> Result<(), IdListFull> {
         *self.entries.get_mut(self.len).ok_or(IdListFull { entry, capacity: N })? = entry;
         self.len += 1;
         Ok(())
     }
 
-    /// The list of at most `limit` entries, and at most `N`, that passes all of `wanted` and the
-    /// fewest other identifiers.
+    /// Finds the list that passes all of `wanted` and the fewest other identifiers. It has at most
+    /// `limit` entries, and never more than `N`.
     ///
-    /// `format` is that of bare numbers; [`IdRange`]s of both formats can be mixed.
+    /// Bare numbers are read as identifiers of `format`. [`IdRange`]s of both formats can be mixed.
     ///
     /// ```
     /// use icpdas_can::{IdFormat, filter::IdList};
@@ -105,8 +105,8 @@ impl<const N: usize> IdList<N> {
     ///
     /// # Errors
     ///
-    /// If nothing is wanted, an entry is not a range of identifiers, or there are fewer entries
-    /// than wanted formats.
+    /// Fails if nothing is wanted, an entry is not a range of identifiers, or there are fewer
+    /// entries than wanted formats.
     pub fn fit_within(
         limit: usize,
         format: IdFormat,
@@ -151,13 +151,13 @@ impl<const N: usize> IdList<N> {
         }
     }
 
-    /// The entries, in order.
+    /// Returns the entries, in order.
     #[must_use]
     pub fn entries(&self) -> &[IdRange] {
         self.entries.get(..self.len).unwrap_or_default()
     }
 
-    /// Whether the converter lets `frame` through.
+    /// Returns whether the converter lets `frame` through.
     #[must_use]
     pub fn accepts(&self, frame: &Frame) -> bool {
         self.passing().any(|range| range.contains(frame.id()))
@@ -186,7 +186,7 @@ impl<const N: usize> Default for IdList<N> {
     }
 }
 
-/// The entries with commas between them, or `all IDs`.
+/// Writes the entries with commas between them, or `all IDs` for an empty list.
 impl<const N: usize> fmt::Display for IdList<N> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.entries() {

@@ -35,7 +35,7 @@ pub enum IdRangeError {
     #[error("ID {id:X} is too large: {format} IDs end at {:X}", format.max_id())]
     #[non_exhaustive]
     IdTooLarge {
-        /// The value given.
+        /// The identifier that was given.
         id: u32,
         /// The format that it was to have.
         format: IdFormat,
@@ -44,9 +44,9 @@ pub enum IdRangeError {
     #[error("the range {first:X}-{last:X} runs backwards; put the lower ID first")]
     #[non_exhaustive]
     Backwards {
-        /// Its start.
+        /// The identifier at which the range starts.
         first: u32,
-        /// Its end.
+        /// The identifier at which the range ends.
         last: u32,
     },
     /// A range such as `5..5` holds no identifier.
@@ -61,11 +61,11 @@ pub enum IdRangeError {
 }
 
 impl IdRange {
-    /// The identifiers from `first` to `last`.
+    /// Makes the range of identifiers from `first` to `last`, both included.
     ///
     /// # Errors
     ///
-    /// If `last` is below `first`, or too large for `format`.
+    /// Fails if `last` is below `first`, or too large for `format`.
     pub const fn new(format: IdFormat, first: u32, last: u32) -> Result<Self, IdRangeError> {
         if last < first {
             Err(IdRangeError::Backwards { first, last })
@@ -81,31 +81,31 @@ impl IdRange {
         Self { format, first: first & format.max_id(), last: last & format.max_id() }
     }
 
-    /// The format of its identifiers.
+    /// Returns whether the range's identifiers are standard or extended.
     #[must_use]
     pub const fn id_format(self) -> IdFormat {
         self.format
     }
 
-    /// The value of its lowest identifier.
+    /// Returns the value of the range's lowest identifier.
     #[must_use]
     pub const fn first(self) -> u32 {
         self.first
     }
 
-    /// The value of its highest identifier.
+    /// Returns the value of the range's highest identifier.
     #[must_use]
     pub const fn last(self) -> u32 {
         self.last
     }
 
-    /// How many identifiers it holds.
+    /// Returns how many identifiers the range holds.
     #[must_use]
     pub const fn id_count(self) -> u32 {
         self.last.abs_diff(self.first).saturating_add(1)
     }
 
-    /// Whether `id` has its format and lies within it.
+    /// Returns whether `id` has the range's format and lies within it.
     #[must_use]
     pub fn contains(self, id: impl Into<Id>) -> bool {
         let id = PackedId::pack(id.into());
@@ -147,7 +147,8 @@ impl defmt::Format for IdRange {
     }
 }
 
-/// Also reads lower case, `0x` prefixes, and the `4 ~ 15` of the vendor's tool.
+/// Reads an ID or a range in hex. It accepts either letter case, `0x` prefixes, and the form
+/// `4 ~ 15` of the vendor's tool.
 impl FromStr for IdRange {
     type Err = IdRangeError;
 
@@ -173,11 +174,12 @@ crate::support::serde::serde_as_text!(
 /// [`IdRange`]. No other type can implement this.
 #[expect(private_bounds, reason = "the trait is sealed")]
 pub trait ToIdRange: Sealed {
-    /// The identifiers meant. Bare numbers take `format`; the rest keep their own.
+    /// Returns the identifiers that this value names. Bare numbers take `format`, and the other
+    /// types keep their own.
     ///
     /// # Errors
     ///
-    /// If the range is empty or backwards, or an identifier is too large.
+    /// Fails if the range is empty or backwards, or an identifier is too large.
     fn to_id_range(&self, format: IdFormat) -> Result<IdRange, IdRangeError>;
 }
 

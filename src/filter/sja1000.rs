@@ -56,26 +56,27 @@ impl Sja1000Filter {
     /// The factory setting, which passes every frame.
     pub const ACCEPT_ALL: Self = Self::new(0, u32::MAX);
 
-    /// The filter with this code and mask, as `99$P114` carries them.
+    /// Makes the filter with this code and mask, as `99$P114` carries them.
     #[must_use]
     pub const fn new(code: u32, mask: u32) -> Self {
         Self { code, mask }
     }
 
-    /// Passes `id` and no other identifier of its format.
+    /// Makes a filter that passes `id` and no other identifier of its format.
     #[must_use]
     pub fn only(id: impl Into<Id>) -> Self {
         Self::matching(id, u32::MAX)
     }
 
-    /// Passes the identifiers that equal `id` wherever `must_match` has a 1.
+    /// Makes a filter that passes the identifiers that equal `id` wherever `must_match` has a 1.
     #[must_use]
     pub fn matching(id: impl Into<Id>, must_match: u32) -> Self {
         let id = PackedId::pack(id.into());
         Self::from_pattern(Pattern::new(id.format(), id.raw(), must_match))
     }
 
-    /// The tightest filter that passes all of `wanted`, in any order and overlapping or not.
+    /// Finds the tightest filter that passes all of `wanted`. The entries may overlap, and come in
+    /// any order.
     ///
     /// ```
     /// use icpdas_can::{IdFormat, filter::Sja1000Filter};
@@ -88,7 +89,7 @@ impl Sja1000Filter {
     ///
     /// # Errors
     ///
-    /// If nothing is wanted, or an entry is not a range of identifiers of `format`.
+    /// Fails if nothing is wanted, or an entry is not a range of identifiers of `format`.
     pub fn fit(format: IdFormat, wanted: &[impl ToIdRange]) -> Result<Fit<Self>, FitError> {
         Self::around_wanted(format, wanted)
     }
@@ -119,19 +120,19 @@ impl Sja1000Filter {
         Self::new((self.code & !bits) + (value & bits), self.mask & !bits)
     }
 
-    /// The acceptance code.
+    /// Returns the acceptance code.
     #[must_use]
     pub const fn code(self) -> u32 {
         self.code
     }
 
-    /// The acceptance mask.
+    /// Returns the acceptance mask.
     #[must_use]
     pub const fn mask(self) -> u32 {
         self.mask
     }
 
-    /// Whether the converter lets `frame` through.
+    /// Returns whether the converter lets `frame` through.
     #[must_use]
     pub const fn accepts(&self, frame: &Frame) -> bool {
         let format = frame.id_format();

@@ -45,25 +45,26 @@ pub struct SocketCanFilter {
 }
 
 impl SocketCanFilter {
-    /// The filter with these two fields, flags included.
+    /// Makes the filter from the two fields of a `struct can_filter`, flags included.
     #[must_use]
     pub const fn new(can_id: u32, can_mask: u32) -> Self {
         Self { can_id, can_mask }
     }
 
-    /// The ID, with its flags.
+    /// Returns the ID, with its flags.
     #[must_use]
     pub const fn can_id(self) -> u32 {
         self.can_id
     }
 
-    /// The mask, with its flags.
+    /// Returns the mask, with its flags.
     #[must_use]
     pub const fn can_mask(self) -> u32 {
         self.can_mask
     }
 
-    /// Whether Linux lets `frame` through. A mask with `CAN_ERR_FLAG` is for error reports alone.
+    /// Returns whether Linux lets `frame` through. A mask with `CAN_ERR_FLAG` is for error reports
+    /// alone.
     #[must_use]
     pub fn accepts(&self, frame: &Frame) -> bool {
         let matches = self.pattern(frame.id_format()).is_some_and(|pattern| {

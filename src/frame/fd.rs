@@ -39,38 +39,38 @@ impl FdFrame {
     /// The most data bytes that a frame has.
     pub const MAX_LEN: usize = 64;
 
-    /// A frame with exactly this data, and neither flag set.
+    /// Makes a frame with exactly this data, and neither flag set.
     ///
     /// # Errors
     ///
-    /// If CAN FD has no frame of this length.
+    /// Fails if CAN FD has no frame of this length.
     pub fn new(id: impl Into<Id>, data: &[u8]) -> Result<Self, FrameError> {
         Self::with_data(PackedId::pack(id.into()), data)
     }
 
-    /// A frame whose data is filled up with `fill` to the next length that CAN FD has.
+    /// Makes a frame whose data is filled up with `fill` to the next length that CAN FD has.
     ///
     /// # Errors
     ///
-    /// If there are more than 64 bytes.
+    /// Fails if there are more than 64 bytes.
     pub fn padded(id: impl Into<Id>, data: &[u8], fill: u8) -> Result<Self, FrameError> {
         Self::with_padding(PackedId::pack(id.into()), data, fill)
     }
 
-    /// A frame with an 11-bit identifier.
+    /// Makes a CAN FD frame with an 11-bit identifier.
     ///
     /// # Errors
     ///
-    /// If `id` is above `0x7FF`, or CAN FD has no frame of this length.
+    /// Fails if `id` is above `0x7FF`, or CAN FD has no frame of this length.
     pub fn standard(id: u16, data: &[u8]) -> Result<Self, FrameError> {
         Self::with_data(checked_id(IdFormat::Standard, id.into())?, data)
     }
 
-    /// A frame with a 29-bit identifier.
+    /// Makes a CAN FD frame with a 29-bit identifier.
     ///
     /// # Errors
     ///
-    /// If `id` is above `0x1FFF_FFFF`, or CAN FD has no frame of this length.
+    /// Fails if `id` is above `0x1FFF_FFFF`, or CAN FD has no frame of this length.
     pub fn extended(id: u32, data: &[u8]) -> Result<Self, FrameError> {
         Self::with_data(checked_id(IdFormat::Extended, id)?, data)
     }
@@ -108,50 +108,51 @@ impl FdFrame {
         Self { esi, ..self }
     }
 
-    /// The identifier.
+    /// Returns the frame's identifier.
     #[must_use]
     pub const fn id(&self) -> Id {
         self.id.unpack()
     }
 
-    /// The value of the identifier, whatever its format.
+    /// Returns the value of the identifier, whatever its format.
     #[must_use]
     pub const fn raw_id(&self) -> u32 {
         self.id.raw()
     }
 
-    /// The width of the identifier.
+    /// Returns the width of the identifier.
     #[must_use]
     pub const fn id_format(&self) -> IdFormat {
         self.id.format()
     }
 
-    /// Whether the identifier has 29 bits.
+    /// Returns whether the identifier has 29 bits.
     #[must_use]
     pub const fn is_extended(&self) -> bool {
         matches!(self.id.format(), IdFormat::Extended)
     }
 
-    /// Whether the data is sent at the faster of the bus's two bit rates.
+    /// Returns whether the data is sent at the faster of the bus's two bit rates.
     #[must_use]
     #[doc(alias = "brs")]
     pub const fn bitrate_switch(&self) -> bool {
         self.bitrate_switch
     }
 
-    /// The error state indicator: whether the sender was error passive.
+    /// Returns the error state indicator: whether the sender was error passive.
     #[must_use]
     pub const fn esi(&self) -> bool {
         self.esi
     }
 
-    /// The data length code, 0 to 15. Above 8 it is not the number of bytes: 9 stands for 12.
+    /// Returns the data length code, 0 to 15. Above 8 it is not the number of bytes: 9 stands for
+    /// 12.
     #[must_use]
     pub const fn dlc(&self) -> usize {
         self.dlc as usize
     }
 
-    /// The data, with any padding.
+    /// Returns the data, with any padding.
     #[must_use]
     pub fn data(&self) -> &[u8] {
         Self::len_of_dlc(self.dlc()).and_then(|len| self.data.get(..len)).unwrap_or_default()
@@ -188,7 +189,7 @@ pub enum AnyFrame {
 }
 
 impl AnyFrame {
-    /// The identifier.
+    /// Returns the frame's identifier.
     #[must_use]
     pub const fn id(&self) -> Id {
         match self {
@@ -197,7 +198,7 @@ impl AnyFrame {
         }
     }
 
-    /// The data; empty for a remote frame.
+    /// Returns the data, which is empty for a remote frame.
     #[must_use]
     pub fn data(&self) -> &[u8] {
         match self {
@@ -231,7 +232,7 @@ impl TryFrom<AnyFrame> for Frame {
     }
 }
 
-/// Refuses a classic frame.
+/// Takes the CAN FD frame out of an [`AnyFrame`], and fails if that holds a classic frame.
 impl TryFrom<AnyFrame> for FdFrame {
     type Error = FrameError;
 

@@ -17,21 +17,21 @@ const ERROR_PASSIVE: u8 = 2;
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ParseFrameError {
-    /// There is no `#`.
+    /// The text has no `#` after the identifier.
     #[error("expected a frame such as 123#1122, but there is no '#'")]
     NoSeparator,
     /// The identifier has neither 3 nor 8 digits.
     #[error("expected an ID of 3 hex digits (standard) or 8 (extended), found {digits}")]
     #[non_exhaustive]
     IdLength {
-        /// How many it has.
+        /// The number of digits that were found.
         digits: usize,
     },
     /// A character that does not belong where it stands.
     #[error("expected a hex digit, found {found:?}")]
     #[non_exhaustive]
     BadDigit {
-        /// The character.
+        /// The character that was found.
         found: char,
     },
     /// A data byte has only one digit.
@@ -61,7 +61,7 @@ pub enum ParseFrameError {
          in 123##1AABB"
     )]
     FdFlags,
-    /// `R` follows `##`.
+    /// An `R` follows `##`, but CAN FD has no remote frames.
     #[error("a CAN FD frame cannot be remote")]
     FdRemote,
 }

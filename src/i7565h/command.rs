@@ -48,14 +48,14 @@ pub enum Command {
     Frame {
         /// The port that sends it.
         port: CanPort,
-        /// The frame.
+        /// The frame to send.
         frame: Frame,
     },
     /// Has the device send a frame again and again.
     SendCyclically {
         /// The port that sends it.
         port: CanPort,
-        /// The frame.
+        /// The frame to send.
         frame: Frame,
         /// The time from one frame to the next, in milliseconds.
         period_ms: u32,
@@ -79,7 +79,7 @@ impl Command {
     ///
     /// # Errors
     ///
-    /// If the command is unknown or malformed, or its record cannot be valid.
+    /// Fails if the command is unknown or malformed, or its record cannot be valid.
     pub fn parse(bytes: &[u8]) -> Result<Self, ParseError> {
         match *bytes {
             [] => Err(ParseError::Truncated { len: 0 }),
@@ -132,7 +132,7 @@ impl Command {
     ///
     /// # Errors
     ///
-    /// If it is for port 2 of an I-7565-H1, or opens the other converter.
+    /// Fails if the command is for port 2 of an I-7565-H1, or opens the other variant.
     pub fn encode(&self, variant: Variant) -> Result<Encoded, EncodeError> {
         self.check(variant)?;
         let mut bytes = Buffer::new();

@@ -75,7 +75,7 @@ pub struct Decoder<T: StreamItem = Record> {
 }
 
 impl<T: StreamItem> Decoder<T> {
-    /// A decoder that takes the next byte as the start of an item.
+    /// Makes a decoder that takes the next byte as the start of an item.
     #[must_use]
     pub const fn new() -> Self {
         Self { pending: Buffer::new(), has_lost_place: false, item: PhantomData }
@@ -89,13 +89,14 @@ impl<T: StreamItem> Decoder<T> {
         Feed { decoder: self, input }
     }
 
-    /// Whether it is between items, so that a silence would change nothing.
+    /// Returns whether the decoder is between items, so that a silence would change nothing.
     #[must_use]
     pub fn is_idle(&self) -> bool {
         self.pending.is_empty() && !self.has_lost_place
     }
 
-    /// Whether it cannot tell where the next item starts, and so drops all input until it is reset.
+    /// Returns whether the decoder has lost its place in the stream, and so drops all input until it
+    /// is reset.
     #[must_use]
     pub const fn has_lost_place(&self) -> bool {
         self.has_lost_place

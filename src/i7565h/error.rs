@@ -21,7 +21,7 @@ pub enum ParseError {
     #[error("byte {found:02X} cannot stand there in a command; {LOST_PLACE}")]
     #[non_exhaustive]
     StrayByte {
-        /// The byte.
+        /// The byte that was found.
         found: u8,
     },
     /// No CR has come within the 64 bytes that a command or reply may take.
@@ -31,7 +31,7 @@ pub enum ParseError {
     #[error("the command that begins with '{}' is unknown or malformed", first.escape_ascii())]
     #[non_exhaustive]
     Command {
-        /// Its first byte.
+        /// The first byte of the message.
         first: u8,
     },
     /// The text is none of the replies that are known.
@@ -81,7 +81,7 @@ pub enum EncodeError {
     #[error("a time of {ticks} ticks does not fit in the 60 bits of a record")]
     #[non_exhaustive]
     TimeTooLarge {
-        /// The time given.
+        /// The time that was given, in ticks.
         ticks: u64,
     },
 }

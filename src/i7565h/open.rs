@@ -16,7 +16,7 @@ pub struct PortSettings {
 }
 
 impl PortSettings {
-    /// A port that sends and receives at `bitrate`, with no TSEG2 given.
+    /// Makes a port that sends and receives at `bitrate`, with no TSEG2 given.
     #[must_use]
     pub const fn new(bitrate: Bitrate) -> Self {
         Self { bitrate, listen_only: false, tseg2: 0 }
@@ -35,19 +35,19 @@ impl PortSettings {
         Self { tseg2, ..self }
     }
 
-    /// The CAN bit rate.
+    /// Returns the CAN bit rate.
     #[must_use]
     pub const fn bitrate(self) -> Bitrate {
         self.bitrate
     }
 
-    /// Whether the port only listens.
+    /// Returns whether the port only listens.
     #[must_use]
     pub const fn listen_only(self) -> bool {
         self.listen_only
     }
 
-    /// The value for TSEG2, or 0 if none is given.
+    /// Returns the value for TSEG2, or 0 if none is given.
     #[must_use]
     pub const fn tseg2(self) -> u8 {
         self.tseg2
@@ -92,13 +92,13 @@ impl OpenSettings {
         Self { variant: Variant::H2, first, second: Some(second) }
     }
 
-    /// The converter that these settings open.
+    /// Returns the converter that these settings open.
     #[must_use]
     pub const fn variant(self) -> Variant {
         self.variant
     }
 
-    /// The settings of `port`; `None` if the command gives it a bit rate of 0.
+    /// Returns the settings of `port`, or `None` if the command gives it a bit rate of 0.
     #[must_use]
     pub const fn port(self, port: CanPort) -> Option<PortSettings> {
         match port {

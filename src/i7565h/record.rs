@@ -37,7 +37,7 @@ impl Record {
     /// The length of a record in bytes.
     pub const LEN: usize = 20;
 
-    /// A record of `frame` with a time of zero.
+    /// Makes a record of `frame` with a time of zero.
     #[must_use]
     pub const fn new(port: CanPort, frame: Frame) -> Self {
         Self { port, frame, ticks: 0 }
@@ -47,7 +47,7 @@ impl Record {
     ///
     /// # Errors
     ///
-    /// If it has more than 60 bits.
+    /// Fails if `ticks` needs more than 60 bits.
     pub const fn with_ticks(self, ticks: u64) -> Result<Self, EncodeError> {
         if ticks >> TIME_BITS != 0 {
             return Err(EncodeError::TimeTooLarge { ticks });
@@ -55,19 +55,19 @@ impl Record {
         Ok(Self { ticks, ..self })
     }
 
-    /// The CAN port that received the frame.
+    /// Returns the CAN port that received the frame.
     #[must_use]
     pub const fn port(&self) -> CanPort {
         self.port
     }
 
-    /// The frame.
+    /// Returns the frame that the record holds.
     #[must_use]
     pub const fn frame(&self) -> Frame {
         self.frame
     }
 
-    /// The time of reception as the device's raw count of 60 bits, whose unit is not known.
+    /// Returns the time of reception as the device's raw count of 60 bits, whose unit is not known.
     #[must_use]
     pub const fn ticks(&self) -> u64 {
         self.ticks
@@ -77,7 +77,7 @@ impl Record {
     ///
     /// # Errors
     ///
-    /// If there are not 20 bytes, the DLC is above 8, or a standard ID is above 7FF.
+    /// Fails if there are not 20 bytes, the DLC is above 8, or a standard ID is above 7FF.
     pub fn parse(bytes: &[u8]) -> Result<Self, ParseError> {
         let [i0, i1, i2, i3, h0, h1, h2, h3, l0, l1, l2, l3, data @ ..] =
             exactly::<{ Self::LEN }>(bytes)?;

@@ -97,43 +97,43 @@ impl Status {
         (label.len() <= LONGEST_LABEL).then_some(status)
     }
 
-    /// The characters between `!` and `:`, whose meaning is not known.
+    /// Returns the characters between `!` and `:`, whose meaning is not known.
     #[must_use]
     pub fn label(&self) -> &[u8] {
         &self.label
     }
 
-    /// The code for the bit rate, 0 to 15.
+    /// Returns the code for the bit rate, 0 to 15.
     #[must_use]
     pub const fn bitrate_code(&self) -> u8 {
         (self.digits >> 28) as u8
     }
 
-    /// The bit rate; `None` for code 15, whose meaning is not known.
+    /// Returns the bit rate, or `None` for code 15, whose meaning is not known.
     #[must_use]
     pub fn bitrate(&self) -> Option<Bitrate> {
         Bitrate::new(KILOBITS.get(usize::from(self.bitrate_code()))? * 1000)
     }
 
-    /// The CAN controller's register, the meaning of whose bits is not known.
+    /// Returns the CAN controller's register, the meaning of whose bits is not known.
     #[must_use]
     pub const fn controller(&self) -> u8 {
         (self.digits >> 20) as u8
     }
 
-    /// The controller's transmit error counter.
+    /// Returns the controller's transmit error counter.
     #[must_use]
     pub const fn tx_errors(&self) -> u8 {
         (self.digits >> 12) as u8
     }
 
-    /// The controller's receive error counter.
+    /// Returns the controller's receive error counter.
     #[must_use]
     pub const fn rx_errors(&self) -> u8 {
         (self.digits >> 4) as u8
     }
 
-    /// The digit for the module's state, the meaning of whose bits is not known.
+    /// Returns the digit for the module's state, the meaning of whose bits is not known.
     #[must_use]
     pub const fn module_state(&self) -> u8 {
         (self.digits & 0xF) as u8
@@ -145,7 +145,7 @@ impl Reply {
     ///
     /// # Errors
     ///
-    /// If it is none of the replies that are known.
+    /// Fails if the bytes are none of the replies that are known.
     pub fn parse(bytes: &[u8]) -> Result<Self, ParseError> {
         let reply = match bytes.strip_suffix(&[CR]).unwrap_or(bytes) {
             [b'>', b'S', ..] => Some(Self::Success),

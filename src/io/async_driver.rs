@@ -43,7 +43,7 @@ pub struct AsyncReader<R> {
 }
 
 impl<R> AsyncReader<R> {
-    /// A reader on `port`.
+    /// Makes a reader on `port`.
     ///
     /// A serial port may open in the middle of a line, so the tail of one is skipped. A first line
     /// that could be a tail or an extended remote frame is reported as a bad line.
@@ -58,7 +58,7 @@ impl<R> AsyncReader<R> {
         self
     }
 
-    /// The codec that lines are read with.
+    /// Returns the codec that lines are read with.
     pub const fn codec(&self) -> Codec {
         self.inbox.decoder.codec()
     }
@@ -68,7 +68,7 @@ impl<R> AsyncReader<R> {
         self.inbox.decoder.set_codec(codec);
     }
 
-    /// The port, to change its settings.
+    /// Lends the port, so that you can change its settings.
     pub const fn port_mut(&mut self) -> &mut R {
         &mut self.port
     }
@@ -84,7 +84,7 @@ impl<R: Read> AsyncReader<R> {
     ///
     /// # Errors
     ///
-    /// If the port fails or ends, or a line is bad.
+    /// Fails if the port fails or ends, or a line is bad.
     pub async fn read_message(&mut self) -> Result<Message, DriverError<R::Error>> {
         self.read(Inbox::next_message).await
     }
@@ -94,7 +94,7 @@ impl<R: Read> AsyncReader<R> {
     ///
     /// # Errors
     ///
-    /// If the port fails or ends, a line is bad, or the converter sends `?n`.
+    /// Fails if the port fails or ends, a line is bad, or the converter sends `?n`.
     pub async fn read_frame(&mut self) -> Result<Frame, DriverError<R::Error>> {
         self.read(Inbox::next_frame).await
     }
@@ -127,12 +127,12 @@ pub struct AsyncWriter<W> {
 }
 
 impl<W> AsyncWriter<W> {
-    /// A writer on `port`.
+    /// Makes a writer on `port`.
     pub const fn new(port: W, codec: Codec) -> Self {
         Self { port, codec, outbox: Outbox::new() }
     }
 
-    /// The codec that lines are written with.
+    /// Returns the codec that lines are written with.
     pub const fn codec(&self) -> Codec {
         self.codec
     }
@@ -142,7 +142,7 @@ impl<W> AsyncWriter<W> {
         self.codec = codec;
     }
 
-    /// The port, to change its settings.
+    /// Lends the port, so that you can change its settings.
     pub const fn port_mut(&mut self) -> &mut W {
         &mut self.port
     }
@@ -158,7 +158,7 @@ impl<W: Write> AsyncWriter<W> {
     ///
     /// # Errors
     ///
-    /// If the port fails.
+    /// Fails if the port fails.
     pub async fn write_frame(&mut self, frame: &Frame) -> Result<(), DriverError<W::Error>> {
         self.write_command(&Command::Frame(*frame)).await
     }
@@ -167,7 +167,7 @@ impl<W: Write> AsyncWriter<W> {
     ///
     /// # Errors
     ///
-    /// If the model or its firmware lacks the command, or the port fails.
+    /// Fails if the model or its firmware lacks the command, or the port fails.
     pub async fn write_command(&mut self, command: &Command) -> Result<(), DriverError<W::Error>> {
         while let Some(mut line) = self.outbox.next_line(self.codec, command)? {
             while let Some(rest) = line.rest() {

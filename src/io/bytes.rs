@@ -41,7 +41,7 @@ impl Line {
     ///
     /// # Errors
     ///
-    /// If `out` has no room for all of it. It is then unchanged.
+    /// Fails if `out` has no room for the whole line, and then leaves it unchanged.
     ///
     /// ```
     /// use icpdas_can::{Model, ascii::Codec};

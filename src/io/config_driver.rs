@@ -91,7 +91,7 @@ pub struct ConfigDriver<P> {
 }
 
 impl<P> ConfigDriver<P> {
-    /// A driver on a connection that has just been opened.
+    /// Makes a driver on a connection that has just been opened.
     pub fn new(port: P, codec: Codec) -> Self {
         let now = Instant::ZERO;
         let session = ConfigSession::new(codec, now).with_keep_alive(None);
@@ -109,7 +109,7 @@ impl<P: Read + Write> ConfigDriver<P> {
     ///
     /// # Errors
     ///
-    /// If the module lacks the request, answers `ERROR`, or does not answer in time.
+    /// Fails if the module lacks the request, answers `ERROR`, or does not answer in time.
     pub fn request(
         &mut self,
         request: &Request,
@@ -123,8 +123,8 @@ impl<P: Read + Write> ConfigDriver<P> {
     ///
     /// # Errors
     ///
-    /// If a request fails, or the module does not keep what was written. Part of the change may
-    /// have been saved.
+    /// Fails if a request fails, or the module does not keep what was written. Part of the change
+    /// may have been saved.
     pub fn apply(&mut self, change: &ConfigChange) -> Result<usize, ConfigDriverError<P::Error>> {
         let event = self.run(Call::Apply(*change))?;
         Ok(if let ConfigEvent::Applied { writes, .. } = event { writes.into() } else { 0 })

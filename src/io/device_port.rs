@@ -36,19 +36,19 @@ pub struct DevicePort {
 }
 
 impl DevicePort {
-    /// The port of `device`, with its clock at zero.
+    /// Makes the port of `device`, with its clock at zero.
     #[must_use]
     pub const fn new(device: SerialDevice) -> Self {
         Self { device, now: Instant::ZERO }
     }
 
-    /// The device, for its status and settings.
+    /// Returns the device, for its status and settings.
     #[must_use]
     pub const fn device(&self) -> &SerialDevice {
         &self.device
     }
 
-    /// The device, for its events or to inject a fault.
+    /// Returns the device, for its events or to inject a fault.
     pub const fn device_mut(&mut self) -> &mut SerialDevice {
         &mut self.device
     }
@@ -58,7 +58,7 @@ impl DevicePort {
         self.device.handle_frame(self.now, frame)
     }
 
-    /// The next frame that the device has put on the bus.
+    /// Returns the next frame that the device has put on the bus.
     pub fn poll_frame(&mut self) -> Option<Frame> {
         self.device.poll_frame()
     }
@@ -97,7 +97,7 @@ impl Write for DevicePort {
     }
 }
 
-/// No call ever blocks.
+/// The port is always ready, because no call on it ever blocks.
 impl ReadReady for DevicePort {
     fn read_ready(&mut self) -> Result<bool, ErrorKind> {
         Ok(true)

@@ -60,7 +60,7 @@ pub struct Driver<P> {
 }
 
 impl<P> Driver<P> {
-    /// A driver on `port`.
+    /// Makes a driver on `port`.
     ///
     /// A serial port may open in the middle of a line, so the tail of one is skipped. A first line
     /// that could be a tail or an extended remote frame is reported as a bad line.
@@ -75,7 +75,7 @@ impl<P> Driver<P> {
         self
     }
 
-    /// The codec for both directions.
+    /// Returns the codec for both directions.
     pub const fn codec(&self) -> Codec {
         self.inbox.decoder.codec()
     }
@@ -85,12 +85,12 @@ impl<P> Driver<P> {
         self.inbox.decoder.set_codec(codec);
     }
 
-    /// The port.
+    /// Returns the port that the driver runs on.
     pub const fn port(&self) -> &P {
         &self.port
     }
 
-    /// The port, to change its settings.
+    /// Lends the port, so that you can change its settings.
     pub const fn port_mut(&mut self) -> &mut P {
         &mut self.port
     }
@@ -109,8 +109,8 @@ impl<P: Read> Driver<P> {
     ///
     /// # Errors
     ///
-    /// If the port fails or ends, or a line is bad. A line that the end of the port cuts off is a
-    /// bad one, and if the port then goes on, the rest of that line is not taken for a frame.
+    /// Fails if the port fails or ends, or a line is bad. A line that the end of the port cuts off
+    /// is a bad one, and if the port then goes on, the rest of that line is not taken for a frame.
     #[cfg_attr(target_pointer_width = "64", inline(always))]
     pub fn read_message(&mut self) -> Result<Message, DriverError<P::Error>> {
         match self.inbox.take_frame() {
@@ -124,7 +124,7 @@ impl<P: Read> Driver<P> {
     ///
     /// # Errors
     ///
-    /// If the port fails or ends, a line is bad, or the converter sends `?n`.
+    /// Fails if the port fails or ends, a line is bad, or the converter sends `?n`.
     #[cfg_attr(target_pointer_width = "64", inline(always))]
     pub fn read_frame(&mut self) -> Result<Frame, DriverError<P::Error>> {
         match self.inbox.take_frame() {
@@ -157,7 +157,7 @@ impl<P: Write> Driver<P> {
     ///
     /// # Errors
     ///
-    /// If the port fails.
+    /// Fails if the port fails.
     pub fn write_frame(&mut self, frame: &Frame) -> Result<(), DriverError<P::Error>> {
         self.write_command(&Command::Frame(*frame))
     }
@@ -166,7 +166,7 @@ impl<P: Write> Driver<P> {
     ///
     /// # Errors
     ///
-    /// If the model or its firmware lacks the command, or the port fails.
+    /// Fails if the model or its firmware lacks the command, or the port fails.
     pub fn write_command(&mut self, command: &Command) -> Result<(), DriverError<P::Error>> {
         nb::block!(self.try_write(command, |_| Ok(true)))?;
         self.port.flush().map_err(DriverError::Port)?;

@@ -32,8 +32,8 @@ pub enum DriverError<E> {
 }
 
 impl<E: embedded_io::Error> DriverError<E> {
-    /// Whether the port has only timed out, as a read does on a quiet bus. A write that has taken
-    /// no bytes counts as timed out.
+    /// Returns whether the port has only timed out, as a read does on a quiet bus. A write that has
+    /// taken no bytes counts as timed out.
     #[must_use]
     pub fn is_timeout(&self) -> bool {
         match self {
@@ -42,7 +42,7 @@ impl<E: embedded_io::Error> DriverError<E> {
         }
     }
 
-    /// Whether to go on reading: true for a timeout, a bad line and a `?n`.
+    /// Returns whether to go on reading: true for a timeout, a bad line and a `?n`.
     #[must_use]
     pub fn is_transient(&self) -> bool {
         self.is_timeout() || matches!(self, Self::BadLine(_) | Self::Device(_))

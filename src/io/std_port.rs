@@ -14,9 +14,9 @@ use crate::ascii::{Codec, config};
 pub struct StdPort<P>(pub P);
 
 impl<P: io::Read + io::Write> Driver<StdPort<P>> {
-    /// A driver on a serial port or a socket. Its calls block as long as the port's do; for the
-    /// `nb` trait, make the port non-blocking or give it a short timeout. [`new`](Self::new) says how
-    /// the first line from a serial port is read.
+    /// Makes a driver on a serial port or a socket. Its calls block as long as the port's do; for
+    /// the `nb` trait, make the port non-blocking or give it a short timeout. [`new`](Self::new)
+    /// says how the first line from a serial port is read.
     ///
     /// ```no_run
     /// use icpdas_can::{Model, ascii::Codec, io::Driver};
@@ -33,7 +33,7 @@ impl<P: io::Read + io::Write> Driver<StdPort<P>> {
 }
 
 impl<P: io::Read + io::Write> ConfigDriver<StdPort<P>> {
-    /// A driver on a socket, which must have a read timeout.
+    /// Makes a driver on a socket, which must have a read timeout.
     pub fn from_std(socket: P, codec: config::Codec) -> Self {
         Self::new(StdPort(socket), codec)
     }

@@ -44,8 +44,9 @@ pub struct TokioCodec<T: LineItem = Message> {
 }
 
 impl TokioCodec {
-    /// The host's end. On a serial model it starts [`mid_stream`](Decoder::mid_stream). For
-    /// another start, or for the device's end, convert a [`Decoder`] with `from`.
+    /// Makes the codec for the host's end of a link. On a serial model it starts
+    /// [`mid_stream`](Decoder::mid_stream). For another start, or for the device's end, convert a
+    /// [`Decoder`] with `from`.
     #[must_use]
     pub const fn new(codec: Codec) -> Self {
         Self { decoder: codec.opening_decoder() }
@@ -53,7 +54,7 @@ impl TokioCodec {
 }
 
 impl<T: LineItem> TokioCodec<T> {
-    /// The codec for both directions.
+    /// Returns the codec for both directions.
     #[must_use]
     pub const fn codec(&self) -> Codec {
         self.decoder.codec()

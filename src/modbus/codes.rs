@@ -13,7 +13,7 @@ impl UnitId {
     /// Unit 1, the factory setting.
     pub const FACTORY: Self = Self(NonZeroU8::MIN);
 
-    /// The unit with this address; `None` outside 1 to 247.
+    /// Makes the unit with this address, or returns `None` unless it is from 1 to 247.
     #[must_use]
     pub const fn new(unit: u8) -> Option<Self> {
         match NonZeroU8::new(unit) {
@@ -22,7 +22,7 @@ impl UnitId {
         }
     }
 
-    /// The address.
+    /// Returns the unit's address as a number.
     #[must_use]
     pub const fn get(self) -> u8 {
         self.0.get()
@@ -52,26 +52,26 @@ impl fmt::Display for UnitId {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Function {
-    /// 01.
+    /// Function 01 reads coils, which are bits that can also be written.
     ReadCoils = 1,
-    /// 02.
+    /// Function 02 reads discrete inputs, which are read-only bits.
     ReadDiscreteInputs = 2,
-    /// 03.
+    /// Function 03 reads holding registers.
     ReadHoldingRegisters = 3,
-    /// 04.
+    /// Function 04 reads input registers.
     ReadInputRegisters = 4,
-    /// 05.
+    /// Function 05 writes one coil.
     WriteSingleCoil = 5,
-    /// 06.
+    /// Function 06 writes one holding register.
     WriteSingleRegister = 6,
-    /// 15, `0x0F`.
+    /// Function 15 (`0x0F`) writes several coils.
     WriteMultipleCoils = 15,
-    /// 16, `0x10`.
+    /// Function 16 (`0x10`) writes several holding registers.
     WriteMultipleRegisters = 16,
 }
 
 impl Function {
-    /// The function with this code, if it is one of the eight.
+    /// Returns the function with this code, if it is one of the eight.
     #[must_use]
     #[inline]
     pub const fn from_code(code: u8) -> Option<Self> {
@@ -88,20 +88,20 @@ impl Function {
         })
     }
 
-    /// Its code.
+    /// Returns the function's code on the wire.
     #[must_use]
     pub const fn code(self) -> u8 {
         self as u8
     }
 
-    /// Whether it reads rather than writes.
+    /// Returns whether the function reads rather than writes.
     #[must_use]
     #[inline]
     pub const fn is_read(self) -> bool {
         self.code() <= 4
     }
 
-    /// The most bits or registers that one request may name.
+    /// Returns the most bits or registers that one request may name.
     #[must_use]
     #[inline]
     pub const fn max_quantity(self) -> u16 {
@@ -186,13 +186,13 @@ impl Exception {
     /// 6: the last frame is still waiting for the bus. Send this one again later.
     pub const BUSY: Self = Self(6);
 
-    /// The exception with this code.
+    /// Makes the exception with this code.
     #[must_use]
     pub const fn from_code(code: u8) -> Self {
         Self(code)
     }
 
-    /// Its code.
+    /// Returns the exception's code on the wire.
     #[must_use]
     pub const fn code(self) -> u8 {
         self.0

@@ -20,13 +20,13 @@ fn code_of<T: PartialEq>(by_code: &[T], value: &T) -> Option<u8> {
 }
 
 impl Model {
-    /// Its fixed CAN bit rates, in the order of their codes.
+    /// Returns the model's fixed CAN bit rates, in the order of their codes.
     #[must_use]
     pub fn bitrates(self) -> &'static [Bitrate] {
         BITRATES.get(..self.row().bitrates.into()).unwrap_or_default()
     }
 
-    /// The speeds of its UART with `firmware`, in bit/s, slowest first.
+    /// Returns the speeds that the model's UART has with `firmware`, in bit/s and slowest first.
     #[must_use]
     pub fn baud_rates(self, firmware: Firmware) -> &'static [u32] {
         let row = self.row();

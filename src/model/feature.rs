@@ -9,21 +9,21 @@ use core::fmt;
 pub enum Feature {
     /// Checksums on lines.
     Checksum,
-    /// The `S` command.
+    /// The `S` command, which reads the status.
     ReadStatus,
-    /// The `C` command.
+    /// The `C` command, which clears the overflow flags.
     ClearOverflow,
-    /// The `P0` command.
+    /// The `P0` command, which saves the serial settings.
     SaveSerial,
-    /// The `P1` command.
+    /// The `P1` command, which saves the bit rate.
     SaveBitrate,
     /// `P2` as the command that changes serial settings until the next reboot.
     SetSerial,
     /// `P2` as the command that saves a user-defined bit rate.
     SaveUserBitrate,
-    /// The `P3` command.
+    /// The `P3` command, which sets the ID format, bit rate and filter until the next reboot.
     SetCan,
-    /// The `RA` command.
+    /// The `RA` command, which reboots the converter.
     Reboot,
     /// Turning timestamps on and off with `P0`.
     TimestampSwitch,

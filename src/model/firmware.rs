@@ -21,19 +21,19 @@ pub struct Firmware {
 }
 
 impl Firmware {
-    /// The version `major.minor`, with `minor` in hundredths: 1.02 is `new(1, 2)`.
+    /// Makes the version `major.minor`, with `minor` in hundredths: 1.02 is `new(1, 2)`.
     #[must_use]
     pub const fn new(major: u8, minor: u8) -> Self {
         Self { major, minor }
     }
 
-    /// The number before the point.
+    /// Returns the number before the point, which is 2 in version 2.10.
     #[must_use]
     pub const fn major(self) -> u8 {
         self.major
     }
 
-    /// The hundredths after the point.
+    /// Returns the hundredths after the point, which are 10 in version 2.10.
     #[must_use]
     pub const fn minor(self) -> u8 {
         self.minor

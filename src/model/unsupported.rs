@@ -25,22 +25,22 @@ pub enum Unsupported {
     #[error("the {model} does not support {feature}{}", OtherCommands(*model, *feature))]
     #[non_exhaustive]
     Feature {
-        /// The model.
+        /// The model that was asked.
         model: Model,
-        /// What it lacks.
+        /// The feature that the model lacks.
         feature: Feature,
     },
     /// The firmware is too old for the feature.
     #[error("the {model} supports {feature} from firmware {since}, not in {firmware}")]
     #[non_exhaustive]
     Firmware {
-        /// The model.
+        /// The model that was asked.
         model: Model,
-        /// What it lacks.
+        /// The feature that the firmware lacks.
         feature: Feature,
-        /// The firmware that it has.
+        /// The firmware that the converter has.
         firmware: Firmware,
-        /// The firmware that it needs.
+        /// The first firmware that has the feature.
         since: Firmware,
     },
     /// The model has no code for the bit rate.
@@ -51,9 +51,9 @@ pub enum Unsupported {
     )]
     #[non_exhaustive]
     Bitrate {
-        /// The model.
+        /// The model that was asked.
         model: Model,
-        /// What was asked for.
+        /// The bit rate that was asked for.
         setting: BitrateSetting,
     },
     /// The model has no code for the UART speed.
@@ -63,22 +63,22 @@ pub enum Unsupported {
     )]
     #[non_exhaustive]
     Baud {
-        /// The model.
+        /// The model that was asked.
         model: Model,
-        /// Its firmware.
+        /// The firmware that the converter has.
         firmware: Firmware,
-        /// What was asked for, in bit/s.
+        /// The speed that was asked for, in bit/s.
         baud: u32,
     },
     /// The UART speed is too high for pair mode.
     #[error("the {model} does not support {baud} baud in pair mode; it supports up to {max}")]
     #[non_exhaustive]
     PairBaud {
-        /// The model.
+        /// The model that was asked.
         model: Model,
-        /// What was asked for, in bit/s.
+        /// The speed that was asked for, in bit/s.
         baud: u32,
-        /// The limit in bit/s.
+        /// The highest speed of pair mode, in bit/s.
         max: u32,
     },
     /// The model has no code for the data bits, the parity or the stop bits.
@@ -88,18 +88,18 @@ pub enum Unsupported {
     )]
     #[non_exhaustive]
     CharacterFormat {
-        /// The model.
+        /// The model that was asked.
         model: Model,
-        /// What was asked for.
+        /// The UART settings that were asked for.
         uart: UartSettings,
     },
     /// The model has another kind of acceptance filter.
     #[error("the {model} does not support {kind}; it has {}", model.filter_kind())]
     #[non_exhaustive]
     Filter {
-        /// The model.
+        /// The model that was asked.
         model: Model,
-        /// What was asked for.
+        /// The kind of filter that was given.
         kind: FilterKind,
     },
     /// The model has no `?n` for the error.
@@ -109,18 +109,18 @@ pub enum Unsupported {
     )]
     #[non_exhaustive]
     ErrorReply {
-        /// The model.
+        /// The model that was asked.
         model: Model,
-        /// What was to be sent.
+        /// The error that was to be sent.
         error: DeviceError,
     },
     /// The status comes from another model, on which its bits may mean other things.
     #[error("the {model} cannot report the status of the {other}")]
     #[non_exhaustive]
     Status {
-        /// The model.
+        /// The model that was to send the status.
         model: Model,
-        /// Whose status it is.
+        /// The model that the status comes from.
         other: Model,
     },
     /// The model has these UART settings, but their characters are too short for the protocol.
@@ -131,9 +131,9 @@ pub enum Unsupported {
     )]
     #[non_exhaustive]
     TooFewDataBits {
-        /// The model.
+        /// The model that was asked.
         model: Model,
-        /// What was asked for.
+        /// The UART settings that were asked for.
         uart: UartSettings,
         /// The fewest data bits that the protocol works with.
         needed: DataBits,

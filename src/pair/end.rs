@@ -9,16 +9,16 @@
 #[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum EndCharacters {
-    /// Silence alone.
+    /// No character ends a message; only a silence does.
     #[default]
     None,
-    /// `0D`.
+    /// A carriage return, `0D`, ends a message.
     Cr,
-    /// `0A`.
+    /// A line feed, `0A`, ends a message.
     Lf,
-    /// `0D 0A`.
+    /// A carriage return and a line feed, `0D 0A`, end a message.
     CrLf,
-    /// `0A 0D`.
+    /// A line feed and a carriage return, `0A 0D`, end a message.
     LfCr,
     /// A byte of the user's choice, on tM models.
     One(u8),

@@ -22,7 +22,7 @@ pub enum SendError {
     IdDigit {
         /// Where in the message, from 0.
         offset: usize,
-        /// What stands there.
+        /// The byte that was found in place of a digit.
         found: u8,
     },
     /// The ID has more bits than the format in force.
@@ -31,10 +31,10 @@ pub enum SendError {
     IdTooLarge {
         /// The value in the message.
         id: u32,
-        /// The format in force.
+        /// The ID format that is in force.
         format: IdFormat,
     },
-    /// The [`Direction`](super::Direction) excludes it.
+    /// The [`Direction`](super::Direction) lets no data pass from the UART to the bus.
     #[error("a message came from the UART, but the direction is CAN to UART only")]
     Direction,
 }
@@ -47,7 +47,7 @@ pub enum ReceiveError {
     /// The FIFO is full. There is room again after `poll_bytes`.
     #[error("the FIFO is full of frames whose bytes have not been polled")]
     Overflow,
-    /// It is a remote frame, or an empty one with no ID to pass on.
+    /// The frame is a remote frame, or an empty one with no ID to pass on.
     #[error("the frame has no data to pass on")]
     NoData,
     /// The response has too few digits or bytes for the ID.
@@ -56,7 +56,7 @@ pub enum ReceiveError {
     IdTooLarge {
         /// The value of the frame's ID.
         id: u32,
-        /// The largest that fits.
+        /// The largest ID that fits.
         max: u32,
     },
     /// The data ends before the place where the ID belongs.
@@ -68,7 +68,7 @@ pub enum ReceiveError {
         /// The ID offset in force.
         offset: usize,
     },
-    /// The [`Direction`](super::Direction) excludes it.
+    /// The [`Direction`](super::Direction) lets no data pass from the bus to the UART.
     #[error("a frame came from the bus, but the direction is UART to CAN only")]
     Direction,
 }
@@ -82,7 +82,7 @@ pub enum IdFieldError {
     #[error("id_offset: {offset} is out of range, 0 to 7")]
     #[non_exhaustive]
     Offset {
-        /// The offset given.
+        /// The offset that was given.
         offset: u8,
     },
     /// The length is above 2 for 11-bit IDs, or above 4 for 29-bit IDs.
@@ -92,9 +92,9 @@ pub enum IdFieldError {
     )]
     #[non_exhaustive]
     Length {
-        /// The length given.
+        /// The length that was given.
         length: u8,
-        /// The format in force.
+        /// The ID format that is in force.
         format: IdFormat,
     },
 }

@@ -110,31 +110,32 @@ macro_rules! impl_shared_settings {
                 Self(Rules { can_timeout_us: super::framing::short_micros(timeout), ..self.0 })
             }
 
-            /// The width of the IDs that are sent.
+            /// Returns the width of the IDs that are sent.
             #[must_use]
             pub const fn id_format(self) -> IdFormat {
                 self.0.id_format
             }
 
-            /// The ID of all frames that are sent; `None` if each message brings its own.
+            /// Returns the ID of all frames that are sent, or `None` if each message brings its
+            /// own.
             #[must_use]
             pub fn fixed_id(self) -> Option<Id> {
                 self.0.fixed_id.map(PackedId::unpack)
             }
 
-            /// Whether the sender's ID is passed on to the UART.
+            /// Returns whether the sender's ID is passed on to the UART.
             #[must_use]
             pub const fn response_with_id(self) -> bool {
                 self.0.response_with_id
             }
 
-            /// The silence on the UART that ends a message.
+            /// Returns the silence on the UART that ends a message.
             #[must_use]
             pub const fn uart_timeout(self) -> Duration {
                 Duration::from_micros(self.0.uart_timeout_us as u64)
             }
 
-            /// The silence on the bus after which bytes go to the UART.
+            /// Returns the silence on the bus after which bytes go to the UART.
             #[must_use]
             pub const fn can_timeout(self) -> Duration {
                 Duration::from_micros(self.0.can_timeout_us as u64)

@@ -46,23 +46,23 @@ pub struct Receiver<const FIFO: usize = 1000> {
 }
 
 impl Receiver {
-    /// A receiver with the buffer and the FIFO of `model`.
+    /// Makes a receiver with the buffer and the FIFO of `model`.
     ///
     /// # Errors
     ///
-    /// If the model lacks the mode, the end characters, or timeouts that can be set.
+    /// Fails if the model lacks the mode, the end characters, or timeouts that can be set.
     pub fn new(model: Model, settings: impl Framing) -> Result<Self, Unsupported> {
         Self::new_sized(model, settings)
     }
 }
 
 impl<const FIFO: usize> Receiver<FIFO> {
-    /// A receiver with the buffer of `model` and a FIFO of at most `FIFO` frames, as in
+    /// Makes a receiver with the buffer of `model` and a FIFO of at most `FIFO` frames, as in
     /// `Receiver::<16>::new_sized(…)`.
     ///
     /// # Errors
     ///
-    /// If the model lacks the mode, the end characters, or timeouts that can be set.
+    /// Fails if the model lacks the mode, the end characters, or timeouts that can be set.
     pub fn new_sized(model: Model, settings: impl Framing) -> Result<Self, Unsupported> {
         settings.check(model, model.newest_firmware())?;
         Ok(Self::checked(model, settings.rules()))
@@ -90,7 +90,7 @@ impl<const FIFO: usize> Receiver<FIFO> {
     ///
     /// # Errors
     ///
-    /// If there is no room for it, or the settings make no bytes of it.
+    /// Fails if there is no room for the frame, or it makes no bytes under these settings.
     pub fn handle_frame(&mut self, now: Instant, frame: &Frame) -> Result<(), ReceiveError> {
         self.handle_timeout(now);
         uart_bytes(&self.assembler.rules, frame)?;
@@ -102,7 +102,7 @@ impl<const FIFO: usize> Receiver<FIFO> {
         Ok(())
     }
 
-    /// When to call [`handle_timeout`](Self::handle_timeout), if a message awaits silence.
+    /// Returns when to call [`handle_timeout`](Self::handle_timeout), if a message awaits silence.
     #[must_use]
     pub fn deadline(&self) -> Option<Instant> {
         // While bytes wait, it is polling that moves things on.

@@ -56,11 +56,11 @@ enum Route {
 }
 
 impl Sender {
-    /// A sender with the buffer of `model`.
+    /// Makes a sender with the buffer of `model`.
     ///
     /// # Errors
     ///
-    /// If the model lacks the mode, the end characters, or timeouts that can be set.
+    /// Fails if the model lacks the mode, the end characters, or timeouts that can be set.
     pub fn new(model: Model, settings: impl Framing) -> Result<Self, Unsupported> {
         settings.check(model, model.newest_firmware())?;
         Ok(Self::checked(model, settings.rules()))
@@ -99,7 +99,7 @@ impl Sender {
         }
     }
 
-    /// When to call [`handle_timeout`](Self::handle_timeout), if a message awaits silence.
+    /// Returns when to call [`handle_timeout`](Self::handle_timeout), if a message awaits silence.
     #[must_use]
     pub const fn deadline(&self) -> Option<Instant> {
         self.deadline
@@ -126,7 +126,7 @@ impl Sender {
         self.next_piece();
     }
 
-    /// The next frame, or the reason why a message makes none.
+    /// Returns the next frame, or the reason why a message makes none.
     pub fn poll_frame(&mut self) -> Option<Result<Frame, SendError>> {
         let mut at = self.sent?;
         let is_first = matches!(self.route, Route::Undecided);

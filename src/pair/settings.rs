@@ -41,8 +41,8 @@ use crate::{Feature, Firmware, Id, IdFormat, Model, Unsupported};
 pub struct PairSettings(pub(super) Rules);
 
 impl PairSettings {
-    /// The assumed factory settings for IDs of this width: fixed ID 1, no response ID, no end characters,
-    /// and timeouts of 3000 µs on the UART and 500 µs on the bus.
+    /// Makes the assumed factory settings for IDs of this width: fixed ID 1, no response ID, no end
+    /// characters, and timeouts of 3000 µs on the UART and 500 µs on the bus.
     #[must_use]
     pub const fn new(id_format: IdFormat) -> Self {
         Self(Rules::factory(id_format, IdField::Hex))
@@ -67,7 +67,7 @@ impl PairSettings {
         Self(Rules { end, ..self.0 })
     }
 
-    /// What ends a message.
+    /// Returns what ends a message.
     #[must_use]
     pub const fn end(self) -> EndCharacters {
         self.0.end

@@ -14,7 +14,7 @@ use crate::{Feature, Firmware, Id, IdFormat, Model, Unsupported};
 #[cfg_attr(feature = "serde", serde(rename_all = "kebab-case"))]
 #[non_exhaustive]
 pub enum Direction {
-    /// Both ways.
+    /// Data passes both ways.
     #[default]
     Both,
     /// From the UART to the bus only.
@@ -68,8 +68,8 @@ pub(super) const fn max_id_length(format: IdFormat) -> u8 {
 }
 
 impl SwitchSettings {
-    /// The assumed factory settings for IDs of this width: fixed ID 1, both directions, no response ID,
-    /// and timeouts of 3000 µs on the UART and 500 µs on the bus.
+    /// Makes the assumed factory settings for IDs of this width: fixed ID 1, both directions, no
+    /// response ID, and timeouts of 3000 µs on the UART and 500 µs on the bus.
     #[must_use]
     pub const fn new(id_format: IdFormat) -> Self {
         Self(Rules::factory(id_format, NO_ID_FIELD))
@@ -88,7 +88,7 @@ impl SwitchSettings {
     ///
     /// # Errors
     ///
-    /// If the offset is above 7, or the length above 2 (11-bit IDs) or 4 (29-bit IDs).
+    /// Fails if the offset is above 7, or the length above 2 (11-bit IDs) or 4 (29-bit IDs).
     pub const fn with_id_field(self, offset: u8, length: u8) -> Result<Self, IdFieldError> {
         let format = self.0.id_format;
         if offset > 7 {
@@ -111,19 +111,19 @@ impl SwitchSettings {
         Self(Rules { direction, ..self.0 })
     }
 
-    /// Where in a message its ID starts.
+    /// Returns where in a message its ID starts.
     #[must_use]
     pub const fn id_offset(self) -> u8 {
         self.0.id_span().0 as u8
     }
 
-    /// How many bytes of a message are its ID.
+    /// Returns how many bytes of a message are its ID.
     #[must_use]
     pub const fn id_length(self) -> u8 {
         self.0.id_span().1 as u8
     }
 
-    /// Which way data passes.
+    /// Returns which way data passes.
     #[must_use]
     pub const fn direction(self) -> Direction {
         self.0.direction

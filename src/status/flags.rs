@@ -144,8 +144,8 @@ as_number!(I7530Flags, I7530AMrFlags, Sja1000Flags, FifoFlags, I7540DErrorFlags)
 pub enum StatusFlags {
     /// The I-7530 family, the I-7565 and the tM models.
     I7530(I7530Flags, FifoFlags),
-    /// The I-7530A-MR.
+    /// The flags of an I-7530A-MR.
     I7530AMr(I7530AMrFlags, FifoFlags),
-    /// The I-7540D.
+    /// The flags of an I-7540D.
     I7540D(Sja1000Flags, I7540DErrorFlags),
 }

@@ -132,7 +132,7 @@ macro_rules! impl_encoded {
             ///
             /// # Errors
             ///
-            /// If `out` is too short. It is then unchanged.
+            /// Fails if `out` is too short. It is then unchanged.
             pub fn copy_to(&self, out: &mut [u8]) -> Result<usize, $crate::BufferTooSmall> {
                 $crate::support::buffer::copy_whole(self, out)
             }

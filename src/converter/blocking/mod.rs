@@ -105,9 +105,9 @@ impl Converter {
     ///
     /// # Errors
     ///
-    /// If the connection is not valid, the port does not open, or the converter does not answer
-    /// within the timeout. The [`ErrorKind`] tells a wrong baud rate, checksum setting or port
-    /// where the converter shows it.
+    /// Fails if the connection is not valid, the port does not open, or the converter does not
+    /// answer within the timeout. The [`ErrorKind`] tells a wrong baud rate, checksum setting or
+    /// port where the converter shows it.
     pub fn open(connection: impl IntoConnection) -> Result<Self> {
         Self::start(connection.into_connection()?, None)
     }
@@ -122,7 +122,7 @@ impl Converter {
     ///
     /// # Errors
     ///
-    /// If the connection is not valid, or the converter does not answer within the timeout.
+    /// Fails if the connection is not valid, or the converter does not answer within the timeout.
     pub fn open_on(
         connection: impl IntoConnection,
         reader: impl Read + Send + 'static,
@@ -170,9 +170,9 @@ impl Converter {
     ///
     /// # Errors
     ///
-    /// If the link is lost or stalls, or if since the last flush a frame was refused or went down
-    /// with the link. A converter that speaks in lines tells of a refusal only if its error replies
-    /// are on.
+    /// Fails if the link is lost or stalls, or if since the last flush a frame was refused or went
+    /// down with the link. A converter that speaks in lines tells of a refusal only if its error
+    /// replies are on.
     pub fn flush(&self) -> Result<()> {
         self.0.shared.flushed(self.0.shared.run(Task::Flush))
     }
@@ -183,7 +183,7 @@ impl Converter {
     ///
     /// # Errors
     ///
-    /// If the link is lost or closed, once the queued frames have been received.
+    /// Fails if the link is lost or closed, once the queued frames have been received.
     pub fn recv(&self) -> Result<Frame> {
         self.0.shared.wait(&self.0.shared.receivers, |engine, _| engine.poll_frame(self.0.inbox))
     }
@@ -193,7 +193,7 @@ impl Converter {
     ///
     /// # Errors
     ///
-    /// If the link is lost or closed, once the queued frames have been received.
+    /// Fails if the link is lost or closed, once the queued frames have been received.
     pub fn recv_timeout(&self, time: Duration) -> Result<Option<Frame>> {
         let Handle { shared, inbox } = &*self.0;
         shared.wait_for(&shared.receivers, time, |engine, _| engine.poll_frame(*inbox)).transpose()
@@ -204,7 +204,7 @@ impl Converter {
     ///
     /// # Errors
     ///
-    /// If the link is lost for good or closed, once the queued events have been received.
+    /// Fails if the link is lost for good or closed, once the queued events have been received.
     pub fn recv_event(&self) -> Result<Event> {
         self.0.shared.wait(&self.0.shared.receivers, |engine, _| engine.poll_event(self.0.inbox))
     }
@@ -214,7 +214,7 @@ impl Converter {
     ///
     /// # Errors
     ///
-    /// If the link is lost for good or closed, once the queued events have been received.
+    /// Fails if the link is lost for good or closed, once the queued events have been received.
     pub fn recv_event_timeout(&self, time: Duration) -> Result<Option<Event>> {
         let Handle { shared, inbox } = &*self.0;
         shared.wait_for(&shared.receivers, time, |engine, _| engine.poll_event(*inbox)).transpose()
@@ -224,8 +224,8 @@ impl Converter {
     ///
     /// # Errors
     ///
-    /// If none comes, the link is down or read-only, or an I-7540D's configuration port is out of
-    /// reach.
+    /// Fails if no status comes, the link is down or read-only, or an I-7540D's configuration port
+    /// is out of reach.
     pub fn status(&self) -> Result<Status> {
         self.0.shared.run(Task::Status).and_then(|_| given(self.last_status()))
     }
@@ -239,7 +239,8 @@ impl Converter {
     ///
     /// # Errors
     ///
-    /// If the model cannot run at the rate, the converter does not take it, or the link fails.
+    /// Fails if the model cannot run at the rate, the converter does not take it, or the link
+    /// fails.
     pub fn set_bitrate(&self, bitrate: Bitrate) -> Result<Bitrate> {
         given(self.configure(Change::SaveBitrate(bitrate.into()))?.bitrate)
     }
@@ -261,7 +262,7 @@ impl Converter {
     ///
     /// # Errors
     ///
-    /// If the model cannot do it, the converter refuses it, or the link fails.
+    /// Fails if the model cannot make the change, the converter refuses it, or the link fails.
     pub fn configure(&self, change: impl Into<Change>) -> Result<Changed> {
         Ok(self.0.shared.run(Task::Change(change.into()))?.changed)
     }
@@ -271,7 +272,7 @@ impl Converter {
     ///
     /// # Errors
     ///
-    /// If the request is not one that reads, the model or its firmware lacks it, or the
+    /// Fails if the request is not one that reads, the model or its firmware lacks it, or the
     /// configuration port is out of reach.
     pub fn read_setting(&self, request: &Request) -> Result<Reply> {
         given(self.0.shared.run(Task::Read(*request))?.reply)
@@ -282,7 +283,7 @@ impl Converter {
     ///
     /// # Errors
     ///
-    /// If [`flush`](Self::flush) would fail. The link is closed all the same.
+    /// Fails if [`flush`](Self::flush) would fail. The link is closed all the same.
     pub fn close(&self) -> Result<()> {
         self.0.shared.close(Duration::MAX)
     }

@@ -78,11 +78,11 @@ fn invalid<T>(why: impl std::fmt::Display) -> Result<T> {
 }
 
 impl Connection {
-    /// A connection to a converter with its factory settings.
+    /// Makes a connection to a converter with its factory settings.
     ///
     /// # Errors
     ///
-    /// If `address` is not one at which the model can be.
+    /// Fails if `address` is not a kind of address that the model can have.
     pub fn new(model: Model, address: &str) -> Result<Self> {
         let is_ethernet = model.supports(Feature::ConfigPort);
         let address = Address::parse(address, is_ethernet)?;
@@ -113,7 +113,7 @@ impl Connection {
     ///
     /// # Errors
     ///
-    /// If the model cannot have them, or the protocol cannot run on them.
+    /// Fails if the model does not have these settings, or the protocol cannot run on them.
     pub fn with_uart(self, uart: UartSettings) -> Result<Self> {
         self.needs_serial_model("baud and framing")?;
         Self { uart, ..self }.checked()
@@ -123,7 +123,7 @@ impl Connection {
     ///
     /// # Errors
     ///
-    /// If it is on for an I-7540D or with Modbus, which have no such setting.
+    /// Fails if checksums are turned on for an I-7540D or with Modbus, which have no such setting.
     pub fn with_checksum(self, checksum: bool) -> Result<Self> {
         Self { codec: self.codec.with_checksum(checksum)?, ..self }.checked()
     }
@@ -138,7 +138,7 @@ impl Connection {
     ///
     /// # Errors
     ///
-    /// If the model has no such mode, or another key contradicts it.
+    /// Fails if the model has no such mode, or another key contradicts it.
     pub fn with_modbus(self, modbus: Option<UnitId>) -> Result<Self> {
         Self { modbus, ..self }.checked()
     }
@@ -147,7 +147,7 @@ impl Connection {
     ///
     /// # Errors
     ///
-    /// If the port is 0, or the model has none.
+    /// Fails if the port is 0, or the model has no configuration port.
     pub fn with_config_port(self, config_port: u16) -> Result<Self> {
         self.needs_ethernet_model("config-port")?;
         if config_port == 0 {
@@ -161,7 +161,7 @@ impl Connection {
     ///
     /// # Errors
     ///
-    /// If the model has only one port, or the connection is read-only.
+    /// Fails if the model has only one port, or the connection is read-only.
     pub fn with_data_port(self, data_port: bool) -> Result<Self> {
         self.needs_ethernet_model("data-port")?;
         Self { data_port, ..self }.checked()
@@ -171,7 +171,7 @@ impl Connection {
     ///
     /// # Errors
     ///
-    /// If that firmware cannot do what another key says.
+    /// Fails if that firmware cannot do what another key says.
     pub fn with_firmware(self, firmware: Firmware) -> Result<Self> {
         Self { codec: self.codec.with_firmware(firmware), ..self }.checked()
     }
@@ -180,7 +180,7 @@ impl Connection {
     ///
     /// # Errors
     ///
-    /// If the model cannot be set to it, or the connection is read-only.
+    /// Fails if the model cannot be set to the rate, or the connection is read-only.
     pub fn with_bitrate(self, bitrate: Option<Bitrate>) -> Result<Self> {
         Self { bitrate, ..self }.checked()
     }
@@ -189,7 +189,7 @@ impl Connection {
     ///
     /// # Errors
     ///
-    /// Unless the time is 1 ms to 24 hours.
+    /// Fails unless the time is 1 ms to 24 hours.
     pub fn with_timeout(self, timeout: Duration) -> Result<Self> {
         match timeout.as_millis() {
             millis @ 1..=86_400_000 => {
@@ -226,96 +226,96 @@ impl Connection {
     ///
     /// # Errors
     ///
-    /// If another key needs writing, as `modbus` and `bitrate` do.
+    /// Fails if another key needs writing, as `modbus` and `bitrate` do.
     pub fn with_read_only(self, read_only: bool) -> Result<Self> {
         Self { read_only, ..self }.checked()
     }
 
-    /// The converter's model.
+    /// Returns the converter's model.
     #[must_use]
     pub const fn model(&self) -> Model {
         self.codec.model()
     }
 
-    /// The name of the serial port, or `HOST:PORT`.
+    /// Returns the name of the serial port, or `HOST:PORT`.
     #[must_use]
     pub fn address(&self) -> String {
         self.address.to_string()
     }
 
-    /// The converter's UART settings.
+    /// Returns the converter's UART settings.
     #[must_use]
     pub const fn uart(&self) -> UartSettings {
         self.uart
     }
 
-    /// Whether the converter's lines end in a checksum.
+    /// Returns whether the converter's lines end in a checksum.
     #[must_use]
     pub const fn checksum(&self) -> bool {
         self.codec.checksum()
     }
 
-    /// Whether the converter adds a timestamp to each frame.
+    /// Returns whether the converter adds a timestamp to each frame.
     #[must_use]
     pub const fn timestamps(&self) -> bool {
         self.codec.timestamps()
     }
 
-    /// The unit, if the converter is a Modbus slave.
+    /// Returns the unit, if the converter is a Modbus slave.
     #[must_use]
     pub const fn modbus(&self) -> Option<UnitId> {
         self.modbus
     }
 
-    /// The TCP port at which an I-7540D takes commands.
+    /// Returns the TCP port at which an I-7540D takes commands.
     #[must_use]
     pub const fn config_port(&self) -> u16 {
         self.config_port
     }
 
-    /// Whether the port that carries frames is opened.
+    /// Returns whether the port that carries frames is opened.
     #[must_use]
     pub const fn data_port(&self) -> bool {
         self.data_port
     }
 
-    /// The converter's firmware.
+    /// Returns the converter's firmware.
     #[must_use]
     pub const fn firmware(&self) -> Firmware {
         self.codec.firmware()
     }
 
-    /// The bit rate that is set on opening.
+    /// Returns the bit rate that is set on opening.
     #[must_use]
     pub const fn bitrate(&self) -> Option<Bitrate> {
         self.bitrate
     }
 
-    /// How long a converter may stay silent until it counts as gone.
+    /// Returns how long a converter may stay silent until it counts as gone.
     #[must_use]
     pub const fn timeout(&self) -> Duration {
         self.timeout
     }
 
-    /// Whether a lost link is opened again.
+    /// Returns whether a lost link is opened again.
     #[must_use]
     pub const fn reconnect(&self) -> bool {
         self.reconnect
     }
 
-    /// Whether the serial adapter returns what is sent.
+    /// Returns whether the serial adapter returns what is sent.
     #[must_use]
     pub const fn echo(&self) -> Echo {
         self.echo
     }
 
-    /// Whether frames from the bus are queued.
+    /// Returns whether frames from the bus are queued.
     #[must_use]
     pub const fn receive(&self) -> bool {
         self.receive
     }
 
-    /// Whether the link never writes a byte.
+    /// Returns whether the link never writes a byte.
     #[must_use]
     pub const fn read_only(&self) -> bool {
         self.read_only
@@ -395,7 +395,7 @@ pub trait IntoConnection {
     ///
     /// # Errors
     ///
-    /// If the value does not describe one.
+    /// Fails if the value does not describe one.
     fn into_connection(self) -> Result<Connection>;
 }
 

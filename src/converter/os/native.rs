@@ -15,7 +15,8 @@ const BLOCK_TIME: Duration = Duration::from_millis(50);
 /// Keeps frames in our queue, where they can be counted, and not in the operating system's.
 const SEND_BUFFER_BYTES: usize = 16 * 1024;
 
-/// The names of this computer's serial ports, in order. There are none if they cannot be listed.
+/// Returns the names of this computer's serial ports, in order. There are none if they cannot be
+/// listed.
 #[must_use]
 pub fn serial_ports() -> Vec<String> {
     let ports = serial2::SerialPort::available_ports().unwrap_or_default();

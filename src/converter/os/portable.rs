@@ -8,7 +8,7 @@ use std::{format, io};
 use crate::UartSettings;
 use crate::converter::{ErrorKind, Result};
 
-/// The names of this computer's serial ports, of which this system has none.
+/// Returns the names of this computer's serial ports, of which this system has none.
 #[must_use]
 pub fn serial_ports() -> Vec<String> {
     Vec::new()

@@ -93,11 +93,11 @@ impl fmt::Display for Progress {
 }
 
 impl Scan {
-    /// A scan of a serial port, of `HOST:PORT`, or of port 10003 of `HOST`.
+    /// Makes a scan of a serial port, of `HOST:PORT`, or of port 10003 of `HOST`.
     ///
     /// # Errors
     ///
-    /// If `address` is none of these.
+    /// Fails if `address` is neither a serial port nor a network address.
     pub fn new(address: &str) -> Result<Self> {
         Ok(Self {
             address: Address::parse(address, true)?,
@@ -140,7 +140,7 @@ impl Scan {
     ///
     /// # Errors
     ///
-    /// If the port does not open, or no converter was found.
+    /// Fails if the port does not open, or no converter was found.
     pub fn run(&self) -> Result<Found> {
         self.run_with_progress(|_| {})
     }
@@ -149,7 +149,7 @@ impl Scan {
     ///
     /// # Errors
     ///
-    /// If the port does not open, or no converter was found.
+    /// Fails if the port does not open, or no converter was found.
     pub fn run_with_progress(&self, mut report: impl FnMut(&Progress)) -> Result<Found> {
         let (address, timeout) = (self.address.clone(), Duration::from_secs(3));
         let port = Port::open(&Dial { address, uart: self.uart, timeout })?;

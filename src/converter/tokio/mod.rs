@@ -74,8 +74,8 @@ impl TokioConverter {
     ///
     /// # Errors
     ///
-    /// If the connection is not valid, the port does not open, the converter does not answer within
-    /// the timeout, or no tokio runtime is running.
+    /// Fails if the connection is not valid, the port does not open, the converter does not answer
+    /// within the timeout, or no tokio runtime is running.
     pub async fn open(connection: impl IntoConnection) -> Result<Self> {
         Self::start(connection.into_connection()?, None).await
     }
@@ -87,7 +87,7 @@ impl TokioConverter {
     ///
     /// # Errors
     ///
-    /// If the connection is not valid, or the converter does not answer within the timeout.
+    /// Fails if the connection is not valid, or the converter does not answer within the timeout.
     pub async fn open_on(
         connection: impl IntoConnection,
         port: impl AsyncRead + AsyncWrite + Send + 'static,
@@ -164,9 +164,9 @@ impl TokioConverter {
     ///
     /// # Errors
     ///
-    /// If the link is lost or stalls, or if since the last flush a frame was refused or went down
-    /// with the link. A converter that speaks in lines tells of a refusal only if its error replies
-    /// are on.
+    /// Fails if the link is lost or stalls, or if since the last flush a frame was refused or went
+    /// down with the link. A converter that speaks in lines tells of a refusal only if its error
+    /// replies are on.
     pub async fn flush(&self) -> Result<()> {
         self.0.shared.flushed(self.run(Task::Flush).await)
     }
@@ -177,7 +177,7 @@ impl TokioConverter {
     ///
     /// # Errors
     ///
-    /// If the link is lost or closed, once the queued frames have been received.
+    /// Fails if the link is lost or closed, once the queued frames have been received.
     pub async fn recv(&self) -> Result<Frame> {
         let Handle { shared, inbox } = &*self.0;
         shared.until(&shared.receivers, |engine, _| engine.poll_frame(*inbox)).await
@@ -188,7 +188,7 @@ impl TokioConverter {
     ///
     /// # Errors
     ///
-    /// If the link is lost or closed, once the queued frames have been received.
+    /// Fails if the link is lost or closed, once the queued frames have been received.
     pub async fn recv_timeout(&self, time: Duration) -> Result<Option<Frame>> {
         self.take(time, Engine::poll_frame).await
     }
@@ -198,7 +198,7 @@ impl TokioConverter {
     ///
     /// # Errors
     ///
-    /// If the link is lost for good or closed, once the queued events have been received.
+    /// Fails if the link is lost for good or closed, once the queued events have been received.
     pub async fn recv_event(&self) -> Result<Event> {
         let Handle { shared, inbox } = &*self.0;
         shared.until(&shared.receivers, |engine, _| engine.poll_event(*inbox)).await
@@ -209,13 +209,13 @@ impl TokioConverter {
     ///
     /// # Errors
     ///
-    /// If the link is lost for good or closed, once the queued events have been received.
+    /// Fails if the link is lost for good or closed, once the queued events have been received.
     pub async fn recv_event_timeout(&self, time: Duration) -> Result<Option<Event>> {
         self.take(time, Engine::poll_event).await
     }
 
-    /// The frames of this handle's queue as a `Stream`, which keeps the link open as a clone does.
-    /// It ends when the link is closed, or after the error of a lost link.
+    /// Returns the frames of this handle's queue as a `Stream`, which keeps the link open as a
+    /// clone does. It ends when the link is closed, or after the error of a lost link.
     #[must_use]
     pub fn frames(&self) -> Frames {
         Frames { converter: Some(self.clone()), next: None }
@@ -225,8 +225,8 @@ impl TokioConverter {
     ///
     /// # Errors
     ///
-    /// If none comes, the link is down or read-only, or an I-7540D's configuration port is out of
-    /// reach.
+    /// Fails if no status comes, the link is down or read-only, or an I-7540D's configuration port
+    /// is out of reach.
     pub async fn status(&self) -> Result<Status> {
         self.run(Task::Status).await.and_then(|_| given(self.last_status()))
     }
@@ -240,7 +240,8 @@ impl TokioConverter {
     ///
     /// # Errors
     ///
-    /// If the model cannot run at the rate, the converter does not take it, or the link fails.
+    /// Fails if the model cannot run at the rate, the converter does not take it, or the link
+    /// fails.
     pub async fn set_bitrate(&self, bitrate: Bitrate) -> Result<Bitrate> {
         given(self.configure(Change::SaveBitrate(bitrate.into())).await?.bitrate)
     }
@@ -250,7 +251,7 @@ impl TokioConverter {
     ///
     /// # Errors
     ///
-    /// If the model cannot do it, the converter refuses it, or the link fails.
+    /// Fails if the model cannot make the change, the converter refuses it, or the link fails.
     pub async fn configure(&self, change: impl Into<Change>) -> Result<Changed> {
         Ok(self.run(Task::Change(change.into())).await?.changed)
     }
@@ -260,7 +261,7 @@ impl TokioConverter {
     ///
     /// # Errors
     ///
-    /// If the request is not one that reads, the model or its firmware lacks it, or the
+    /// Fails if the request is not one that reads, the model or its firmware lacks it, or the
     /// configuration port is out of reach.
     pub async fn read_setting(&self, request: &Request) -> Result<Reply> {
         given(self.run(Task::Read(*request)).await?.reply)
@@ -271,7 +272,7 @@ impl TokioConverter {
     ///
     /// # Errors
     ///
-    /// If [`flush`](Self::flush) would fail. The link is closed all the same.
+    /// Fails if [`flush`](Self::flush) would fail. The link is closed all the same.
     pub async fn close(&self) -> Result<()> {
         let shared = &self.0.shared;
         let outcome = match shared.submit(Task::Close) {

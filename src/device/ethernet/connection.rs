@@ -54,7 +54,7 @@ pub enum EthernetConnectError {
     #[error("all {sockets} sockets of the module are in use")]
     #[non_exhaustive]
     Full {
-        /// How many it has.
+        /// The number of sockets that the device has.
         sockets: usize,
     },
     /// The device is deaf until its reboot is over.

@@ -64,7 +64,7 @@ pub struct EthernetDevice<const SOCKETS: usize = 24, const RX: usize = 1000, con
 }
 
 impl EthernetDevice {
-    /// A device of the default sizes that has just started with `settings`.
+    /// Makes a device of the default sizes that has just started with `settings`.
     #[must_use]
     pub const fn new(settings: EthernetSettings) -> Self {
         Self::new_sized(settings)
@@ -72,8 +72,8 @@ impl EthernetDevice {
 }
 
 impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCKETS, RX, TX> {
-    /// A module that has just started with `settings`, and has the sizes that its type names. None
-    /// of them may be zero.
+    /// Makes a module that has just started with `settings`, and has the sizes that its type names.
+    /// None of them may be zero.
     #[must_use]
     pub const fn new_sized(settings: EthernetSettings) -> Self {
         const { assert!(SOCKETS > 0 && RX > 0 && TX > 0, "no size may be zero") };
@@ -89,19 +89,19 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
         }
     }
 
-    /// The saved settings. All but those of the pair link are also the ones in force.
+    /// Returns the saved settings. All but those of the pair link are also the ones in force.
     #[must_use]
     pub const fn settings(&self) -> &EthernetSettings {
         &self.core.settings
     }
 
-    /// The pair link in force.
+    /// Returns the pair link in force.
     #[must_use]
     pub const fn pair_link(&self) -> Option<EthernetPairLink> {
         self.pair_link
     }
 
-    /// What `99S` would report.
+    /// Returns the status that `99S` would report.
     #[must_use]
     pub fn status(&self) -> Status {
         self.core.status()
@@ -122,7 +122,7 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
     ///
     /// # Errors
     ///
-    /// If all sockets are in use, during a reboot, or for a pair link that was not asked for.
+    /// Fails if all sockets are in use, during a reboot, or for a pair link that was not asked for.
     pub fn connect(
         &mut self,
         now: Instant,
@@ -153,7 +153,7 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
         });
     }
 
-    /// Whether the handle is that of an open connection.
+    /// Returns whether the handle is that of an open connection.
     #[must_use]
     pub fn is_connected(&self, connection: EthernetConnection) -> bool {
         self.clients().any(|client| client.connection == connection)
@@ -224,7 +224,7 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
         reception
     }
 
-    /// When to call [`handle_timeout`](Self::handle_timeout).
+    /// Returns when to call [`handle_timeout`](Self::handle_timeout).
     #[must_use]
     pub fn deadline(&self) -> Option<Instant> {
         if self.is_rebooting {
@@ -258,12 +258,12 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
         find(&mut self.clients, to).map_or(0, |client| client.poll(&self.from_bus, codec, out))
     }
 
-    /// The next frame to put on the bus.
+    /// Returns the next frame to put on the bus.
     pub fn poll_frame(&mut self) -> Option<Frame> {
         if self.core.error_state == ErrorState::BusOff { None } else { self.core.to_bus.pop() }
     }
 
-    /// The next event. A device whose events are never polled works all the same.
+    /// Takes the next event. A device whose events are never polled works all the same.
     pub fn poll_event(&mut self) -> Option<EthernetEvent> {
         let event = self.core.events.pop(&self.core.settings, self.pair_link);
         event.or_else(|| self.clients.iter_mut().flatten().find_map(Client::take_loss))

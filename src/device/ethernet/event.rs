@@ -28,7 +28,7 @@ pub enum EthernetEvent {
     /// changed. It should pass every frame on, since the device does the filtering.
     #[non_exhaustive]
     ConfigureCan {
-        /// The bit rate.
+        /// The bit rate to set the CAN controller to.
         bitrate: BitrateSetting,
         /// What the bit rate is, if it is user-defined.
         timing: Sja1000Registers,
@@ -42,42 +42,42 @@ pub enum EthernetEvent {
     /// A connection was too slow to take frames from the bus, and the overflow flag is set.
     #[non_exhaustive]
     FramesLost {
-        /// Whose frames they were.
+        /// The connection that the frames were for.
         connection: EthernetConnection,
         /// How many, since the last such event for it.
         frames: u32,
     },
-    /// So many frames for the bus were dropped by `99C`, `99CRA` or a reboot.
+    /// This number of frames for the bus was dropped by `99C`, `99CRA` or a reboot.
     FramesDropped(u32),
     /// A line on the data port or the pair link was no frame.
     #[non_exhaustive]
     BadLine {
-        /// Where it came from.
+        /// The connection that the line came from.
         connection: EthernetConnection,
-        /// What was wrong.
+        /// What was wrong with the line.
         error: ascii::ParseError,
     },
     /// A request was answered with `ERROR`, or came to the wrong port.
     #[non_exhaustive]
     BadRequest {
-        /// Where it came from.
+        /// The connection that the request came from.
         connection: EthernetConnection,
-        /// What was wrong.
+        /// What was wrong with the request.
         error: config::ParseError,
     },
     /// Bytes were dropped unread: their connection is closed, or is an ordinary client of the data
     /// port while a pair link is on.
     #[non_exhaustive]
     Ignored {
-        /// Where they came from.
+        /// The connection that the bytes came from.
         connection: EthernetConnection,
-        /// How many.
+        /// The number of bytes.
         bytes: usize,
     },
-    /// So many reports found their queue full. None of them asked for action.
+    /// Some reports were dropped because their queue was full. None of them asked for action.
     #[non_exhaustive]
     Missed {
-        /// How many.
+        /// The number of reports that were dropped.
         count: u32,
     },
 }

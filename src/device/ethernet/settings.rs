@@ -84,11 +84,11 @@ pub struct EthernetSettings {
 }
 
 impl EthernetSettings {
-    /// The factory settings of `model`, with its newest firmware.
+    /// Makes the factory settings of `model`, with its newest firmware.
     ///
     /// # Errors
     ///
-    /// If it is a serial model.
+    /// Fails if `model` is a serial model.
     pub const fn new(model: Model) -> Result<Self, Unsupported> {
         match config::Codec::new(model) {
             Ok(codec) => Ok(Self::factory(codec)),
@@ -117,7 +117,7 @@ impl EthernetSettings {
     ///
     /// # Errors
     ///
-    /// If a pair link is on, and the firmware has none.
+    /// Fails if a pair link is on, and the firmware has none.
     pub fn with_firmware(self, firmware: Firmware) -> Result<Self, EthernetSettingsError> {
         Self { codec: self.codec.with_firmware(firmware), ..self }.with_pair(self.pair)
     }
@@ -126,7 +126,7 @@ impl EthernetSettings {
     ///
     /// # Errors
     ///
-    /// If the model has no code for the bit rate.
+    /// Fails if the model has no code for the bit rate.
     pub fn with_can(self, can: CanSettings) -> Result<Self, EthernetSettingsError> {
         self.model().bitrate_code(can.bitrate())?;
         Ok(Self { can, ..self })
@@ -142,7 +142,7 @@ impl EthernetSettings {
     ///
     /// # Errors
     ///
-    /// If the model has no codes for them.
+    /// Fails if the model has no codes for these UART settings.
     pub fn with_com(
         self,
         port: ComPort,
@@ -171,7 +171,7 @@ impl EthernetSettings {
     ///
     /// # Errors
     ///
-    /// If the firmware has no pair link, or a TCP client cannot have the pair address.
+    /// Fails if the firmware has no pair link, or a TCP client cannot have the pair address.
     pub fn with_pair(self, pair: PairLinkSettings) -> Result<Self, EthernetSettingsError> {
         if pair.is_enabled() {
             self.codec.require(Feature::NetworkPair)?;
@@ -184,7 +184,7 @@ impl EthernetSettings {
     ///
     /// # Errors
     ///
-    /// If the module is a TCP client, and the address is only allowed for UDP.
+    /// Fails if the module is a TCP client, and the address is only allowed for UDP.
     pub fn with_pair_address(self, address: PairAddress) -> Result<Self, EthernetSettingsError> {
         Self { pair_address: address, ..self }.with_pair(self.pair)
     }
@@ -208,31 +208,31 @@ impl EthernetSettings {
         Self { reboot_time_us: micros(time), ..self }
     }
 
-    /// The model.
+    /// Returns the model that the settings are for.
     #[must_use]
     pub const fn model(&self) -> Model {
         self.codec.model()
     }
 
-    /// The firmware.
+    /// Returns the device's firmware version.
     #[must_use]
     pub const fn firmware(&self) -> Firmware {
         self.codec.firmware()
     }
 
-    /// The settings of the CAN port.
+    /// Returns the settings of the CAN port.
     #[must_use]
     pub const fn can(&self) -> CanSettings {
         self.can
     }
 
-    /// The timing registers of the user-defined bit rate.
+    /// Returns the timing registers of the user-defined bit rate.
     #[must_use]
     pub const fn timing(&self) -> Sja1000Registers {
         self.timing
     }
 
-    /// The settings of a serial port.
+    /// Returns the settings of a serial port.
     #[must_use]
     pub const fn com(&self, port: ComPort) -> UartSettings {
         match port {
@@ -241,43 +241,43 @@ impl EthernetSettings {
         }
     }
 
-    /// The web ID.
+    /// Returns the user name of the module's web page.
     #[must_use]
     pub const fn web_id(&self) -> WebId {
         self.web_id
     }
 
-    /// The web password.
+    /// Returns the password of the module's web page.
     #[must_use]
     pub const fn web_password(&self) -> WebPassword {
         self.web_password
     }
 
-    /// The switches of the pair link.
+    /// Returns the switches of the pair link.
     #[must_use]
     pub const fn pair(&self) -> PairLinkSettings {
         self.pair
     }
 
-    /// The pair address.
+    /// Returns the address of the other end of the pair link.
     #[must_use]
     pub const fn pair_address(&self) -> PairAddress {
         self.pair_address
     }
 
-    /// The pause after which a partial line or request is refused.
+    /// Returns the pause after which a partial line or request is refused.
     #[must_use]
     pub const fn line_timeout(&self) -> Duration {
         Duration::from_micros(self.line_timeout_us)
     }
 
-    /// The silence of its clients after which the module resets, if it ever does.
+    /// Returns the silence of its clients after which the module resets, if it ever does.
     #[must_use]
     pub const fn idle_reset(&self) -> Option<Duration> {
         if self.idle_reset_us == 0 { None } else { Some(Duration::from_micros(self.idle_reset_us)) }
     }
 
-    /// The time for which a reboot leaves the module deaf.
+    /// Returns the time for which a reboot leaves the module deaf.
     #[must_use]
     pub const fn reboot_time(&self) -> Duration {
         Duration::from_micros(self.reboot_time_us)

@@ -11,7 +11,7 @@ pub enum SerialSettingsError {
     #[error("model: the {model} is not a serial converter")]
     #[non_exhaustive]
     NotSerial {
-        /// The model.
+        /// The model that was given.
         model: Model,
     },
     /// The model or its firmware lacks what a setting asks for.
@@ -20,14 +20,14 @@ pub enum SerialSettingsError {
     Unsupported {
         /// The setting, by its serde key.
         key: &'static str,
-        /// What is lacking.
+        /// What the model or its firmware lacks.
         cause: Unsupported,
     },
     /// The ID format is not that of the pair or UART switch settings.
     #[error("id_format: {given} IDs were asked for, but the mode's settings have {of_mode} IDs")]
     #[non_exhaustive]
     IdFormat {
-        /// The format asked for.
+        /// The ID format that was asked for.
         given: IdFormat,
         /// The format of the mode.
         of_mode: IdFormat,

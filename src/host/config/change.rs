@@ -30,7 +30,7 @@ pub struct ConfigChange {
 }
 
 impl ConfigChange {
-    /// A change of nothing.
+    /// Makes a change that names no setting yet.
     #[must_use]
     pub const fn new() -> Self {
         Self {

@@ -61,7 +61,7 @@ pub enum ConfigError {
     #[error("the module answered ERROR to \"{request}\": it lacks the command or refuses a value")]
     #[non_exhaustive]
     Refused {
-        /// What it refused.
+        /// The request that the module refused.
         request: Request,
     },
     /// The module answered `OK`, but then reported other settings.
@@ -97,8 +97,8 @@ pub enum ConfigError {
 }
 
 impl ConfigError {
-    /// Whether replies can no longer be matched to requests. If so, close the connection, open
-    /// another and [`reset`](super::ConfigSession::reset) the session.
+    /// Returns whether replies can no longer be matched to requests. If so, close the connection,
+    /// open another and [`reset`](super::ConfigSession::reset) the session.
     #[must_use]
     pub const fn needs_reset(&self) -> bool {
         matches!(self, Self::Timeout { .. } | Self::BadReply(_) | Self::Ambiguous { .. })

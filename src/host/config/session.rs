@@ -106,7 +106,7 @@ pub struct ConfigSession {
 }
 
 impl ConfigSession {
-    /// A session on a connection that was opened at `now`.
+    /// Makes a session on a connection that was opened at `now`.
     #[must_use]
     pub const fn new(codec: Codec, now: Instant) -> Self {
         Self {
@@ -144,7 +144,7 @@ impl ConfigSession {
         self
     }
 
-    /// The codec that the session was made with.
+    /// Returns the codec that the session was made with.
     #[must_use]
     pub const fn codec(&self) -> Codec {
         self.codec
@@ -154,7 +154,7 @@ impl ConfigSession {
     ///
     /// # Errors
     ///
-    /// If the session is not free, or the model or its firmware cannot do it.
+    /// Fails if the session is not free, or the model or its firmware lacks the request.
     pub fn request(&mut self, now: Instant, request: &Request) -> Result<(), ConfigRequestError> {
         self.codec.encode_request(request)?;
         self.start(now, Job::Request(*request))
@@ -165,12 +165,13 @@ impl ConfigSession {
     ///
     /// # Errors
     ///
-    /// If the session is not free, or the model or its firmware cannot do some part of it.
+    /// Fails if the session is not free, or the model or its firmware cannot make some part of the
+    /// change.
     pub fn apply(&mut self, now: Instant, change: &ConfigChange) -> Result<(), ConfigRequestError> {
         self.start(now, Job::Change(Plan::new(self.codec, change)?))
     }
 
-    /// Whether the connection is of no more use, after a reboot or an error.
+    /// Returns whether the connection is of no more use, after a reboot or an error.
     #[must_use]
     pub const fn needs_reset(&self) -> bool {
         matches!(self.link, Link::NeedsReset)
@@ -216,7 +217,7 @@ impl ConfigSession {
         }
     }
 
-    /// When to call [`handle_timeout`](Self::handle_timeout). Ask after polling the bytes.
+    /// Returns when to call [`handle_timeout`](Self::handle_timeout). Ask after polling the bytes.
     #[must_use]
     pub fn deadline(&self) -> Option<Instant> {
         match &self.link {
@@ -252,7 +253,8 @@ impl ConfigSession {
         len
     }
 
-    /// The next event. Of several keep-alives that were not polled, only the latest is reported.
+    /// Takes the next event. Of several keep-alives that were not polled, only the latest is
+    /// reported.
     pub fn poll_event(&mut self) -> Option<ConfigEvent> {
         if let Some(Job::Ended(event)) = self.job {
             self.job = None;

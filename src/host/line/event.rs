@@ -13,7 +13,7 @@ pub enum LineEvent {
     /// A frame from the bus.
     #[non_exhaustive]
     Frame {
-        /// The frame.
+        /// The frame that the converter has received.
         frame: Frame,
         /// When the converter received it, if timestamps are on.
         timestamp: Option<Timestamp>,
@@ -38,9 +38,9 @@ pub enum LineEvent {
     /// until a second has passed without a bad line.
     #[non_exhaustive]
     BadLines {
-        /// How many they were.
+        /// The number of bad lines.
         count: u32,
-        /// The first of them.
+        /// The first of the bad lines.
         first: ParseError,
     },
     /// A summary of `?n` replies that were not reported one by one as
@@ -48,9 +48,9 @@ pub enum LineEvent {
     /// second, and before a [`Status`](Self::Status).
     #[non_exhaustive]
     Refusals {
-        /// How many they were.
+        /// The number of refusals.
         count: u32,
-        /// The first of them.
+        /// The first of the refusals.
         first: DeviceError,
     },
     /// The session cannot know whether the converter has the session's settings or these others.
@@ -107,9 +107,9 @@ pub enum LineError {
     #[error("the converter refused \"{command}\": {error}")]
     #[non_exhaustive]
     Refused {
-        /// What was sent.
+        /// The command that was sent.
         command: Command,
-        /// What it answered.
+        /// The converter's answer to it.
         error: DeviceError,
     },
     /// No status came in time. The session now [needs a reset](super::LineSession::needs_reset).
@@ -125,7 +125,7 @@ pub enum LineError {
     )]
     #[non_exhaustive]
     Ignored {
-        /// What was sent.
+        /// The command that was sent.
         command: Command,
     },
 }
@@ -142,7 +142,7 @@ pub enum LineRequestError {
     /// is read. Then try again.
     #[error("the queue of bytes for the converter is full")]
     Full,
-    /// It must wait for a status, a reboot or a change of settings that is under way.
+    /// The request must wait for a status, a reboot or a change of settings that is under way.
     #[error("the session is waiting for a status, a reboot or a change of settings")]
     Busy,
     /// An earlier status may still come, and could not be told from the answer to this request.

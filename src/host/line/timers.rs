@@ -6,7 +6,8 @@ use super::{LineError, LineEvent, LineSession};
 use crate::Instant;
 
 impl<const N: usize> LineSession<N> {
-    /// When to call [`handle_timeout`](Self::handle_timeout). Ask again after every other call.
+    /// Returns when to call [`handle_timeout`](Self::handle_timeout). Ask again after every other
+    /// call.
     ///
     /// After [`poll_bytes`](Self::poll_bytes) has given bytes it lies in the past, because that is
     /// how the session learns when they left.

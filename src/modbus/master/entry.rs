@@ -45,31 +45,32 @@ impl Target {
 
 macro_rules! target_accessors {
     () => {
-        /// The slave.
+        /// Returns the slave that the command goes to.
         #[must_use]
         pub const fn unit(&self) -> UnitId {
             self.target.unit
         }
 
-        /// The function.
+        /// Returns the command's Modbus function.
         #[must_use]
         pub const fn function(&self) -> Function {
             self.target.function
         }
 
-        /// The first address, counted from 0.
+        /// Returns the first address that the command names, counted from 0.
         #[must_use]
         pub const fn address(&self) -> u16 {
             self.target.address
         }
 
-        /// The number of bits or registers.
+        /// Returns the number of bits or registers that the command names.
         #[must_use]
         pub const fn quantity(&self) -> u16 {
             self.target.quantity
         }
 
-        /// The bytes that it takes in its memory: two for a register, one for up to eight bits.
+        /// Returns how many bytes of memory the command's data takes: two for each register, and
+        /// one for up to eight bits.
         #[must_use]
         pub const fn data_len(&self) -> usize {
             self.target.data_len()
@@ -86,11 +87,11 @@ pub struct ReadCommand {
 }
 
 impl ReadCommand {
-    /// An enabled command.
+    /// Makes a read command, which starts out enabled.
     ///
     /// # Errors
     ///
-    /// If `function` writes, or the quantity is out of range.
+    /// Fails if `function` writes, or the quantity is out of range.
     pub fn new(
         unit: UnitId,
         function: Function,
@@ -109,7 +110,7 @@ impl ReadCommand {
         Self { enabled, ..self }
     }
 
-    /// Whether the converter sends it.
+    /// Returns whether the converter sends the command.
     #[must_use]
     pub const fn is_enabled(&self) -> bool {
         self.enabled
@@ -117,7 +118,7 @@ impl ReadCommand {
 
     target_accessors!();
 
-    /// The request.
+    /// Makes the Modbus request that the command sends.
     #[must_use]
     pub fn request(&self) -> Request {
         self.target.head(self.target.quantity)
@@ -143,11 +144,11 @@ pub struct ResponseFrame {
 }
 
 impl ResponseFrame {
-    /// A frame with `len` bytes from `offset`.
+    /// Makes a response frame that carries `len` bytes of the read memory, from `offset` on.
     ///
     /// # Errors
     ///
-    /// If `len` is above 8, or the bytes run past the memory.
+    /// Fails if `len` is above 8, or the bytes run past the memory.
     pub fn new(id: impl Into<Id>, offset: usize, len: usize) -> Result<Self, EntryError> {
         if len > FRAME_BYTES {
             return Err(EntryError::TooLong { len });
@@ -158,25 +159,26 @@ impl ResponseFrame {
         Ok(Self { id: PackedId::pack(id.into()), offset: offset as u16, len: len as u8 })
     }
 
-    /// The identifier.
+    /// Returns the identifier that the frame is sent with.
     #[must_use]
     pub const fn id(&self) -> Id {
         self.id.unpack()
     }
 
-    /// The bytes of the read memory that it carries.
+    /// Returns which bytes of the read memory the frame carries.
     #[must_use]
     pub const fn range(&self) -> Range<usize> {
         self.offset as usize..self.offset as usize + self.len as usize
     }
 
-    /// Whether `frame` is a remote frame with this identifier. Its DLC is assumed not to matter.
+    /// Returns whether `frame` is a remote frame with this identifier. Its DLC is assumed not to
+    /// matter.
     #[must_use]
     pub fn is_requested_by(&self, frame: &Frame) -> bool {
         frame.is_remote() && frame.packed_id() == self.id
     }
 
-    /// The frame, with what the read memory holds now.
+    /// Makes the CAN frame from what the read memory holds at present.
     #[must_use]
     pub fn frame(&self, memory: &[u8; MEMORY_BYTES]) -> Frame {
         let mut data = [0; FRAME_BYTES];
@@ -216,11 +218,13 @@ pub struct WriteCommand {
 }
 
 impl WriteCommand {
-    /// A command that frames with `id` trigger. The quantity of functions 05 and 06 is 1.
+    /// Makes a write command that frames with `id` trigger. The quantity of functions 05 and 06 is
+    /// 1.
     ///
     /// # Errors
     ///
-    /// If `function` reads, the quantity is out of range, or it needs more than 8 data bytes.
+    /// Fails if `function` reads, the quantity is out of range, or the write needs more than 8 data
+    /// bytes.
     pub fn new(
         id: impl Into<Id>,
         unit: UnitId,
@@ -238,7 +242,7 @@ impl WriteCommand {
         }
     }
 
-    /// The identifier that triggers it.
+    /// Returns the identifier of the frames that trigger the command.
     #[must_use]
     pub const fn id(&self) -> Id {
         self.id.unpack()
@@ -246,7 +250,8 @@ impl WriteCommand {
 
     target_accessors!();
 
-    /// The request that `frame` triggers; `None` unless it is a data frame with this identifier.
+    /// Makes the request that `frame` triggers. It returns `None` unless that is a data frame with
+    /// the command's identifier.
     ///
     /// It is assumed that the data comes from the start of the frame, that a frame with too little
     /// triggers nothing, and that function 05 turns the coil on for any first byte but zero.

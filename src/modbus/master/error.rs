@@ -9,11 +9,11 @@ use crate::modbus::{Function, PduError};
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum TableList {
-    /// The read commands.
+    /// The list of read commands.
     Reads,
-    /// The response frames.
+    /// The list of response frames.
     Responses,
-    /// The write commands.
+    /// The list of write commands.
     Writes,
 }
 
@@ -42,16 +42,16 @@ pub enum EntryError {
     #[error("it needs {len} data bytes, but a CAN frame has 8")]
     #[non_exhaustive]
     TooLong {
-        /// The bytes needed.
+        /// The number of bytes that the data needs.
         len: usize,
     },
     /// The data does not lie within the memory.
     #[error("{len} bytes at offset {offset} run past the memory of 2048")]
     #[non_exhaustive]
     Memory {
-        /// Where it would start.
+        /// The offset at which the data would start.
         offset: usize,
-        /// Its length in bytes.
+        /// The length of the data in bytes.
         len: usize,
     },
     /// The list has as many entries as its const parameter allows.
@@ -68,11 +68,11 @@ pub enum TableError {
     #[error("{list}[{index}]: {reason}")]
     #[non_exhaustive]
     Entry {
-        /// Its list.
+        /// The list that the entry is for.
         list: TableList,
-        /// Its place there, counted from 0.
+        /// The entry's place in that list, counted from 0.
         index: usize,
-        /// What is wrong with it.
+        /// What is wrong with the entry.
         reason: EntryError,
     },
     /// A time is zero, too long, or no whole number of milliseconds.

@@ -40,32 +40,32 @@ pub enum MasterFault {
     #[error("unit {unit} answered function {function:02} with {exception}")]
     #[non_exhaustive]
     Refused {
-        /// The slave.
+        /// The slave that refused the request.
         unit: u8,
         /// The function code, without the exception bit.
         #[cfg_attr(feature = "serde", serde(deserialize_with = "super::stored::function_code"))]
         function: u8,
-        /// Its answer.
+        /// The exception that the slave answered with.
         exception: Exception,
     },
     /// A first byte that the manual does not list.
     #[error("unknown fault {code}")]
     #[non_exhaustive]
     Unknown {
-        /// That byte.
+        /// The first byte of the error frame.
         #[cfg_attr(feature = "serde", serde(deserialize_with = "super::stored::unlisted_fault"))]
         code: u8,
     },
 }
 
 impl MasterFault {
-    /// The fault for an exception reply.
+    /// Makes the fault that stands for an exception reply.
     #[must_use]
     pub const fn refused(unit: u8, function: u8, exception: Exception) -> Self {
         Self::Refused { unit, function: function & !EXCEPTION_BIT, exception }
     }
 
-    /// What is wrong with `reply` as the answer to `request`, if anything.
+    /// Returns what is wrong with `reply` as the answer to `request`, if anything.
     ///
     /// The manual has no code for a wrong function or length, which is assumed to count as no reply.
     #[must_use]
@@ -89,7 +89,7 @@ impl MasterFault {
         })
     }
 
-    /// The error frame.
+    /// Makes the error frame that reports this fault under `id`.
     #[must_use]
     pub fn to_frame(&self, id: impl Into<Id>) -> Frame {
         let (code, [unit, function, exception]) = match *self {

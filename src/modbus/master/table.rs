@@ -87,7 +87,7 @@ pub struct MasterTable<
 }
 
 impl MasterTable {
-    /// A table with no entries and no error frame. Its slaves have 500 ms to reply, and its
+    /// Makes a table with no entries and no error frame. Its slaves have 500 ms to reply, and its
     /// responses wait for a remote frame.
     #[must_use]
     pub const fn new() -> Self {
@@ -106,7 +106,7 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize> Default
 impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
     MasterTable<READS, RESPONSES, WRITES>
 {
-    /// An empty table with room for the numbers of entries that its type names.
+    /// Makes an empty table with room for the numbers of entries that its type names.
     #[must_use]
     pub const fn new_sized() -> Self {
         Self {
@@ -123,7 +123,7 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
     ///
     /// # Errors
     ///
-    /// If the read memory or the list is full.
+    /// Fails if the read memory or the list is full.
     pub fn with_read(mut self, read: ReadCommand) -> Result<Self, TableError> {
         self.reads.push(Ok(read))?;
         Ok(self)
@@ -133,7 +133,7 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
     ///
     /// # Errors
     ///
-    /// If the list is full.
+    /// Fails if the list is full.
     pub fn with_response(mut self, response: ResponseFrame) -> Result<Self, TableError> {
         self.responses.push(Ok(response))?;
         Ok(self)
@@ -143,7 +143,7 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
     ///
     /// # Errors
     ///
-    /// If the write memory or the list is full.
+    /// Fails if the write memory or the list is full.
     pub fn with_write(mut self, write: WriteCommand) -> Result<Self, TableError> {
         self.writes.push(Ok(write))?;
         Ok(self)
@@ -153,7 +153,7 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
     ///
     /// # Errors
     ///
-    /// Unless it is a whole number of milliseconds above zero.
+    /// Fails unless the time is a whole number of milliseconds above zero.
     pub fn with_reply_timeout(self, timeout: Duration) -> Result<Self, TableError> {
         Ok(Self { reply_timeout_ms: whole_millis(timeout, TIMEOUT_KEY)?, ..self })
     }
@@ -163,7 +163,7 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
     ///
     /// # Errors
     ///
-    /// Unless it is a whole number of milliseconds above zero.
+    /// Fails unless the interval is a whole number of milliseconds above zero.
     pub fn with_response_interval(self, interval: Option<Duration>) -> Result<Self, TableError> {
         let millis = interval.map(|interval| whole_millis(interval, INTERVAL_KEY)).transpose()?;
         Ok(Self { response_interval_ms: millis, ..self })
@@ -175,61 +175,61 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
         Self { error_id: id.map(PackedId::pack), ..self }
     }
 
-    /// The read commands, disabled ones included.
+    /// Returns the read commands, disabled ones included.
     #[must_use]
     pub fn reads(&self) -> &[ReadCommand] {
         &self.reads
     }
 
-    /// The response frames.
+    /// Returns the response frames.
     #[must_use]
     pub fn responses(&self) -> &[ResponseFrame] {
         &self.responses
     }
 
-    /// The write commands.
+    /// Returns the write commands.
     #[must_use]
     pub fn writes(&self) -> &[WriteCommand] {
         &self.writes
     }
 
-    /// The time that a slave has to reply.
+    /// Returns the time that a slave has to reply.
     #[must_use]
     pub const fn reply_timeout(&self) -> Duration {
         Duration::from_millis(self.reply_timeout_ms.get() as u64)
     }
 
-    /// The interval of the response frames; `None` if each waits for a remote frame.
+    /// Returns the interval of the response frames, or `None` if each waits for a remote frame.
     #[must_use]
     pub fn response_interval(&self) -> Option<Duration> {
         self.response_interval_ms.map(|millis| Duration::from_millis(millis.get().into()))
     }
 
-    /// The identifier of error frames, if they are on.
+    /// Returns the identifier of error frames, if they are on.
     #[must_use]
     pub fn error_id(&self) -> Option<Id> {
         self.error_id.map(PackedId::unpack)
     }
 
-    /// The bytes of the read memory that the read commands fill.
+    /// Returns the bytes of the read memory that the read commands fill.
     #[must_use]
     pub const fn read_memory_used(&self) -> usize {
         self.reads.memory_used()
     }
 
-    /// The bytes of the write memory that the write commands take.
+    /// Returns the bytes of the write memory that the write commands take.
     #[must_use]
     pub const fn write_memory_used(&self) -> usize {
         self.writes.memory_used()
     }
 
-    /// Where read command `index` puts its data in the read memory.
+    /// Returns where read command `index` puts its data in the read memory.
     #[must_use]
     pub fn read_range(&self, index: usize) -> Option<Range<usize>> {
         self.reads.memory_range(index)
     }
 
-    /// Where write command `index` keeps its data in the write memory.
+    /// Returns where write command `index` keeps its data in the write memory.
     #[must_use]
     pub fn write_range(&self, index: usize) -> Option<Range<usize>> {
         self.writes.memory_range(index)
@@ -240,7 +240,8 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
     ///
     /// # Errors
     ///
-    /// If the reply is an exception, or does not answer such a command. The memory is then unchanged.
+    /// Fails if the reply is an exception, or does not answer such a command. The memory is then
+    /// unchanged.
     pub fn store_reply(
         &self,
         index: usize,
@@ -258,18 +259,19 @@ impl<const READS: usize, const RESPONSES: usize, const WRITES: usize>
         Ok(())
     }
 
-    /// The response frames that a received `frame` asks for; none if responses are periodic.
+    /// Lists the response frames that a received `frame` asks for. There are none if responses are
+    /// periodic.
     pub fn responses_to(&self, frame: &Frame) -> impl Iterator<Item = &ResponseFrame> {
         let passive = self.response_interval_ms.is_none();
         self.responses.iter().filter(move |response| passive && response.is_requested_by(frame))
     }
 
-    /// The writes that a received `frame` triggers, in list order.
+    /// Returns the writes that a received `frame` triggers, in list order.
     pub fn requests_for(&self, frame: &Frame) -> impl Iterator<Item = Request> {
         self.writes.iter().filter_map(move |write| write.request(frame))
     }
 
-    /// The frame that reports `fault`, if error frames are on.
+    /// Returns the frame that reports `fault`, if error frames are on.
     #[must_use]
     pub fn error_frame(&self, fault: MasterFault) -> Option<Frame> {
         self.error_id().map(|id| fault.to_frame(id))

@@ -53,7 +53,7 @@ pub struct ReplyDecoder(Framer);
 macro_rules! impl_decoder {
     ($decoder:ident, $items:ident, $message:ident) => {
         impl $decoder {
-            /// A decoder at the start of a frame.
+            /// Makes a decoder at the start of a frame.
             #[must_use]
             pub const fn new() -> Self {
                 Self(Framer::new())
@@ -79,7 +79,7 @@ macro_rules! impl_decoder {
                 *self = Self::new();
             }
 
-            /// Whether it is between frames, so that a silence would change nothing.
+            /// Returns whether the decoder is between frames, so that a silence would change nothing.
             #[must_use]
             pub const fn is_idle(&self) -> bool {
                 self.0.is_idle()

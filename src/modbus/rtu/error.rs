@@ -12,7 +12,7 @@ pub enum ParseError {
     #[error("the frame ends after {len} of at least {expected} bytes")]
     #[non_exhaustive]
     Truncated {
-        /// How many came.
+        /// The number of bytes that came.
         len: usize,
         /// How many it takes, as far as they tell.
         expected: usize,
@@ -36,17 +36,17 @@ pub enum ParseError {
     #[error("intact frame of unit {unit}, function {function:02}: {reason}")]
     #[non_exhaustive]
     Invalid {
-        /// The first byte.
+        /// The frame's first byte, which is the unit.
         unit: u8,
-        /// The second byte.
+        /// The frame's second byte, which is the function code.
         function: u8,
-        /// What is wrong.
+        /// What is wrong with the frame.
         reason: PduError,
     },
 }
 
 impl ParseError {
-    /// The exception that the addressed slave owes for a request with this error.
+    /// Returns the exception that the addressed slave owes for a request with this error.
     ///
     /// `None` where it must stay silent: for damage, a broadcast, or an exception reply. A slave
     /// sends the result only if its [`unit`](Reply::unit) is its own.
@@ -93,7 +93,7 @@ pub enum PduError {
     #[error("a quantity of {quantity} from address {address} runs past 65535")]
     #[non_exhaustive]
     Range {
-        /// The first address.
+        /// The first address that the request names.
         address: u16,
         /// The bits or registers named.
         quantity: u16,
@@ -102,9 +102,9 @@ pub enum PduError {
     #[error("the byte count is {count}, but the quantity takes {expected}")]
     #[non_exhaustive]
     ByteCount {
-        /// The byte count.
+        /// The byte count that the frame states.
         count: u8,
-        /// What the quantity takes.
+        /// The byte count that its quantity needs.
         expected: u8,
     },
     /// No read could have a reply with this byte count.
@@ -123,7 +123,7 @@ pub enum PduError {
     #[error("it has {len} bytes, but its fields call for {expected}")]
     #[non_exhaustive]
     Length {
-        /// Its length, CRC included.
+        /// The length of the frame, with its CRC.
         len: usize,
         /// The length that its fields call for.
         expected: usize,
@@ -131,7 +131,7 @@ pub enum PduError {
 }
 
 impl PduError {
-    /// What a slave answers to a request with this fault.
+    /// Returns what a slave answers to a request with this fault.
     #[must_use]
     pub const fn exception(self) -> Exception {
         match self {
@@ -147,10 +147,10 @@ impl PduError {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ReplyError {
-    /// It is the answer, and the answer is no.
+    /// The reply answers the request with an exception.
     #[error("the slave answered with {0}")]
     Exception(Exception),
-    /// It comes from another unit.
+    /// The reply comes from another unit.
     #[error("unit {expected} was asked, but unit {found} replied")]
     #[non_exhaustive]
     Unit {
@@ -159,7 +159,7 @@ pub enum ReplyError {
         /// The unit of the reply.
         found: u8,
     },
-    /// It answers another function.
+    /// The reply answers another function.
     #[error("the request has {expected}, but the reply function {found:02}")]
     #[non_exhaustive]
     Function {
@@ -168,7 +168,7 @@ pub enum ReplyError {
         /// The function code of the reply, without the exception bit.
         found: u8,
     },
-    /// It has more or less data than was asked for.
+    /// The reply has more or less data than was asked for.
     #[error("{expected} data bytes were asked for, but the reply has {found}")]
     #[non_exhaustive]
     Length {
@@ -177,7 +177,7 @@ pub enum ReplyError {
         /// The bytes in the reply.
         found: usize,
     },
-    /// It confirms another write.
+    /// The reply confirms another write.
     #[error(
         "the reply confirms {found:04X?} (address, then quantity or value), not {expected:04X?}"
     )]
@@ -185,7 +185,7 @@ pub enum ReplyError {
     Echo {
         /// The address of the request, and its quantity or single value.
         expected: [u16; 2],
-        /// The same of the reply.
+        /// The address, and the value or quantity, that the reply confirms.
         found: [u16; 2],
     },
 }

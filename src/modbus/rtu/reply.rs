@@ -31,19 +31,20 @@ impl Reply {
     ///
     /// # Errors
     ///
-    /// If `frame` is anything but one valid reply.
+    /// Fails if `frame` is anything but one valid reply.
     #[inline]
     pub fn parse(frame: &[u8]) -> Result<Self, ParseError> {
         Direction::Reply.body(frame).map(|body| Self(Body::new(body)))
     }
 
-    /// The frame, with its CRC.
+    /// Encodes the reply as an RTU frame, with its CRC.
     #[must_use]
     pub fn encode(&self) -> Encoded {
         self.0.encode()
     }
 
-    /// The answer to function 03 or 04; `None` unless `request` reads that many registers.
+    /// Makes the answer to function 03 or 04, or returns `None` unless `request` reads that many
+    /// registers.
     #[must_use]
     pub fn answer_registers(request: &Request, values: &[u16]) -> Option<Self> {
         let mut body = Self::read_head(request, false, values.len())?;
@@ -51,7 +52,8 @@ impl Reply {
         Some(Self(body))
     }
 
-    /// The answer to function 01 or 02; `None` unless `request` reads that many bits.
+    /// Makes the answer to function 01 or 02, or returns `None` unless `request` reads that many
+    /// bits.
     #[must_use]
     pub fn answer_coils(request: &Request, values: &[bool]) -> Option<Self> {
         let mut body = Self::read_head(request, true, values.len())?;
@@ -66,7 +68,7 @@ impl Reply {
         fits.then(|| Body::new(&[request.unit(), function.code(), byte_count]))
     }
 
-    /// The confirmation of a write; `None` if `request` is a read.
+    /// Makes the confirmation of a write, or returns `None` if `request` is a read.
     #[must_use]
     pub fn confirm(request: &Request) -> Option<Self> {
         let mut body = Body::new(&[request.unit(), request.function().code()]);
@@ -74,7 +76,7 @@ impl Reply {
         (!request.function().is_read()).then_some(Self(body))
     }
 
-    /// The exception reply to `request`.
+    /// Makes the reply that refuses `request` with an exception.
     #[must_use]
     pub fn refuse(request: &Request, exception: Exception) -> Self {
         Self::from_exception(request.unit(), request.function().code(), exception)
@@ -84,15 +86,15 @@ impl Reply {
         Self(Body::new(&[unit, function | EXCEPTION_BIT, exception.code()]))
     }
 
-    /// The slave that answers.
+    /// Returns the slave that answers.
     #[must_use]
     #[inline]
     pub fn unit(&self) -> u8 {
         self.0.byte(0)
     }
 
-    /// The code of the function that is answered, without the exception bit. Only an exception
-    /// can have a code that is no [`Function`].
+    /// Returns the code of the function that is answered, without the exception bit. Only an
+    /// exception can have a code that is no [`Function`].
     #[must_use]
     #[inline]
     pub fn function_code(&self) -> u8 {
@@ -106,21 +108,22 @@ impl Reply {
         (self.0.byte(1) >= EXCEPTION_BIT).then(|| Exception::from_code(self.0.byte(2)))
     }
 
-    /// The bytes that were read, as on the wire; empty for a write or an exception.
+    /// Returns the bytes that were read, as on the wire; empty for a write or an exception.
     #[must_use]
     #[inline]
     pub fn data(&self) -> &[u8] {
         self.data_if(|_| true)
     }
 
-    /// The values that function 03 or 04 read; empty for any other reply.
+    /// Returns the values that function 03 or 04 read; empty for any other reply.
     #[must_use]
     #[inline]
     pub fn registers(&self) -> Registers {
         Registers::from_be_bytes(self.data_if(|function| !function.is_for_bits()))
     }
 
-    /// The values that function 01 or 02 read, filled up to whole bytes; empty for any other reply.
+    /// Returns the values that function 01 or 02 read, filled up to whole bytes; empty for any
+    /// other reply.
     pub fn coils(&self) -> impl Iterator<Item = bool> {
         bits(self.data_if(Function::is_for_bits))
     }

@@ -5,7 +5,7 @@ use super::message::{Body, bits};
 use super::{Encoded, ParseError, PduError, Reply, ReplyError};
 use crate::modbus::{Function, Registers};
 
-/// A valid request. Unit 0 is a broadcast. Serde stores the frame as hex text.
+/// A valid Modbus RTU request. Unit 0 is a broadcast. Serde stores the frame as hex text.
 ///
 /// ```
 /// use icpdas_can::modbus::{Function, Request};
@@ -24,22 +24,23 @@ impl Request {
     ///
     /// # Errors
     ///
-    /// If `frame` is anything but one valid request. [`ParseError::refusal`] has the slave's answer.
+    /// Fails if `frame` is anything but one valid request. [`ParseError::refusal`] has the slave's
+    /// answer.
     pub fn parse(frame: &[u8]) -> Result<Self, ParseError> {
         Direction::Request.body(frame).map(|body| Self(Body::new(body)))
     }
 
-    /// The frame, with its CRC.
+    /// Encodes the request as an RTU frame, with its CRC.
     #[must_use]
     pub fn encode(&self) -> Encoded {
         self.0.encode()
     }
 
-    /// Functions 01 to 04.
+    /// Makes a request that reads bits or registers, with one of the functions 01 to 04.
     ///
     /// # Errors
     ///
-    /// If `function` writes, or the quantity is out of range.
+    /// Fails if `function` writes, or the quantity is out of range.
     pub fn read(
         unit: u8,
         function: Function,
@@ -53,7 +54,7 @@ impl Request {
         Ok(Self::head(unit, function, address, quantity))
     }
 
-    /// Function 05.
+    /// Makes a request that writes one coil, with function 05.
     ///
     /// ```
     /// # use icpdas_can::modbus::Request;
@@ -64,7 +65,7 @@ impl Request {
         Self::head(unit, Function::WriteSingleCoil, address, if on { COIL_ON } else { 0 })
     }
 
-    /// Function 06.
+    /// Makes a request that writes one register, with function 06.
     ///
     /// ```
     /// # use icpdas_can::modbus::Request;
@@ -76,7 +77,7 @@ impl Request {
         Self::head(unit, Function::WriteSingleRegister, address, value)
     }
 
-    /// Function 15.
+    /// Makes a request that writes several coils, with function 15.
     ///
     /// ```
     /// # use icpdas_can::modbus::Request;
@@ -87,7 +88,7 @@ impl Request {
     ///
     /// # Errors
     ///
-    /// Unless there are 1 to 1968 values, all at addresses up to 65535.
+    /// Fails unless there are 1 to 1968 values, all at addresses up to 65535.
     pub fn write_coils(unit: u8, address: u16, values: &[bool]) -> Result<Self, PduError> {
         let function = Function::WriteMultipleCoils;
         let quantity = check_range(function, address, values.len())?;
@@ -96,7 +97,7 @@ impl Request {
         Ok(request)
     }
 
-    /// Function 16.
+    /// Makes a request that writes several registers, with function 16.
     ///
     /// ```
     /// # use icpdas_can::modbus::Request;
@@ -107,7 +108,7 @@ impl Request {
     ///
     /// # Errors
     ///
-    /// Unless there are 1 to 123 values, all at addresses up to 65535.
+    /// Fails unless there are 1 to 123 values, all at addresses up to 65535.
     pub fn write_registers(unit: u8, address: u16, values: &[u16]) -> Result<Self, PduError> {
         check_range(Function::WriteMultipleRegisters, address, values.len())?;
         Ok(Self::with_registers(unit, address, values))
@@ -137,46 +138,46 @@ impl Request {
         Self(body)
     }
 
-    /// The slave that is addressed.
+    /// Returns the slave that is addressed.
     #[must_use]
     pub fn unit(&self) -> u8 {
         self.0.byte(0)
     }
 
-    /// The function.
+    /// Returns the request's Modbus function.
     #[must_use]
     pub fn function(&self) -> Function {
         // Every constructor checks the code, so the default only stands in for a panic.
         Function::from_code(self.0.byte(1)).unwrap_or(Function::ReadCoils)
     }
 
-    /// The first address, counted from 0.
+    /// Returns the first address that the request names, counted from 0.
     #[must_use]
     pub fn address(&self) -> u16 {
         let [address, _] = self.0.target();
         address
     }
 
-    /// How many bits or registers are read or written.
+    /// Returns how many bits or registers are read or written.
     #[must_use]
     pub fn quantity(&self) -> u16 {
         let [_, field] = self.0.target();
         if self.function().is_single_write() { 1 } else { field }
     }
 
-    /// The bytes that are written, as on the wire; empty for a read.
+    /// Returns the bytes that are written, as on the wire; empty for a read.
     #[must_use]
     pub fn data(&self) -> &[u8] {
         self.0.after(if self.function().is_single_write() { 4 } else { 7 })
     }
 
-    /// The values that function 06 or 16 writes; empty for the others.
+    /// Returns the values that function 06 or 16 writes; empty for the others.
     #[must_use]
     pub fn registers(&self) -> Registers {
         Registers::from_be_bytes(if self.function().is_for_bits() { &[] } else { self.data() })
     }
 
-    /// The values that function 05 or 15 writes; empty for the others.
+    /// Returns the values that function 05 or 15 writes; empty for the others.
     pub fn coils(&self) -> impl Iterator<Item = bool> {
         let count = if self.function().is_for_bits() { self.quantity() } else { 0 };
         bits(self.data()).take(count.into())

@@ -34,13 +34,13 @@ pub enum AnyMode {
     Normal,
     /// Listen-only mode, which [`ListenOnlyMode`] describes.
     ListenOnly,
-    /// Pair connection.
+    /// Pair connection, which carries a serial line over CAN.
     Pair(PairSettings),
-    /// UART switch.
+    /// UART switch mode, in which some bytes of each message choose its CAN ID.
     UartSwitch(SwitchSettings),
-    /// Modbus slave.
+    /// Modbus slave mode, in which a host polls for frames.
     ModbusSlave(SlaveSettings),
-    /// Modbus master.
+    /// Modbus master mode, in which the converter polls other Modbus devices.
     ModbusMaster(MasterTable),
 }
 

@@ -61,7 +61,7 @@ pub enum SpecificIdError {
 }
 
 impl SlaveSettings {
-    /// The factory settings: unit 1, and no specific IDs.
+    /// Makes the factory settings: unit 1, and no specific IDs.
     #[must_use]
     pub const fn new() -> Self {
         Self { unit: UnitId::FACTORY, specific_ids: SpecificIds::NONE }
@@ -78,19 +78,19 @@ impl SlaveSettings {
     ///
     /// # Errors
     ///
-    /// If there is no free slot, or `id` has one.
+    /// Fails if there is no free slot, or `id` already has one.
     pub fn with_specific_id(mut self, id: impl Into<Id>) -> Result<Self, SpecificIdError> {
         self.specific_ids.push(PackedId::pack(id.into()))?;
         Ok(self)
     }
 
-    /// The unit.
+    /// Returns the converter's Modbus address.
     #[must_use]
     pub const fn unit(&self) -> UnitId {
         self.unit
     }
 
-    /// The specific IDs, in the order of their slots.
+    /// Returns the specific IDs, in the order of their slots.
     #[must_use]
     pub fn specific_ids(&self) -> impl ExactSizeIterator<Item = Id> {
         self.specific_ids.as_slice().iter().map(|id| id.unpack())
