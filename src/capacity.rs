@@ -73,7 +73,7 @@ const MODBUS_FRAMES_PER_READ: u64 = 13;
 const MODBUS_BYTES_PER_READ: u64 = 8 + 3 + MODBUS_FRAMES_PER_READ * 18 + 2;
 
 impl Capacity {
-    /// `model` with its factory settings, receiving standard frames of 8 bytes.
+    /// Starts from `model` with its factory settings, receiving standard frames of 8 bytes.
     #[must_use]
     pub const fn new(model: Model) -> Self {
         Self {

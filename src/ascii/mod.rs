@@ -1,7 +1,8 @@
 //! The ASCII lines that every model speaks in normal mode, in both directions.
 //!
-//! A line is a body, then a timestamp (from the device, when on), then a checksum (when on), then
-//! CR. Numbers are hex, written in upper case and read in either.
+//! A line starts with a body from the table below. If timestamps are on, a frame from the converter
+//! has one next. If checksums are on, one follows, and a CR ends the line. Numbers are in hex,
+//! which is written in upper case and read in either.
 //!
 //! | body | from | meaning | models |
 //! |---|---|---|---|

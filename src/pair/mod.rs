@@ -34,8 +34,9 @@
 //!
 //! # Where a message ends
 //!
-//! At its end characters. With none set, and always in UART switch mode, it ends when the UART or
-//! the bus has been silent for its timeout. With end characters set, no silence ends it.
+//! A message ends at its end characters, and while those are set, no silence ends it. With none
+//! set, and always in UART switch mode, it ends when the UART or the bus has been silent for its
+//! timeout.
 //!
 //! # Assumed
 //!

@@ -101,7 +101,7 @@ impl Reply {
         self.0.byte(1) & !EXCEPTION_BIT
     }
 
-    /// Why the slave refused, if it did.
+    /// Returns the exception with which the slave refused the request, if it did.
     #[must_use]
     #[inline]
     pub fn exception(&self) -> Option<Exception> {
