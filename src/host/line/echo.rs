@@ -3,7 +3,7 @@
 use core::mem;
 
 use super::outbox::Outbox;
-use super::{CR, STRAYS};
+use super::{CR, STRAYS, split_lines};
 use crate::ascii::{Decoder, Line};
 use crate::support::buffer::Buffer;
 
@@ -27,6 +27,8 @@ pub(super) type Passed = Buffer<{ 2 * Line::MAX_LEN }>;
 
 /// So many echoes in a row must fail to come before [`Echo::Auto`] stops expecting them.
 const MISSES: u8 = 2;
+/// The length of `S` or `C` with a checksum. A frame's line is longer.
+const SHORT: usize = 3;
 
 /// Holds each line back until it is clear whether it is the echo of the oldest line that was sent.
 #[derive(Clone, Debug)]
@@ -146,7 +148,7 @@ impl EchoFilter {
         }
         let oldest = lines(awaited).next().map_or(&[][..], |(line, _)| line);
         let differences = oldest.iter().zip(text.iter()).filter(|(a, b)| a != b).count();
-        let is_alike = oldest.len() == text.len() && differences <= 2;
+        let is_alike = oldest.len() == text.len() && differences <= 2 || is_clipped(&text, oldest);
         self.doubts_oldest |= if is_valid { is_alike } else { self.is_holding() };
         self.doubts_oldest |= self.held.len() - text.len() > STRAYS;
         self.held.clear();
@@ -171,10 +173,13 @@ impl EchoFilter {
 
     /// How many bytes of `awaited` there are up to the end of the line that `matches`, or 0.
     ///
-    /// Only with `may_skip` can that be another than the oldest: a frame from the bus that equals a
-    /// later line must not make the session forget the earlier ones.
+    /// Only with `may_skip` can a frame's line be passed over: a frame from the bus that equals a
+    /// later line must not make the session forget the earlier ones. The echo of `S` or `C` is so
+    /// short that it can vanish without a trace.
     fn find(&self, awaited: &[u8], may_skip: bool, matches: impl Fn(&[u8]) -> bool) -> usize {
-        let candidates = if may_skip && self.expects_echo() { usize::MAX } else { 1 };
+        let short = lines(awaited).take_while(|(line, _)| line.len() <= SHORT).count();
+        let skipped = if may_skip { awaited.len() } else { short };
+        let candidates = if self.expects_echo() { skipped + 1 } else { 1 };
         // The start of a line that is still being polled resembles too much.
         let is_whole = |end: usize| awaited.get(..end).is_some_and(|bytes| bytes.ends_with(&[CR]));
         let mut candidates = lines(awaited).take(candidates);
@@ -206,7 +211,7 @@ impl EchoFilter {
 
 /// Each line without its CR, and where in `bytes` it ends.
 fn lines(bytes: &[u8]) -> impl Iterator<Item = (&[u8], usize)> {
-    bytes.split_inclusive(|&byte| byte == CR).scan(0, |end, line| {
+    split_lines(bytes).scan(0, |end, line| {
         *end += line.len();
         Some((line.strip_suffix(&[CR]).unwrap_or(line), *end))
     })

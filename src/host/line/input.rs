@@ -144,6 +144,15 @@ impl<const N: usize> LineSession<N> {
 
     #[inline(never)]
     pub(super) fn take_bad_line(&mut self, error: ParseError) {
+        // No converter sends a command, so this is an echo that was given up too early.
+        if self.hears_echo()
+            && matches!(
+                self.codec().parse_command(error.line()),
+                Ok(Command::ReadStatus | Command::ClearOverflow)
+            )
+        {
+            return;
+        }
         if let Some(error) = self.bad_lines.admit(self.now, error) {
             self.events.push(LineEvent::BadLine(error));
         }

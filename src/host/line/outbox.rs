@@ -1,7 +1,7 @@
 //! Lines for the converter: when they cross the wire, and which of them a `?n` can be about.
 
-use super::CR;
 use super::waits::Waits;
+use super::{CR, split_lines};
 use crate::Instant;
 use crate::ascii::Line;
 use crate::host::cursor::Cursor;
@@ -73,7 +73,7 @@ impl<const N: usize> Outbox<N> {
             self.reckoned_start = Some(self.sent_by.max(now));
         }
         let at_the_latest = now.plus_micros(waits.wire(PORT_BUFFER_BYTES + N));
-        for piece in out.get(..len).unwrap_or_default().split_inclusive(|&byte| byte == CR) {
+        for piece in split_lines(out.get(..len).unwrap_or_default()) {
             if !self.is_mid_line() {
                 self.begin_line();
             }

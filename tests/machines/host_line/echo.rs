@@ -138,3 +138,13 @@ fn a_change_is_not_over_before_its_echo_has_come() {
     assert_eq!((script.pass(500), script.hear("RA\r")), (vec![], vec![]));
     assert_eq!((script.pass(50), script.pass(1)), (vec![], vec![LineEvent::Rebooting]));
 }
+
+#[test]
+fn a_short_echo_may_vanish_or_be_overtaken() {
+    for (heard, frames) in [("t1230\r", 0), ("t1230\rC\rt1230\r", 1)] {
+        let mut script = script(Echo::On);
+        script.request(Command::ClearOverflow).unwrap();
+        script.request(frame("123#")).unwrap();
+        assert_eq!(script.hear(heard), vec![received("123#"); frames]);
+    }
+}

@@ -16,9 +16,14 @@ fn serial(seeds: Range<u64>) {
         let (mut trial, mut random) = (Trial::new(seed), Random::new(!seed));
         trial.start_trouble(random.byte() & random.pick(&[0, 0x1F, 0x1F, 0x7F]));
         // Two trials in three send no change of settings, and so must lose no whole line.
-        let actions = random.pick(&[60, 60, 64]);
+        let changes = random.pick(&[0, 0, 6]);
         for _ in 0..60 {
-            trial.act(random.below(actions) as u8);
+            let action = if random.one_in(changes) {
+                random.pick(&[60, 61, 62, 63, 63])
+            } else {
+                random.byte() % 60
+            };
+            trial.act(action);
         }
         trial.check();
     });

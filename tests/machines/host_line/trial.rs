@@ -224,10 +224,22 @@ impl Trial {
         for (side, sent, arrived) in
             [(Side::Host, &bus.accepted, &host.frames), (Side::Device, &host.sent, &bus.sent)]
         {
+            // Garbled lines hold the shared pair for so long that an echo comes after the timeout.
+            let is_jammed = self.line.record.count(Harm::WrongUart) > 0;
+            let is_late_echo = |frame| {
+                side == Side::Host
+                    && is_jammed
+                    && self.line.wiring == Wiring::TakingTurns
+                    && host.sent.contains(frame)
+            };
             let harmed = self.heard_lines(side).into_iter().filter(|(_, is_harmed)| *is_harmed);
             let harmed: Vec<_> = harmed.map(|(line, _)| text(line)).collect();
             let has_excuse = |frame| harmed.iter().any(|line| spells(line, frame, needs_checksum));
-            let rest: Vec<_> = arrived.iter().filter(|frame| !has_excuse(frame)).copied().collect();
+            let rest: Vec<_> = arrived
+                .iter()
+                .filter(|frame| !has_excuse(frame) && !is_late_echo(frame))
+                .copied()
+                .collect();
             missing(sent, &rest);
         }
     }
