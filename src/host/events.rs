@@ -4,12 +4,12 @@ use crate::support::queue::Queue;
 
 /// Holds up to `N` events, oldest first, and counts those that found no room.
 #[derive(Clone, Debug)]
-pub(super) struct Events<E, const N: usize> {
+pub(super) struct Events<E: Copy, const N: usize> {
     queue: Queue<E, N>,
     missed: u32,
 }
 
-impl<E, const N: usize> Events<E, N> {
+impl<E: Copy, const N: usize> Events<E, N> {
     pub(super) const fn new() -> Self {
         Self { queue: Queue::new(), missed: 0 }
     }

@@ -9,17 +9,14 @@ pub(crate) struct Queue<T, const N: usize> {
     len: usize,
 }
 
-impl<T, const N: usize> Queue<T, N> {
+impl<T: Copy, const N: usize> Queue<T, N> {
     pub(crate) const fn new() -> Self {
-        Self { slots: [const { None }; N], head: 0, len: 0 }
+        Self { slots: [None; N], head: 0, len: 0 }
     }
 
     /// An empty queue whose unused places hold `filler`. As a constant with a filler of zeros, it
     /// takes no flash and is cleared where it is to live, while `new` is built on the stack first.
-    pub(crate) const fn with_filler(filler: T) -> Self
-    where
-        T: Copy,
-    {
+    pub(crate) const fn with_filler(filler: T) -> Self {
         Self { slots: [Some(filler); N], head: 0, len: 0 }
     }
 
@@ -36,6 +33,7 @@ impl<T, const N: usize> Queue<T, N> {
     }
 
     /// Appends `item`, or hands it back if the queue is full.
+    #[inline]
     pub(crate) fn push(&mut self, item: T) -> Result<(), T> {
         let has_room = self.len < N;
         let Some(slot) = self.slots.get_mut(Self::wrap(self.head + self.len)).filter(|_| has_room)
@@ -47,8 +45,9 @@ impl<T, const N: usize> Queue<T, N> {
         Ok(())
     }
 
+    #[inline]
     pub(crate) fn pop(&mut self) -> Option<T> {
-        let item = self.slots.get_mut(self.head).filter(|_| self.len > 0)?.take()?;
+        let item = (*self.slots.get(self.head).filter(|_| self.len > 0)?)?;
         self.head = Self::wrap(self.head + 1);
         self.len -= 1;
         Some(item)
@@ -81,7 +80,7 @@ impl<T, const N: usize> Queue<T, N> {
     }
 }
 
-impl<T: fmt::Debug, const N: usize> fmt::Debug for Queue<T, N> {
+impl<T: Copy + fmt::Debug, const N: usize> fmt::Debug for Queue<T, N> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_list().entries(self.iter()).finish()
     }
