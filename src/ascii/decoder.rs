@@ -150,7 +150,7 @@ impl<T: LineItem> Decoder<T> {
     #[must_use]
     #[inline]
     pub fn is_idle(&self) -> bool {
-        self.pending.len() == 0
+        self.pending.is_empty()
     }
 
     pub(crate) const fn is_mid_stream(&self) -> bool {
@@ -217,7 +217,9 @@ impl<T: LineItem> Decoder<T> {
                 rest.and(Some(self.pending.padded()))?
             };
             if let Some(line) = tuned::read_frame(format::<T>(self.codec), text) {
-                if if is_in_place { skip_line(input, line.len) } else { self.is_whole(line.len) } {
+                let ends_there =
+                    if is_in_place { skip_line(input, line.len) } else { self.is_whole(line.len) };
+                if ends_there {
                     self.pending.clear();
                     return Some(Ok(T::from_frame(line.frame, line.timestamp)));
                 }
@@ -239,7 +241,10 @@ impl<T: LineItem> Decoder<T> {
     #[cfg_attr(target_pointer_width = "64", inline(never))]
     fn gather<'a>(&mut self, mut input: &'a [u8]) -> Option<&'a [u8]> {
         loop {
-            if !self.too_long {
+            if WIDE && self.too_long {
+                let end = input.iter().position(|&byte| byte == CR || byte == b'\n');
+                input = input.get(end?..)?;
+            } else {
                 input = self.pending.push_blocks(input);
             }
             let &[byte, ref rest @ ..] = input else { return None };
@@ -315,7 +320,7 @@ fn format<T: LineItem>(codec: Codec) -> tuned::Format {
 #[cfg_attr(target_pointer_width = "64", inline(always))]
 pub(super) fn parse_line<T: LineItem>(codec: Codec, line: &[u8]) -> Result<T, ParseError> {
     if let Some(FrameLine { frame, timestamp, len }) = tuned::read_frame(format::<T>(codec), line) {
-        if let Some([CR] | [] | [CR, b'\n'] | [b'\n']) = line.get(len..) {
+        if let Some([CR | b'\n'] | [] | [CR, b'\n']) = line.get(len..) {
             return Ok(T::from_frame(frame, timestamp));
         }
     }

@@ -27,6 +27,11 @@ impl Pending {
         self.len as usize
     }
 
+    #[inline(always)]
+    pub(super) const fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
     /// The line and whatever was left after it, so that wide reads need not stop at its end.
     #[inline(always)]
     pub(super) const fn padded(&self) -> &[u8] {

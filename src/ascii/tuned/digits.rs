@@ -81,9 +81,8 @@ impl Digits for ByByte {
     #[inline(always)]
     fn bytes(text: &[u8], at: usize, len: usize) -> Option<[u8; 8]> {
         let first = len.min(4);
-        let ([a, b, c, d], [e, f, g, h]) =
-            (four(text, at, first)?, four(text, at + 2 * first, len - first)?);
-        Some([a, b, c, d, e, f, g, h])
+        let (high, low) = (word(text, at, first)?, word(text, at + 2 * first, len - first)?);
+        Some((u64::from(high) << 32 | u64::from(low)).to_be_bytes())
     }
 
     #[inline(always)]
@@ -92,8 +91,8 @@ impl Digits for ByByte {
     }
 }
 
-/// Reads 0 to 4 bytes, and fills them up with zeros.
+/// Reads 0 to 4 bytes into the high end of a word.
 #[inline(always)]
-fn four(text: &[u8], at: usize, len: usize) -> Option<[u8; 4]> {
-    Some(ByByte::number(text, at, 2 * len)?.wrapping_shl(32 - 8 * len as u32).to_be_bytes())
+fn word(text: &[u8], at: usize, len: usize) -> Option<u32> {
+    Some(ByByte::number(text, at, 2 * len)?.wrapping_shl(32 - 8 * len as u32))
 }

@@ -8,7 +8,7 @@
 use core::hint::black_box;
 
 use cortex_m_semihosting::hprintln;
-use icpdas_can::ascii::{Codec, Decoder, Message};
+use icpdas_can::ascii::{Codec, Decoder, LineItem, Message};
 use icpdas_can::{Frame, Model};
 use icpdas_can_size::microbit::{Timer, exit};
 use icpdas_can_size::output;
@@ -26,6 +26,9 @@ const LONGEST_COMMAND: &[u8] = b"P318FFFFFFFFFFFFFFFF";
 
 /// What `docs/performance.md` tells an interrupt handler to allow for one byte.
 const BYTE_BUDGET: u32 = 4000;
+
+/// Encoding must stay within this, and each count of the first table below the peer's.
+const ENCODE_BUDGET: u32 = 787;
 
 #[inline(never)]
 fn ticks(timer: &Timer, work: &mut dyn FnMut()) -> u32 {
@@ -79,7 +82,7 @@ fn peer_bytes((line, len): &mut ([u8; 32], usize), mut found: impl FnMut(&Comman
 
 /// The most that one byte costs, in lines of every format that are good, and that have a bad
 /// character in any one place. Returns that of the good lines, and that of all.
-fn dearest_byte<T: icpdas_can::ascii::LineItem>(
+fn dearest_byte<T: LineItem>(
     timer: &Timer,
     decoder: impl Fn(Codec) -> Decoder<T>,
     body: impl Fn(bool) -> &'static [u8],
@@ -139,7 +142,10 @@ fn main() -> ! {
     feed_bytes(&mut decoder, |found| right += u32::from(*found == frame));
     peer_line(|found| right += u32::from(*found == command));
     peer_bytes(&mut gathered, |found| right += u32::from(*found == command));
-    let mut has_passed = right == 6;
+    if right != 6 {
+        hprintln!("error: only {} of 6 results are right", right);
+        exit(false);
+    }
 
     let line = [
         count(&timer, || feed(&mut decoder, black_box(LINE), &mut output)),
@@ -153,6 +159,7 @@ fn main() -> ! {
         count(&timer, || output(&codec.encode_frame(black_box(&frame)))),
         count(&timer, || output(&black_box(&notification).encode(&mut buffer))),
     ];
+    let mut has_passed = encode[0] <= ENCODE_BUDGET;
     hprintln!("| instructions | icpdas-can | `mini-slcan-ng` |\n|---|---|---|");
     for (work, [ours, peer]) in [
         ("find and decode a whole line", line),
@@ -176,6 +183,9 @@ fn main() -> ! {
     ] {
         hprintln!("| {} | {} | {} |", lines, good, any);
         has_passed &= any <= BYTE_BUDGET;
+    }
+    if !has_passed {
+        hprintln!("error: a count is over its limit");
     }
     exit(has_passed)
 }
