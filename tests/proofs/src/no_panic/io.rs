@@ -1,6 +1,5 @@
 //! The blocking and async drivers, on a port that may answer anything.
 
-use core::future::ready;
 use core::hint::black_box;
 use core::task::{Context, Poll, Waker};
 
@@ -42,6 +41,11 @@ impl WriteReady for Port {
     fn write_ready(&mut self) -> Result<bool, ErrorKind> {
         black_box(Ok(true))
     }
+}
+
+/// A future that is ready at once. That of `core` has a panic of its own.
+fn ready<T: Copy>(result: T) -> impl Future<Output = T> {
+    core::future::poll_fn(move |_| Poll::Ready(result))
 }
 
 impl embedded_io_async::Read for Port {
