@@ -74,12 +74,23 @@ impl EchoFilter {
         !self.held.is_empty()
     }
 
-    /// Stops waiting for the echo of the oldest `count` bytes, which should have come by now.
-    pub(super) fn give_up<const N: usize>(&mut self, outbox: &mut Outbox<N>, count: usize) {
-        if count > 0 && !self.doubts_oldest && self.mode == Echo::Auto {
+    /// The status has come, so the echo of its request should have come too.
+    pub(super) fn note_status<const N: usize>(&mut self, outbox: &mut Outbox<N>) {
+        // It may be the answer to an earlier request, so the echoes of frames may yet come.
+        let unechoed = outbox.marked_len();
+        self.miss(outbox, unechoed > 0, if unechoed <= SHORT + 1 { unechoed } else { 0 });
+    }
+
+    /// Stops waiting for all echoes, because their time is up.
+    pub(super) fn give_up<const N: usize>(&mut self, outbox: &mut Outbox<N>) {
+        self.miss(outbox, !outbox.awaited().is_empty(), N);
+    }
+
+    fn miss<const N: usize>(&mut self, outbox: &mut Outbox<N>, is_miss: bool, release: usize) {
+        if is_miss && !self.doubts_oldest && self.mode == Echo::Auto {
             self.trust = self.trust.saturating_sub(1);
         }
-        outbox.release(if self.expects_echo() { count } else { N });
+        outbox.release(if self.expects_echo() { release } else { N });
         self.doubts_oldest &= !outbox.awaited().is_empty();
     }
 

@@ -166,8 +166,7 @@ impl<const N: usize> LineSession<N> {
         if self.wait.take_if(|wait| is_asked && matches!(wait, Wait::Status)).is_none() {
             return self.events.push(LineEvent::Unmatched(Message::Status(status)));
         }
-        let unechoed = self.outbox.marked_len();
-        self.echo.give_up(&mut self.outbox, unechoed);
+        self.echo.note_status(&mut self.outbox);
         self.outbox.confirm_marked(self.now);
         self.has_told_mismatch = false;
         if let Some((first, count)) = self.refusals.take() {

@@ -31,8 +31,7 @@ impl<const N: usize> LineSession<N> {
         self.outbox.set_poll_time(now);
         if self.is_due(self.echo_deadline()) {
             self.finish_echo();
-            let unechoed = self.outbox.awaited().len();
-            self.echo.give_up(&mut self.outbox, unechoed);
+            self.echo.give_up(&mut self.outbox);
         }
         if self.is_due(self.silence_deadline()) {
             self.cut_line(Doubt::LineTimedOut);
