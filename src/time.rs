@@ -42,6 +42,8 @@ impl Instant {
     }
 
     /// Adds a span that is kept in microseconds, which costs small targets no division.
+    /// They also get one copy of it, to save flash.
+    #[cfg_attr(target_os = "none", inline(never))]
     pub(crate) const fn plus_micros(self, micros: u64) -> Self {
         Self(self.0.saturating_add(micros))
     }

@@ -16,7 +16,6 @@ mod cursor;
 mod events;
 mod line;
 mod modbus;
-mod throttle;
 
 pub use config::{ConfigChange, ConfigError, ConfigEvent, ConfigRequestError, ConfigSession};
 pub use line::{Echo, LineError, LineEvent, LineRequestError, LineSession};

@@ -71,7 +71,7 @@ pub use rtu::{
     Encoded, ParseError, PduError, Replies, Reply, ReplyDecoder, ReplyError, Request,
     RequestDecoder, Requests, frame_gap,
 };
-pub(crate) use rtu::{Heard, LONGEST_REQUEST, Pace, ReplyLine, frame_gap_micros};
+pub(crate) use rtu::{Heard, LONGEST_REQUEST, Pace, ReplyLine, RequestLine, frame_gap_micros};
 
 /// The one model with these modes.
 const MODEL: crate::Model = crate::Model::I7530AMr;

@@ -6,3 +6,4 @@ pub(crate) mod queue;
 #[cfg(feature = "serde")]
 pub(crate) mod serde;
 pub(crate) mod text;
+pub(crate) mod throttle;

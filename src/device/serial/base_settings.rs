@@ -2,6 +2,7 @@
 
 use crate::ascii::{Codec, PortSettings};
 use crate::filter::CodeMask;
+use crate::modbus::Pace;
 use crate::{Bitrate, BitrateSetting, Feature, Firmware, IdFormat, Model, Unsupported};
 
 /// The settings that are small enough to have a saved and an active copy.
@@ -21,6 +22,11 @@ pub(crate) struct BaseSettings {
 }
 
 impl BaseSettings {
+    /// The spans of the Modbus line, for a master that gives a slave `timeout` to reply.
+    pub(super) fn modbus_pace(&self, timeout: u64) -> Pace {
+        Pace::new(self.port.uart(), self.modbus_gap_us, timeout)
+    }
+
     pub(super) const fn factory(model: Model) -> Self {
         Self {
             model,

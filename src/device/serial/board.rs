@@ -5,7 +5,6 @@ use core::mem;
 use super::base_settings::BaseSettings;
 use super::event::{Events, SerialEvent};
 use crate::ascii::PortSettings;
-use crate::modbus::frame_gap_micros;
 use crate::support::{buffer::Buffer, queue::Queue};
 use crate::{Bitrate, BitrateSetting, ErrorState, FifoFlags, Frame, Instant, Status, Timestamp};
 
@@ -103,12 +102,6 @@ impl Board {
 
     pub(super) fn has_passed(&self, deadline: Option<Instant>) -> bool {
         deadline.is_some_and(|deadline| deadline <= self.now)
-    }
-
-    /// When the Modbus message that has just had a byte is over, unless another comes.
-    pub(super) fn modbus_gap_ends(&self) -> Instant {
-        let least = frame_gap_micros(self.active.port.uart());
-        self.now.plus_micros(self.active.modbus_gap_us.max(least.into()))
     }
 
     /// Which of the queues that can overrun are full. A mode stops taking bytes when this changes,

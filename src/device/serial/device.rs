@@ -242,7 +242,9 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
 
     /// What waits for the UART still goes out. What waits for the bus has until the reboot ends.
     fn reboot_if_asked(&mut self) {
-        let Some(reboot) = self.board.reboot.take() else { return };
+        let Some(reboot) = self.board.reboot.take_if(|_| M::REBOOTS) else {
+            return;
+        };
         let (saved, board) = (&mut self.saved.base, &mut self.board);
         let mut booted_at = board.now.plus_micros(saved.reboot_time_us);
         match reboot {

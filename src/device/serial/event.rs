@@ -31,8 +31,8 @@ pub enum SerialEvent {
         /// Whether it must never drive the bus, not even to acknowledge.
         listen_only: bool,
     },
-    /// So many bytes from the UART were dropped, because they came during a reboot, together with
-    /// the device's own echo, or in Modbus master mode while no reply was awaited.
+    /// So many bytes from the UART were dropped. They came during a reboot, came together with the
+    /// device's own echo, or were a reply that Modbus master mode was not waiting for.
     BytesDropped(u32),
     /// So many frames for the bus were dropped: for want of room, by a restart of the controller,
     /// or in listen-only mode.
@@ -43,7 +43,8 @@ pub enum SerialEvent {
     BadMessage(pair::SendError),
     /// A frame from the bus made no bytes, in pair or UART switch mode.
     BadFrame(pair::ReceiveError),
-    /// Bytes from the UART were no Modbus message, or no valid one.
+    /// Bytes from the UART were no Modbus message, or no valid one. The device's own echo is not
+    /// reported.
     BadModbus(modbus::ParseError),
     /// A request failed in Modbus master mode.
     #[non_exhaustive]
@@ -58,6 +59,14 @@ pub enum SerialEvent {
     /// So many reports of bad input found their queue full.
     #[non_exhaustive]
     Missed {
+        /// How many.
+        count: u32,
+    },
+    /// So many more Modbus messages were bad. After eight reports of
+    /// [`BadModbus`](Self::BadModbus), the rest are counted and given once a second, until a second
+    /// passes without one.
+    #[non_exhaustive]
+    MoreBadModbus {
         /// How many.
         count: u32,
     },
@@ -83,6 +92,7 @@ impl fmt::Display for SerialEvent {
                 write!(f, "{function} to unit {unit} failed: {fault}")
             }
             Self::Missed { count } => write!(f, "reports missed: {count}"),
+            Self::MoreBadModbus { count } => write!(f, "more bad Modbus messages: {count}"),
         }
     }
 }

@@ -26,7 +26,12 @@ use crate::{Frame, IdFormat, Instant, Model, UartSettings, Unsupported};
 /// Modbus standard's silence between a reply and the next request; that writes go before reads, in
 /// the order of their frames; and that the reply timeout leaves out the time that the request and
 /// the reply take on the wire. After a failure it waits where a late reply could be taken for
-/// another's: until the timeout after a wrong unit, and one more timeout if two reads look alike.
+/// another's: until the timeout after a wrong unit, and one more timeout if two commands have the
+/// same unit and function.
+///
+/// Neither Modbus mode takes its own echo for a message, and neither needs a setting for that. The
+/// slave replies once the standard's gap of 3.5 characters has followed a request, so its reply
+/// comes from [`handle_timeout`](crate::device::SerialDevice::handle_timeout).
 #[expect(private_bounds, reason = "the trait is sealed")]
 pub trait SerialMode: Mode + StoredMode {}
 
@@ -39,6 +44,9 @@ impl<M> StoredMode for M {}
 
 /// The settings of a mode: what they ask of the device, and which machine runs on them.
 pub(crate) trait Mode: Clone + Debug {
+    /// Whether anything in the mode causes a reboot. If not, the code for one is not linked.
+    const REBOOTS: bool = true;
+
     /// The mode's state, with a FIFO of `FIFO` frames.
     type Machine<const FIFO: usize>: Machine<Self> + Clone + Debug;
 

@@ -8,7 +8,8 @@ use super::outbox::Outbox;
 use super::waits::Waits;
 use super::{Echo, LineEvent, LineRequestError};
 use crate::ascii::{Codec, Command, Decoder, ParseError};
-use crate::host::{events, throttle::Throttle};
+use crate::host::events;
+use crate::support::throttle::Throttle;
 use crate::time::micros;
 use crate::{DeviceError, Frame, Instant, Link, UartSettings};
 

@@ -104,9 +104,9 @@ pub enum ModbusEvent {
     },
     /// Stray input that had no report of its own has been counted.
     ///
-    /// [`Noise`](Self::Noise) and [`Unmatched`](Self::Unmatched) are each reported once for a
-    /// request, and three times until 10 s pass without one. The rest is counted, and steady noise then gives
-    /// only this event, every 10 s.
+    /// [`Noise`](Self::Noise) and [`Unmatched`](Self::Unmatched) are each reported at most once for
+    /// a request, and three times until 10 s pass without one. The rest is counted. This event
+    /// comes every 10 s while that goes on, and 0.7 s after it has stopped.
     #[non_exhaustive]
     Suppressed {
         /// How many runs of bytes made no frame.

@@ -54,7 +54,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
                 earliest(read_due, self.queue_due())
             }
         };
-        due.map(|due| due.max(self.line.free_at(&self.settings.pace())))
+        due.map(|due| due.max(self.line.free_at()))
     }
 
     fn queue_due(&self) -> Option<Instant> {
@@ -62,6 +62,8 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     }
 
     pub(super) fn start(&mut self, now: Instant) {
+        // The builders are `const`, and cannot work this out.
+        self.line.pace = self.settings.pace();
         let is_due = |at: Option<Instant>| at.is_some_and(|at| at <= now);
         if !is_due(self.next_start()) {
             return;
@@ -96,7 +98,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         }
         self.inbox.seemed_empty = false;
         self.strays.note_request();
-        self.probe.asked(self.settings.pace().after(now, self.line.sent().len()));
+        self.probe.asked(self.line.pace.after(now, self.line.sent().len()));
         let instead = ModbusError::Timeout;
         let mut bytes = Cursor::new();
         bytes.push(self.line.sent());
@@ -122,18 +124,17 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
 
     /// Takes all of `bytes`, and whatever the line has let go of.
     pub(super) fn listen(&mut self, now: Instant, bytes: &mut &[u8]) {
-        let pace = self.settings.pace();
         let is_out = self.exchange.as_ref().is_some_and(|it| it.bytes.is_all_polled());
-        while let Some(heard) = self.line.next(now, &pace, is_out, bytes) {
-            match heard {
-                Heard::Answer(reply) => self.finish(now, &reply),
-                Heard::Other(reply, mismatch) => self.take_other(now, &reply, mismatch),
-                Heard::Echo(_) if self.has_heard_echo => {}
-                Heard::Echo(error) => {
+        while let Some(item) = &self.line.next(now, bytes) {
+            match (item, self.line.judge(item, is_out)) {
+                (Ok(reply), Heard::Answer) => self.finish(now, reply),
+                (Err(error), Heard::Echo) if !self.has_heard_echo => {
                     self.has_heard_echo = true;
-                    self.report_stray(now, ModbusEvent::Noise(error));
+                    self.report_stray(now, ModbusEvent::Noise(*error));
                 }
-                Heard::Noise(error) => self.take_noise(now, error),
+                (_, Heard::Echo) => {}
+                (Ok(reply), _) => self.take_other(now, reply),
+                (Err(error), _) => self.take_noise(now, *error),
             }
         }
     }
@@ -148,8 +149,8 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         }
     }
 
-    fn take_other(&mut self, now: Instant, reply: &Reply, mismatch: Option<ReplyError>) {
-        if let (Some(exchange), Some(mismatch)) = (&mut self.exchange, mismatch) {
+    fn take_other(&mut self, now: Instant, reply: &Reply) {
+        if let (Some(exchange), Err(mismatch)) = (&mut self.exchange, self.line.check(reply)) {
             exchange.note(ModbusError::Mismatch(mismatch));
         }
         // One reply too many from the converter means that the one before was somebody else's.
@@ -166,6 +167,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
 
     pub(super) fn finish(&mut self, now: Instant, reply: &Reply) {
         let Some(Exchange { task, is_cancelled, .. }) = self.exchange.take() else { return };
+        self.line.stop_waiting();
         if self.probe.answered(matches!(task, Task::Probe)) {
             self.events.push(ModbusEvent::LinkUp);
         }
@@ -225,10 +227,10 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
 
     pub(super) fn give_up(&mut self, now: Instant) {
         let Some(mut exchange) = self.exchange.take() else { return };
-        if let Some(error) = self.line.held_damage() {
+        if let Some(error) = self.line.truncation() {
             exchange.note(ModbusError::Damaged(error));
         }
-        self.line.give_up();
+        self.line.stop_waiting();
         self.probe.needed = true;
         match exchange.task {
             Task::Probe => {
@@ -250,7 +252,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     /// When the caller's link timeout is up, unless a reply is arriving.
     pub(super) fn link_deadline(&self) -> Option<Instant> {
         let due = self.probe.unanswered_since()?.plus_micros(self.settings.link_timeout?);
-        Some(self.line.arrived_by(due, &self.settings.pace()))
+        Some(self.line.arrived_by(due))
     }
 
     /// The link timeout is up. A probe that is out may still be answered.

@@ -154,7 +154,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     fn starting_with(settings: Settings) -> Self {
         Self {
             settings,
-            line: ReplyLine::new(),
+            line: ReplyLine::new(settings.pace()),
             exchange: None,
             probe: Probe::default(),
             rebooted_at: Instant::ZERO,
@@ -258,7 +258,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
             }
             Some(Exchange { task: Task::Queued(_), .. }) => {
                 (self.exchange, self.attempts) = (None, 0);
-                self.line.give_up();
+                self.line.stop_waiting();
                 self.probe.answered(false);
             }
             _ => self.attempts = 0,
@@ -297,6 +297,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
 
     /// Takes bytes from the converter. It always has room for all of them.
     pub fn handle_bytes(&mut self, now: Instant, bytes: &mut &[u8]) {
+        self.line.pace = self.settings.pace();
         self.listen(now, bytes);
         self.start(now);
     }
@@ -305,13 +306,13 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     /// call can change it.
     #[must_use]
     pub fn deadline(&self) -> Option<Instant> {
-        let line = earliest(self.line.deadline(&self.settings.pace()), self.link_deadline());
+        let line = earliest(self.line.deadline(), self.link_deadline());
         earliest(earliest(line, self.next_start()), self.strays.deadline())
     }
 
     /// Does what is due. Hand over the bytes that have arrived first.
     pub fn handle_timeout(&mut self, now: Instant) {
-        let is_overdue = self.line.handle_timeout(now, &self.settings.pace());
+        let is_overdue = self.line.handle_timeout(now);
         self.listen(now, &mut &[][..]);
         if is_overdue {
             match self.line.last_resort() {

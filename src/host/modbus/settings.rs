@@ -3,12 +3,12 @@
 use core::time::Duration;
 
 use super::ModbusSession;
-use crate::modbus::{BlockError, Pace, RegisterMap, UnitId};
+use crate::modbus::{BlockError, Pace, RegisterMap, UnitId, frame_gap_micros};
 use crate::time::micros;
 use crate::{Firmware, Model, UartSettings};
 
 /// A USB adapter holds bytes back for up to 16 ms, and the caller may be slow to read them.
-const PORT_LATENCY_MICROS: u64 = 25_000;
+const LULL_MICROS: u64 = 26_000;
 
 /// What outlasts a reset. Spans are in microseconds.
 #[derive(Clone, Copy, Debug)]
@@ -44,7 +44,8 @@ impl Settings {
     }
 
     pub(super) fn pace(&self) -> Pace {
-        Pace::new(self.uart, PORT_LATENCY_MICROS, self.timeout)
+        let gap = u64::from(frame_gap_micros(self.uart));
+        Pace::new(self.uart, LULL_MICROS, self.timeout.saturating_add(gap))
     }
 }
 

@@ -2,8 +2,11 @@
 
 use super::ModbusEvent;
 use crate::Instant;
-use crate::host::throttle::Throttle;
+use crate::support::throttle::Throttle;
 use crate::time::earliest;
+
+/// After so long without stray input, a summary is given early.
+const CALM_MICROS: u64 = 700_000;
 
 /// One kind of stray input. An adapter can make it at every poll, so summaries are far apart.
 #[derive(Clone, Debug)]
@@ -32,11 +35,12 @@ impl Kind {
 pub(super) struct Strays {
     noise: Kind,
     unmatched: Kind,
+    latest: Instant,
 }
 
 impl Strays {
     pub(super) const fn new() -> Self {
-        Self { noise: Kind::NEW, unmatched: Kind::NEW }
+        Self { noise: Kind::NEW, unmatched: Kind::NEW, latest: Instant::ZERO }
     }
 
     pub(super) const fn note_request(&mut self) {
@@ -46,12 +50,14 @@ impl Strays {
 
     /// Gives `event` back, or counts it.
     pub(super) fn admit(&mut self, now: Instant, event: ModbusEvent) -> Option<ModbusEvent> {
+        self.latest = now;
         let is_noise = matches!(event, ModbusEvent::Noise(_));
         if is_noise { &mut self.noise } else { &mut self.unmatched }.admit(now).map(|()| event)
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
-        earliest(self.noise.throttle.deadline(), self.unmatched.throttle.deadline())
+        let due = earliest(self.noise.throttle.deadline(), self.unmatched.throttle.deadline())?;
+        Some(due.min(self.latest.plus_micros(CALM_MICROS)))
     }
 
     pub(super) fn summary(&mut self, now: Instant) -> Option<ModbusEvent> {

@@ -1,21 +1,18 @@
 //! CRC-16/MODBUS.
 
-use crc::{CRC_16_MODBUS, Crc};
+use crc::{CRC_16_MODBUS, Crc, Table};
 
 /// Sixteen bytes a step, from 8 KiB of tables.
-#[cfg(all(target_pointer_width = "64", not(target_os = "none")))]
-type Method = crc::Table<16>;
-/// Bit by bit, which outruns any UART and takes no flash for tables.
-#[cfg(not(all(target_pointer_width = "64", not(target_os = "none"))))]
-type Method = crc::NoTable;
-
-static CRC: Crc<u16, Method> = Crc::<u16, Method>::new(&CRC_16_MODBUS);
+static CRC: Crc<u16, Table<16>> = Crc::<u16, Table<16>>::new(&CRC_16_MODBUS);
 
 /// The CRC of no bytes.
 pub(super) const EMPTY: u16 = CRC_16_MODBUS.init;
 
 /// The CRC of the bytes that gave `crc`, followed by `bytes`.
 pub(super) fn extend(crc: u16, mut bytes: &[u8]) -> u16 {
+    if cfg!(any(target_os = "none", not(target_pointer_width = "64"))) {
+        return bit_by_bit(crc, bytes);
+    }
     // The crate takes its initial value unreflected.
     let mut digest = CRC.digest_with_initial(crc.reverse_bits());
     // Only for pieces of a fixed length can the optimiser remove the crate's bounds checks.
@@ -27,6 +24,13 @@ pub(super) fn extend(crc: u16, mut bytes: &[u8]) -> u16 {
         digest.update(&[byte]);
     }
     digest.finalize()
+}
+
+/// It outruns any UART, in far less flash than the crate takes even without tables.
+fn bit_by_bit(crc: u16, bytes: &[u8]) -> u16 {
+    const REFLECTED: u16 = CRC_16_MODBUS.poly.reverse_bits();
+    let shift = |crc: u16, _| (crc >> 1) ^ ((crc & 1) * REFLECTED);
+    bytes.iter().fold(crc, |crc, &byte| (0..8).fold(crc ^ u16::from(byte), shift))
 }
 
 #[inline]
@@ -75,6 +79,13 @@ mod tests {
     #[cfg(target_pointer_width = "64")]
     fn a_full_fifo_read_is_folded() {
         assert!(super::folded(&[0; 237]).is_some());
+    }
+
+    #[test]
+    fn the_method_of_small_targets_agrees_with_the_crate() {
+        for pair in (0..=u16::MAX).map(u16::to_be_bytes) {
+            assert_eq!(super::bit_by_bit(super::EMPTY, &pair), super::CRC.checksum(&pair));
+        }
     }
 
     #[test]

@@ -12,11 +12,13 @@ use crate::modbus::Function;
 use crate::support::buffer::Buffer;
 
 #[derive(Clone, Debug)]
+// Small targets reach the first fields with shorter instructions.
+#[repr(C)]
 pub(super) struct Framer {
-    held: Held,
-    skipped: Skipped,
     /// A silence follows what is held.
     ended: bool,
+    skipped: Skipped,
+    held: Held,
 }
 
 enum Verdict<'a> {
@@ -29,7 +31,7 @@ enum Verdict<'a> {
 
 impl Framer {
     pub(super) const fn new() -> Self {
-        Self { held: Held { bytes: [0; MAX_FRAME], len: 0 }, skipped: Skipped::NONE, ended: false }
+        Self { held: Held::EMPTY, skipped: Skipped::NONE, ended: false }
     }
 
     pub(super) const fn end(&mut self) {
@@ -43,6 +45,15 @@ impl Framer {
     /// How many bytes have come since the latest frame or silence.
     pub(super) const fn unsettled(&self) -> usize {
         self.held.len + self.skipped.len
+    }
+
+    /// Whether a frame that `is_wanted`, given without its CRC, is held up behind noise.
+    pub(super) fn holds(&self, direction: Direction, is_wanted: impl Fn(&[u8]) -> bool) -> bool {
+        let held = self.held.bytes();
+        (0..held.len()).any(|start| {
+            let verdict = judge(direction, held.get(start..).unwrap_or_default(), true);
+            matches!(verdict, Verdict::Frame(body, _) if is_wanted(body))
+        })
     }
 
     /// The next frame or error. Each byte that belongs to no frame is shown to `on_skip`.
@@ -120,18 +131,25 @@ fn judge(direction: Direction, window: &[u8], searching: bool) -> Verdict<'_> {
 
 /// Bytes taken from the caller and not yet judged.
 #[derive(Clone, Debug)]
-struct Held {
-    bytes: [u8; MAX_FRAME],
+#[repr(C)]
+pub(super) struct Held {
     len: usize,
+    bytes: [u8; MAX_FRAME],
 }
 
 impl Held {
-    fn bytes(&self) -> &[u8] {
+    pub(super) const EMPTY: Self = Self { bytes: [0; MAX_FRAME], len: 0 };
+
+    pub(super) fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
+    }
+
+    pub(super) fn bytes(&self) -> &[u8] {
         self.bytes.get(..self.len).unwrap_or_default()
     }
 
     /// Takes from `input` until `wanted` bytes are held.
-    fn fill(&mut self, wanted: usize, input: &mut &[u8]) {
+    pub(super) fn fill(&mut self, wanted: usize, input: &mut &[u8]) {
         let room = self.bytes.get_mut(self.len..wanted).unwrap_or_default();
         let taken = room.len().min(input.len());
         for (slot, &byte) in room.iter_mut().zip(*input) {
@@ -141,7 +159,7 @@ impl Held {
         *input = input.get(taken..).unwrap_or_default();
     }
 
-    fn discard(&mut self, count: usize) {
+    pub(super) fn discard(&mut self, count: usize) {
         let cells = Cell::from_mut(self.bytes.as_mut_slice()).as_slice_of_cells();
         for (to, from) in cells.iter().zip(cells.get(count..self.len).unwrap_or_default()) {
             to.set(from.get());

@@ -93,15 +93,20 @@ fn known(code: u8) -> Result<Function, Err<Flaw>> {
 fn request(input: &[u8]) -> Head<'_> {
     let (input, (_unit, code)) = (byte, byte).parse(input)?;
     let function = known(code)?;
-    let (input, quantity) = target(function, input)?;
+    let target = target(function, input);
     if function.is_read() || function.is_single_write() {
-        return Ok((input, 0));
+        return target.map(|(input, _)| (input, 0));
     }
-    let expected = function.data_len(quantity) as u8;
-    match byte(input)? {
-        (input, count) if count == expected => Ok((input, count)),
-        (_, count) => Err(refuse(PduError::ByteCount { count, expected })),
+    // The standard checks the quantity, then the byte count, and the address last.
+    if let Ok((_, quantity)) | Err(Err::Failure(Flaw(PduError::Range { quantity, .. }))) = target {
+        let (input, (_, _, count)) = (word, word, byte).parse(input)?;
+        let expected = function.data_len(quantity) as u8;
+        if count != expected {
+            return Err(refuse(PduError::ByteCount { count, expected }));
+        }
+        return target.map(|_| (input, count));
     }
+    target.map(|(input, _)| (input, 0))
 }
 
 #[inline]

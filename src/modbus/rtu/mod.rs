@@ -10,6 +10,7 @@ mod message;
 mod reply;
 mod reply_line;
 mod request;
+mod request_line;
 mod timing;
 
 pub use decoder::{Replies, ReplyDecoder, RequestDecoder, Requests};
@@ -20,6 +21,7 @@ pub use message::Encoded;
 pub use reply::Reply;
 pub(crate) use reply_line::{Heard, ReplyLine};
 pub use request::Request;
+pub(crate) use request_line::RequestLine;
 pub use timing::frame_gap;
 pub(crate) use timing::{Pace, frame_gap_micros};
 

@@ -32,15 +32,15 @@ pub(crate) struct Pace {
     pub gap: u32,
     /// A silence so long that it cannot be a port holding back part of a frame.
     pub lull: u64,
-    /// How long a slave may take to reply, besides the time that the bytes take.
+    /// How much longer than its bytes an exchange may take.
     pub timeout: u64,
 }
 
 impl Pace {
-    /// `latency` is the longest that the port holds bytes back.
-    pub(crate) fn new(uart: UartSettings, latency: u64, timeout: u64) -> Self {
+    /// The lull is `least_lull`, or more on a line whose gap is more than half as long.
+    pub(crate) fn new(uart: UartSettings, least_lull: u64, timeout: u64) -> Self {
         let (character, gap) = (uart.character_micros(), frame_gap_micros(uart));
-        Self { character, gap, lull: latency.saturating_add(gap.into()), timeout }
+        Self { character, gap, lull: least_lull.max(least_lull / 2 + u64::from(gap)), timeout }
     }
 
     /// When so many characters that start at `from` have ended.

@@ -9,20 +9,20 @@ use icpdas_can::{Instant, StandardId};
 use super::rig::{MR, Rig, rtu};
 
 /// The standard's silence between messages above 19200 baud.
-const SILENCE: u64 = 1750;
-const READ: &str = "01 04 0000 0008";
-const REPLY: &str = "01 04 10 0001 0002 0003 0004 0005 0006 0007 0008";
-const RESPONSES: [&str; 2] = ["1B0#0001000200030004", "1B1#0005000600070008"];
+pub const SILENCE: u64 = 1750;
+pub const READ: &str = "01 04 0000 0008";
+pub const REPLY: &str = "01 04 10 0001 0002 0003 0004 0005 0006 0007 0008";
+pub const RESPONSES: [&str; 2] = ["1B0#0001000200030004", "1B1#0005000600070008"];
 
-fn id(raw: u16) -> StandardId {
+pub fn id(raw: u16) -> StandardId {
     StandardId::new(raw).unwrap()
 }
 
-fn read(unit: u8, function: Function, quantity: u16) -> ReadCommand {
+pub fn read(unit: u8, function: Function, quantity: u16) -> ReadCommand {
     ReadCommand::new(UnitId::new(unit).unwrap(), function, 0, quantity).unwrap()
 }
 
-fn write(raw_id: u16, function: Function, quantity: u16) -> WriteCommand {
+pub fn write(raw_id: u16, function: Function, quantity: u16) -> WriteCommand {
     WriteCommand::new(id(raw_id), UnitId::FACTORY, function, 5, quantity).unwrap()
 }
 
@@ -36,7 +36,7 @@ pub fn example() -> MasterTable {
         .with_error_id(Some(id(0x666).into()))
 }
 
-fn master(table: MasterTable) -> Rig {
+pub fn master(table: MasterTable) -> Rig {
     Rig::new(SerialSettings::in_mode(MR, AnyMode::ModbusMaster(table)).unwrap())
 }
 

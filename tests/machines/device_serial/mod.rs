@@ -4,9 +4,11 @@
 mod firmware;
 mod lines;
 mod master;
+mod master_line;
 mod properties;
 mod real_lines;
 mod rig;
 mod settings;
 mod slave;
+mod slave_line;
 mod transparent;

@@ -3,35 +3,39 @@
 use std::time::Duration;
 
 use icpdas_can::device::{AnyMode, Reception, SerialEvent, SerialSettings, SlaveSettings};
-use icpdas_can::modbus::UnitId;
+use icpdas_can::modbus::{UnitId, frame_gap};
 use icpdas_can::{Bitrate, ErrorState, ExtendedId, Firmware, Instant, StandardId};
 
 use super::rig::{MR, Rig, rtu};
 
-const GAP: u64 = 20_000;
-const SEND: &str = "01 10 0000 0007 0E 0028 1234 5678 1122 3344 5566 7788";
-const SENT: &str = "12345678#1122334455667788";
-const UNREAD: &str = "01 04 0780 0001";
+/// The standard's silence between messages above 19200 baud.
+pub const SILENCE: u64 = 1750;
+/// The silence that ends a damaged message.
+pub const GAP: u64 = 20_000;
+pub const SEND: &str = "01 10 0000 0007 0E 0028 1234 5678 1122 3344 5566 7788";
+pub const SENT: &str = "12345678#1122334455667788";
+pub const UNREAD: &str = "01 04 0780 0001";
 const VACANT: &str = "8000 0000 0000 0000 0000 0000 0000 0000 0000";
 
-fn settings(mode: SlaveSettings) -> SerialSettings {
+pub fn settings(mode: SlaveSettings) -> SerialSettings {
     SerialSettings::in_mode(MR, AnyMode::ModbusSlave(mode)).unwrap()
 }
 
-fn slave() -> Rig {
+pub fn slave() -> Rig {
     Rig::new(settings(SlaveSettings::new()))
 }
 
 #[track_caller]
-fn ask(rig: &mut Rig, request: &str, reply: &str) {
-    assert_eq!(rig.write(rtu(request)).uart(), rtu(reply), "{request}");
+pub fn ask(rig: &mut Rig, request: &str, reply: &str) {
+    let gap = frame_gap(rig.device.model.settings().uart()).as_micros() as u64;
+    assert_eq!(rig.write(rtu(request)).wait(gap).uart(), rtu(reply), "{request}");
 }
 
 #[test]
 fn a_fifo_read_removes_what_it_returns_and_marks_the_rest_invalid() {
     let mut rig = slave();
     ask(&mut rig, "01 04 0000 0009", "01 84 03");
-    rig.wait(0x1_0002).hear("123#112233");
+    rig.wait(0x1_0002 - SILENCE).hear("123#112233");
     rig.hear("1ABCDEF0#R4");
     ask(&mut rig, UNREAD, "01 04 02 0002");
     ask(&mut rig, "01 04 0000 0009", "01 04 12 0003 0000 0123 1122 3300 0000 0000 0001 0002");
@@ -118,12 +122,18 @@ fn function_06_sends_when_the_trigger_changes() {
 #[test]
 fn a_frame_that_the_bus_has_not_taken_makes_the_device_busy() {
     let mut rig = slave();
-    assert_eq!(rig.offer(rtu(SEND).repeat(2)), 23);
+    rig.device.bus.is_stuck = true;
+    // The second request makes the first due, and the third finds that reply still waiting.
+    assert_eq!(rig.offer(rtu(SEND).repeat(4)), 23);
     assert_eq!(rig.device.model.poll_bytes(&mut [0; 64]), 8);
-    assert_eq!(rig.offer(rtu(SEND)), 0);
-    assert_eq!((rig.uart(), rig.bus()), (rtu("01 90 06"), vec![SENT.into()]));
+    assert_eq!(rig.wait(SILENCE).uart(), rtu("01 90 06").repeat(2));
+    rig.device.bus.is_stuck = false;
+    assert_eq!(rig.bus(), [SENT]);
 
-    assert_eq!(rig.write(rtu(SEND).repeat(50)).uart(), rtu("01 10 0000 0007").repeat(50));
+    assert_eq!(
+        rig.write(rtu(SEND).repeat(50)).wait(SILENCE).uart(),
+        rtu("01 10 0000 0007").repeat(50)
+    );
     assert_eq!(rig.bus(), [SENT; 50]);
 }
 
@@ -178,12 +188,14 @@ fn a_request_behind_noise_counts_only_if_silence_follows() {
 }
 
 #[test]
-fn requests_that_noise_has_held_up_are_answered_one_at_a_time() {
+fn requests_within_the_length_of_a_long_write_are_its_data() {
     let mut rig = slave();
     let start_of_a_long_write = [1, 0x10, 0, 0, 0, 100, 200];
     rig.write(start_of_a_long_write).write(rtu(UNREAD).repeat(3));
-    // The first is in the wake of damage, and no silence follows it.
-    assert_eq!(rig.wait(GAP).uart(), rtu("01 04 02 0000").repeat(2));
+    assert_eq!(rig.wait(GAP).uart(), b"");
+    // A gap shows that the write has broken off.
+    rig.write(start_of_a_long_write).wait(SILENCE).write(rtu(UNREAD));
+    assert_eq!(rig.wait(GAP).uart(), rtu("01 04 02 0000"));
 }
 
 #[test]
@@ -220,11 +232,13 @@ fn a_reboot_forgets_everything_but_its_reply() {
     rig.hear("001#");
     ask(&mut rig, "01 06 0007 0001", "01 06 0007 0001");
     rig.offer(rtu("01 10 0100 0002 04 0001 0001"));
-    rig.device.model.handle_timeout(Instant::from_millis(100));
+    for millis in [10, 110] {
+        rig.device.model.handle_timeout(Instant::from_millis(millis));
+    }
     let events: Vec<_> = std::iter::from_fn(|| rig.device.model.poll_event()).collect();
     assert!(matches!(events[..], [SerialEvent::Reboot(_), SerialEvent::ConfigureCan { .. }]));
     assert_eq!(rig.uart(), rtu("01 10 0100 0002"));
-    assert_eq!(rig.events(), ["set the UART to 115200 8N1"]);
+    assert_eq!(rig.wait(110_000).events(), ["set the UART to 115200 8N1"]);
 
     ask(&mut rig, UNREAD, "01 04 02 0000");
     ask(&mut rig, "01 04 0800 0009", &format!("01 04 12 {VACANT}"));

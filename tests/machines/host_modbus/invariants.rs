@@ -1,6 +1,6 @@
 //! What holds on a line with any mix of trouble, and a busy bus.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use icpdas_can::host::{ModbusEvent, ModbusOperation};
@@ -9,7 +9,7 @@ use icpdas_can::{Bitrate, BitrateSetting, Frame, IdFormat, Instant};
 
 use super::link::{Link, REBOOT_TIME, fill_fifo, link, losses};
 use crate::common::wire::with_crc;
-use crate::line::{Echo, Harm, Random, Sent, Side, Trouble, Wiring, ms, numbered};
+use crate::line::{Echo, Harm, Random, Sent, Side, Trouble, Wiring, for_seeds, ms, numbered};
 
 /// How many characters the trouble lasts for, besides a few timeouts.
 const CHARACTERS: u32 = 2000;
@@ -39,6 +39,8 @@ fn any_trouble(random: &mut Random, span: Duration, timeout: Duration) -> Troubl
         late_replies: rate(5),
         longest_delay: 3 * timeout,
         host_echo: random.pick(&echoes),
+        device_echo: random.pick(&echoes),
+        device_latency: ms(random.pick(&[0, 0, 1, 16])),
         ..Trouble::usb(random)
     }
 }
@@ -259,9 +261,9 @@ impl Run {
         let is_loss =
             |event: &&ModbusEvent| matches!(event, ModbusEvent::FramesPossiblyLost { .. });
         let starts = 1 + self.link.host.restarts;
-        assert!(
-            events.iter().filter(is_stray).count() <= 8 * (starts + time.as_secs() as usize / 10)
-        );
+        let most_strays =
+            7 * (starts + time.as_secs() as usize / 10) + time.div_duration_f32(ms(700)) as usize;
+        assert!(events.iter().filter(is_stray).count() <= most_strays);
         assert!(
             events.iter().filter(is_loss).count()
                 <= starts + time.div_duration_f32(self.timeout) as usize
@@ -288,16 +290,11 @@ fn check(seed: u64) -> [usize; 2] {
 }
 
 fn check_all(seeds: std::ops::Range<u64>) {
-    let (mut arrived, mut lost, mut failed) = (0, 0, Vec::new());
-    for seed in seeds.clone() {
-        match catch_unwind(AssertUnwindSafe(|| check(seed))) {
-            Ok([more_arrived, more_lost]) => {
-                (arrived, lost) = (arrived + more_arrived, lost + more_lost)
-            }
-            Err(_) => failed.push(seed),
-        }
-    }
-    assert!(failed.is_empty(), "these seeds fail: {failed:?}");
+    let totals = [0; 2].map(AtomicUsize::new);
+    for_seeds(seeds.clone(), |seed| {
+        totals.iter().zip(check(seed)).for_each(|(total, more)| _ = total.fetch_add(more, Relaxed));
+    });
+    let [arrived, lost] = totals.map(AtomicUsize::into_inner);
     // The runs have had both traffic and trouble.
     assert!(arrived > 20 * seeds.count() && lost > arrived / 50, "{arrived} {lost}");
 }

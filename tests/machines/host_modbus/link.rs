@@ -158,7 +158,5 @@ pub fn assert_recovers(link: &mut Link) {
     link.host.events.clear();
     let before = losses(link);
     exchange(link, 30, ms(300));
-    // A summary may still be due for the trouble that is over.
-    link.host.events.retain(|event| !event.to_string().starts_with("more on the line"));
     assert_eq!((&link.host.events, losses(link)), (&vec![], before));
 }

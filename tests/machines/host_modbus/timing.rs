@@ -41,7 +41,7 @@ fn a_reply_that_stalls_anywhere_for_any_time_gives_its_frames() {
 #[test]
 fn endless_noise_puts_a_timeout_off_only_so_long() {
     // The second is the start of the reply, over and over.
-    for (noise, limit) in [(&[0xFF][..], 524 + 525), (&[1, 4, 0xEA], 524 + 594)] {
+    for (noise, limit) in [(&[0xFF][..], 524 + 525), (&[1, 4, 0xEA], 524 + 596)] {
         let mut script = Script::polling();
         script.expect(READ_13);
         let waited = (1..2000).find(|_| {

@@ -2,6 +2,7 @@
 
 use core::ops::Range;
 
+use super::bad_modbus::BadModbus;
 use crate::device::Reception;
 use crate::device::serial::base_settings::BaseSettings;
 use crate::device::serial::board::Board;
@@ -9,7 +10,8 @@ use crate::device::serial::event::SerialEvent;
 use crate::device::serial::fifo::Fifo;
 use crate::device::serial::mode::{Machine, Mode, SerialMode};
 use crate::modbus::{
-    MEMORY_BYTES, MasterFault, MasterTable, ReadCommand, ReplyDecoder, Request, frame_gap_micros,
+    Function, Heard, MEMORY_BYTES, MasterFault, MasterTable, ReadCommand, Reply, ReplyLine,
+    Request, UnitId,
 };
 use crate::time::{earliest, micros};
 use crate::{Feature, FifoFlags, Frame, Instant, Unsupported};
@@ -17,6 +19,8 @@ use crate::{Feature, FifoFlags, Frame, Instant, Unsupported};
 impl<const R: usize, const F: usize, const W: usize> SerialMode for MasterTable<R, F, W> {}
 
 impl<const R: usize, const F: usize, const W: usize> Mode for MasterTable<R, F, W> {
+    const REBOOTS: bool = false;
+
     type Machine<const FIFO: usize> = Master<FIFO>;
 
     fn start<const FIFO: usize>(&self, base: &BaseSettings) -> Master<FIFO> {
@@ -25,9 +29,11 @@ impl<const R: usize, const F: usize, const W: usize> Mode for MasterTable<R, F, 
             fifo: Fifo::new(base.model.fifo_frames()),
             writes_sent: 0,
             next_read: 0,
-            decoder: ReplyDecoder::new(),
+            line: ReplyLine::new(base.modbus_pace(micros(self.reply_timeout()))),
+            bad: BadModbus::new(),
             exchange: None,
-            line_is_free: Instant::ZERO,
+            unanswered: None,
+            rests_until: Instant::ZERO,
             next_round: None,
             round: 0..0,
         }
@@ -39,52 +45,59 @@ impl<const R: usize, const F: usize, const W: usize> Mode for MasterTable<R, F, 
 }
 
 #[derive(Clone, Debug)]
-// The memory follows the FIFO, so that the compiler clears both in place and copies neither.
+// The memory follows the FIFO, so that the compiler clears both in place and copies neither. Small
+// targets reach the fields before them with shorter instructions.
 #[repr(C)]
 pub(crate) struct Master<const FIFO: usize> {
-    /// The frames that have triggered writes.
-    fifo: Fifo<FIFO>,
-    memory: [u8; MEMORY_BYTES],
+    exchange: Option<Exchange>,
+    /// The unit and the function of the latest request that timed out, while its reply may come.
+    unanswered: Option<(u8, u8)>,
     /// How many writes of the oldest frame have been sent.
     writes_sent: usize,
     next_read: usize,
-    decoder: ReplyDecoder,
-    exchange: Option<Exchange>,
-    /// When the line has been silent for long enough to send the next request.
-    line_is_free: Instant,
-    /// When the response frames are next due; `None` before the first call.
-    next_round: Option<Instant>,
     /// The response frames of this round that are still to be sent.
     round: Range<usize>,
+    /// When the response frames are next due; `None` before the first call.
+    next_round: Option<Instant>,
+    rests_until: Instant,
+    bad: BadModbus,
+    line: ReplyLine,
+    /// The frames that have triggered writes.
+    fifo: Fifo<FIFO>,
+    memory: [u8; MEMORY_BYTES],
 }
 
 /// A request that awaits its reply.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 struct Exchange {
-    request: Request,
+    unit: u8,
+    function: Function,
     /// Which read command it is, unless it is a write.
     read: Option<usize>,
-    timeout: Instant,
-    /// When the silence since the latest byte ends what the decoder holds.
-    gap_ends: Option<Instant>,
+    /// What to report if nothing more comes.
+    fault: MasterFault,
 }
 
 impl Exchange {
     /// A reply that came during the next exchange could put all later ones out of step. So the
     /// line is assumed to rest: after another unit's reply until the timeout, and after the
-    /// timeout for as long again if the reply would pass for that of another read.
+    /// timeout for as long again if another command has the same unit and function. An exception
+    /// has nothing else to tell its request by.
     fn may_be_answered_until<const R: usize, const F: usize, const W: usize>(
         &self,
         table: &MasterTable<R, F, W>,
-        fault: MasterFault,
+        due: Instant,
     ) -> Instant {
-        let shape = |read: &ReadCommand| (read.unit(), read.function(), read.data_len());
-        let own = self.read.and_then(|index| table.reads().get(index)).map(shape);
-        let alike =
-            table.reads().iter().filter(|read| read.is_enabled() && Some(shape(read)) == own);
-        match fault {
-            MasterFault::WrongUnit => self.timeout,
-            MasterFault::NoReply if alike.count() > 1 => self.timeout + table.reply_timeout(),
+        let reads = table.reads().iter().filter(|read| read.is_enabled());
+        let reads = reads.map(|read| (read.unit(), read.function()));
+        let writes = table.writes().iter().map(|write| (write.unit(), write.function()));
+        let is_alike =
+            |(unit, function): &(UnitId, _)| (unit.get(), *function) == (self.unit, self.function);
+        match self.fault {
+            MasterFault::WrongUnit => due,
+            MasterFault::NoReply if reads.chain(writes).filter(is_alike).count() > 1 => {
+                due.plus_micros(micros(table.reply_timeout()))
+            }
             _ => Instant::ZERO,
         }
     }
@@ -94,14 +107,7 @@ impl<const R: usize, const F: usize, const W: usize, const FIFO: usize>
     Machine<MasterTable<R, F, W>> for Master<FIFO>
 {
     fn handle_bytes(&mut self, table: &MasterTable<R, F, W>, board: &mut Board, bytes: &mut &[u8]) {
-        // What comes before the request has left cannot be its reply.
-        if !board.has_bytes() {
-            self.read_replies(table, board, bytes);
-        }
-        board.events.drop_bytes(core::mem::take(bytes).len());
-        if let Some(exchange) = &mut self.exchange {
-            exchange.gap_ends = (!self.decoder.is_idle()).then(|| board.modbus_gap_ends());
-        }
+        self.listen(table, board, bytes);
     }
 
     fn handle_frame(
@@ -127,30 +133,23 @@ impl<const R: usize, const F: usize, const W: usize, const FIFO: usize>
     }
 
     fn handle_timeout(&mut self, table: &MasterTable<R, F, W>, board: &mut Board) {
-        if let Some(exchange) = &mut self.exchange {
-            let has_timed_out = exchange.timeout <= board.now;
-            if has_timed_out || board.has_passed(exchange.gap_ends) {
-                exchange.gap_ends = None;
-                // What the decoder held back comes out as it is fed.
-                _ = self.decoder.finish();
-                self.read_replies(table, board, &mut &[][..]);
+        let is_overdue = self.line.handle_timeout(board.now);
+        self.listen(table, board, &mut &[][..]);
+        if is_overdue {
+            if let Some(reply) = &self.line.last_resort() {
+                self.take(table, board, reply, true);
             }
-            if has_timed_out && self.exchange.is_some() {
-                self.end_exchange(table, board, Some(MasterFault::NoReply));
-            }
+            self.end_exchange(table, board);
         }
+        self.bad.handle_timeout(board);
         self.send_request(table, board);
         self.start_round(table, board);
     }
 
     fn deadline(&self, table: &MasterTable<R, F, W>, board: &Board) -> Option<Instant> {
-        let modbus = if let Some(exchange) = &self.exchange {
-            earliest(Some(exchange.timeout), exchange.gap_ends)
-        } else {
-            let has_work =
-                !self.fifo.is_empty() || table.reads().iter().any(ReadCommand::is_enabled);
-            (has_work && !board.has_bytes()).then_some(self.line_is_free)
-        };
+        let has_work = !self.fifo.is_empty() || table.reads().iter().any(ReadCommand::is_enabled);
+        let next_request = self.free_at(board).filter(|_| has_work);
+        let modbus = earliest(earliest(self.line.deadline(), next_request), self.bad.deadline());
         earliest(modbus, table.response_interval().map(|_| self.next_round.unwrap_or(board.now)))
     }
 
@@ -166,24 +165,30 @@ impl<const R: usize, const F: usize, const W: usize, const FIFO: usize>
 }
 
 impl<const FIFO: usize> Master<FIFO> {
+    /// When the next request may go out, if the one before is done with.
+    fn free_at(&self, board: &Board) -> Option<Instant> {
+        let is_done = self.exchange.is_none() && !board.has_bytes();
+        is_done.then(|| self.rests_until.max(self.line.free_at()))
+    }
+
     fn send_request<const R: usize, const F: usize, const W: usize>(
         &mut self,
         table: &MasterTable<R, F, W>,
         board: &mut Board,
     ) {
-        if self.exchange.is_some() || board.now < self.line_is_free || board.has_bytes() {
+        if !board.has_passed(self.free_at(board)) {
             return;
         }
         let write = self.next_write(table).map(|request| (request, None));
         let Some((request, read)) = write.or_else(|| self.next_read(table.reads())) else { return };
-        let bytes = request.encode();
-        board.write(&bytes);
-        let characters = (bytes.len() + request.reply_len()) as u32;
-        let on_the_wire = characters.saturating_mul(board.active.port.uart().character_micros());
-        let timeout =
-            board.now.plus_micros(on_the_wire.into()).plus_micros(micros(table.reply_timeout()));
-        self.decoder.reset();
-        self.exchange = Some(Exchange { request, read, timeout, gap_ends: None });
+        self.line.begin(board.now, &request);
+        board.write(self.line.sent());
+        self.exchange = Some(Exchange {
+            unit: request.unit(),
+            function: request.function(),
+            read,
+            fault: MasterFault::NoReply,
+        });
     }
 
     fn next_write<const R: usize, const F: usize, const W: usize>(
@@ -209,48 +214,73 @@ impl<const FIFO: usize> Master<FIFO> {
         Some((read.request(), Some(index)))
     }
 
-    fn read_replies<const R: usize, const F: usize, const W: usize>(
+    fn listen<const R: usize, const F: usize, const W: usize>(
         &mut self,
         table: &MasterTable<R, F, W>,
         board: &mut Board,
         bytes: &mut &[u8],
     ) {
-        while let Some(exchange) = &self.exchange {
-            let fault = match (self.decoder.feed(bytes).next(), exchange.read) {
-                (None, _) => return,
-                (Some(Err(error)), _) => {
-                    board.events.report(SerialEvent::BadModbus(error));
-                    continue;
-                }
-                (Some(Ok(reply)), Some(read)) => {
-                    table.store_reply(read, &reply, &mut self.memory).err()
-                }
-                (Some(Ok(reply)), None) => MasterFault::of(&exchange.request, &reply),
-            };
-            // A reply to another request may be a late one, with the right one still to come.
-            if fault != Some(MasterFault::NoReply) {
-                self.end_exchange(table, board, fault);
+        while let Some(item) = &self.line.next(board.now, bytes) {
+            match (item, self.line.judge(item, !board.has_bytes())) {
+                (_, Heard::Echo) => {}
+                (Err(error), _) => self.bad.report(board, *error),
+                (Ok(reply), heard) => self.take(table, board, reply, heard == Heard::Answer),
             }
         }
     }
 
+    fn take<const R: usize, const F: usize, const W: usize>(
+        &mut self,
+        table: &MasterTable<R, F, W>,
+        board: &mut Board,
+        reply: &Reply,
+        is_answer: bool,
+    ) {
+        let from = (reply.unit(), reply.function_code());
+        let may_be_late = self.unanswered.take_if(|unanswered| *unanswered == from).is_some();
+        let Some(exchange) = &mut self.exchange else {
+            return board.events.drop_bytes(reply.encode().len());
+        };
+        match (is_answer, reply.exception(), exchange.read) {
+            (true, None, read) => {
+                _ = read.map(|read| table.store_reply(read, reply, &mut self.memory));
+                self.exchange = None;
+                return self.line.stop_waiting();
+            }
+            (true, Some(exception), _) => {
+                exchange.fault = MasterFault::refused(from.0, from.1, exception);
+            }
+            (false, ..) if from.0 != exchange.unit && !may_be_late && !board.has_bytes() => {
+                exchange.fault = MasterFault::WrongUnit;
+            }
+            // The right one may be still to come.
+            (false, ..) => return,
+        }
+        // An exception that may be late stands only if no other answer follows it in time.
+        if !may_be_late {
+            self.end_exchange(table, board);
+        }
+    }
+
+    /// Reports the fault of the exchange, if it is still under way.
     fn end_exchange<const R: usize, const F: usize, const W: usize>(
         &mut self,
         table: &MasterTable<R, F, W>,
         board: &mut Board,
-        fault: Option<MasterFault>,
     ) {
-        self.line_is_free =
-            board.now.plus_micros(frame_gap_micros(board.active.port.uart()).into());
-        if let (Some(exchange @ Exchange { request, .. }), Some(fault)) = (&self.exchange, fault) {
-            self.line_is_free = self.line_is_free.max(exchange.may_be_answered_until(table, fault));
-            let (unit, function) = (request.unit(), request.function());
-            board.events.report(SerialEvent::RequestFailed { unit, function, fault });
-            if let Some(frame) = table.error_frame(fault) {
-                board.transmit(frame);
-            }
+        self.line.stop_waiting();
+        let Some(exchange @ Exchange { unit, function, fault, .. }) = self.exchange.take() else {
+            return;
+        };
+        if fault == MasterFault::NoReply {
+            self.unanswered = Some((unit, function.code()));
         }
-        self.exchange = None;
+        let after_gap = self.line.pace.gap_after(board.now);
+        self.rests_until = after_gap.max(exchange.may_be_answered_until(table, self.line.due_at()));
+        board.events.report(SerialEvent::RequestFailed { unit, function, fault });
+        if let Some(frame) = table.error_frame(fault) {
+            board.transmit(frame);
+        }
     }
 
     /// Rounds keep their beat. One that finds the last unfinished, or is a whole interval late, is

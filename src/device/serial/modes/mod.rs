@@ -4,9 +4,9 @@
 //! Nothing but `any` names a mode, so a program links only the modes that it names itself.
 
 mod any;
+mod bad_modbus;
 mod lines;
 mod master;
-mod request_line;
 mod slave;
 mod slave_settings;
 mod transparent;

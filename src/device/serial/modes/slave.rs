@@ -1,17 +1,17 @@
 //! Modbus slave mode.
 
-use super::request_line::RequestLine;
+use super::bad_modbus::BadModbus;
 use super::slave_settings::SlaveSettings;
 use crate::device::Reception;
 use crate::device::serial::base_settings::BaseSettings;
 use crate::device::serial::board::{Board, Reboot};
-use crate::device::serial::event::SerialEvent;
 use crate::device::serial::fifo::Fifo;
 use crate::device::serial::mode::{Machine, Mode, SerialMode};
 use crate::modbus::{
-    Block, Command, Exception, Field, Function, ParseError, Record, RegisterError, RegisterMap,
-    Reply, Request, StatusBlock, TransmitRecord, Trigger,
+    Block, Command, Exception, Field, Function, Record, RegisterError, RegisterMap, Reply, Request,
+    RequestLine, StatusBlock, TransmitRecord, Trigger,
 };
+use crate::time::earliest;
 use crate::{Feature, FifoFlags, Frame, Instant, Unsupported};
 
 impl SerialMode for SlaveSettings {}
@@ -19,9 +19,10 @@ impl SerialMode for SlaveSettings {}
 impl Mode for SlaveSettings {
     type Machine<const FIFO: usize> = Slave<FIFO>;
 
-    fn start<const FIFO: usize>(&self, _: &BaseSettings) -> Slave<FIFO> {
+    fn start<const FIFO: usize>(&self, base: &BaseSettings) -> Slave<FIFO> {
         Slave {
-            line: RequestLine::default(),
+            line: RequestLine::new(self.unit().get(), base.modbus_pace(0)),
+            bad: BadModbus::new(),
             fifo: Fifo::new(Some(RegisterMap::FIFO_RECORDS)),
             slots: [None; RegisterMap::MAX_SLOTS],
             transmit: Transmit::default(),
@@ -42,11 +43,14 @@ const fn map(base: &BaseSettings) -> RegisterMap {
 }
 
 #[derive(Clone, Debug)]
+// Small targets reach the first fields with shorter instructions.
+#[repr(C)]
 pub(crate) struct Slave<const FIFO: usize> {
+    transmit: Transmit,
+    bad: BadModbus,
     line: RequestLine,
     fifo: Fifo<FIFO>,
     slots: [Option<Record>; RegisterMap::MAX_SLOTS],
-    transmit: Transmit,
 }
 
 /// The holding registers that send a frame.
@@ -59,19 +63,16 @@ struct Transmit {
 }
 
 impl<const FIFO: usize> Machine<SlaveSettings> for Slave<FIFO> {
-    fn reset(&mut self, _: &SlaveSettings, _: &Board) {
-        self.line = RequestLine::default();
+    /// The line is kept, since the echo of the confirmation is still to come.
+    fn reset(&mut self, _: &SlaveSettings, board: &Board) {
+        self.line.pace = board.active.modbus_pace(0);
         self.fifo.clear();
         self.slots.fill(None);
         self.transmit = Transmit::default();
     }
 
-    fn handle_bytes(&mut self, mode: &SlaveSettings, board: &mut Board, bytes: &mut &[u8]) {
-        let offered = bytes.len();
-        self.serve(mode, board, bytes);
-        if bytes.len() < offered {
-            self.line.expect_silence(board.modbus_gap_ends());
-        }
+    fn handle_bytes(&mut self, _: &SlaveSettings, board: &mut Board, bytes: &mut &[u8]) {
+        self.serve(board, bytes);
     }
 
     fn handle_frame(
@@ -89,46 +90,45 @@ impl<const FIFO: usize> Machine<SlaveSettings> for Slave<FIFO> {
         }
     }
 
-    fn handle_timeout(&mut self, mode: &SlaveSettings, board: &mut Board) {
-        if board.has_passed(self.line.gap_ends()) {
-            self.line.fall_silent();
-        }
-        if self.line.has_backlog() {
-            self.serve(mode, board, &mut &[][..]);
-        }
+    fn handle_timeout(&mut self, _: &SlaveSettings, board: &mut Board) {
+        self.serve(board, &mut &[][..]);
+        self.bad.handle_timeout(board);
     }
 
     fn deadline(&self, _: &SlaveSettings, board: &Board) -> Option<Instant> {
-        let can_go_on = self.line.has_backlog() && !board.has_bytes();
-        can_go_on.then_some(board.now).or(self.line.gap_ends())
+        let line = if self.line.is_due() {
+            (!board.has_bytes()).then_some(board.now)
+        } else {
+            self.line.deadline()
+        };
+        earliest(line, self.bad.deadline())
     }
 }
 
 impl<const FIFO: usize> Slave<FIFO> {
-    /// Answers requests until a reply waits for the UART.
-    fn serve(&mut self, mode: &SlaveSettings, board: &mut Board, bytes: &mut &[u8]) {
-        let unit = mode.unit().get();
-        while !board.has_bytes() {
-            let Some(item) = self.line.next(bytes) else { return };
+    /// Answers the requests that are due, unless a reply waits for the UART.
+    fn serve(&mut self, board: &mut Board, bytes: &mut &[u8]) {
+        while let Some(item) = self.line.next(board.now, !board.has_bytes(), bytes) {
             let reply = match item {
-                Ok(request) if request.unit() == unit => {
+                Ok(request) => {
                     let reply = self.answer(board, &request);
                     reply.unwrap_or_else(|exception| Some(Reply::refuse(&request, exception)))
                 }
-                // The traffic of other units on a shared line.
-                Ok(_) => None,
-                Err(ParseError::Invalid { unit: other, .. }) if other != unit => None,
                 Err(error) => {
-                    board.events.report(SerialEvent::BadModbus(error));
+                    self.bad.report(board, error);
                     map(&board.active).refusal(&error)
                 }
             };
             if let Some(reply) = reply {
-                board.write(&reply.encode());
+                let reply = reply.encode();
+                board.write(&reply);
+                self.line.note_reply(board.now, &reply);
             }
         }
     }
 
+    /// Not inlined, since a large stack frame makes for long instructions on small targets.
+    #[inline(never)]
     fn answer(&mut self, board: &mut Board, request: &Request) -> Result<Option<Reply>, Exception> {
         let function = request.function();
         let block = map(&board.active).classify(function, request.address(), request.quantity())?;
