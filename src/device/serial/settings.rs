@@ -267,8 +267,8 @@ impl<M: SerialMode> SerialSettings<M> {
         self
     }
 
-    /// Sets the silence that ends a damaged or unknown Modbus message. It is never
-    /// taken as less than the 3.5 characters of the Modbus standard.
+    /// Sets the silence that ends a damaged or unknown Modbus message. On a slow line it is taken
+    /// as half of this plus the 3.5 characters of the Modbus standard, if that is more.
     ///
     /// The default of 20 ms bears with USB adapters, which deliver bytes in batches. A valid
     /// message waits for it only if it follows damage. Firmware with a UART of its own can set zero.

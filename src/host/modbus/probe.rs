@@ -1,7 +1,8 @@
 //! Getting back in step after a request that got no answer.
 //!
-//! RTU has no transaction number, but replies keep their order. So the session reads a number of
-//! status registers that no reply still under way can have. Once that comes back, nothing older can.
+//! RTU has no transaction number, but replies are assumed to keep their order. So the session reads
+//! a number of status registers that no reply still under way can have. Once that comes back,
+//! nothing older can.
 
 use crate::Instant;
 use crate::modbus::{Field, Function, Record, Request, StatusBlock, UnitId};

@@ -70,10 +70,20 @@ impl Echo {
         start.map(|start| self.copy = (start, start + frame.len())).is_some()
     }
 
-    /// The frame that was taken for an echo, if the rest of what was sent has not come with it.
-    pub(super) fn lone_copy(&self) -> Option<&[u8]> {
-        let copy = self.sent.get(self.copy.0..self.copy.1).filter(|copy| !copy.is_empty())?;
-        (self.returned == 0 && (copy.len() == self.len || self.strays == 0)).then_some(copy)
+    /// The frame that was taken for an echo, or nothing.
+    pub(super) fn copy(&self) -> &[u8] {
+        self.sent.get(self.copy.0..self.copy.1).unwrap_or_default()
+    }
+
+    /// Whether the rest of what was sent has not come with that frame.
+    pub(super) const fn is_copy_alone(&self) -> bool {
+        self.returned == 0 && (self.copy.1 - self.copy.0 == self.len || self.strays == 0)
+    }
+
+    /// Whether all has come back twice, but for one byte. The first byte of a reply that equals its
+    /// request can make up for the clipped last one of the echo.
+    pub(super) const fn has_come_twice(&self) -> bool {
+        self.copy.1 - self.copy.0 + self.returned + 1 >= 2 * self.len
     }
 
     /// Whether `piece` is among the bytes that were sent.

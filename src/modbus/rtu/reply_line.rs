@@ -304,12 +304,13 @@ impl ReplyLine {
         is_overdue
     }
 
-    /// The answer, if one copy of the request has come and nothing shows that the line echoes.
+    /// The frame that was taken for the echo, if it turns out to have been the answer.
     pub(crate) fn last_resort(&mut self) -> Option<Reply> {
         let is_untold = self.echoes.is_none() && !self.had_timely_copy;
-        let copy = Reply(body_of(self.echo.lone_copy().filter(|_| is_untold)?));
-        self.is_answer(&copy).then(|| {
-            self.echoes = Some(false);
+        let is_no_echo = (is_untold && self.echo.is_copy_alone()) || self.echo.has_come_twice();
+        let copy = Reply(body_of(self.echo.copy()));
+        (is_no_echo && self.is_answer(&copy)).then(|| {
+            self.echoes = Some(self.echo.has_pieces());
             copy
         })
     }

@@ -4,7 +4,8 @@
 //! or pause within one. So a frame ends where its CRC is right, and either silence follows or its own
 //! fields say that it ends there. A request counts at the gap after it if it starts where a frame
 //! has ended. Behind noise it counts only after a lull, which no pause within a frame reaches.
-//! Assumed: the converter takes such a request at all, where the standard would drop it.
+//! Assumed: the converter takes such a request, and several with no gap between them, where the
+//! standard would drop them.
 
 use super::echo::{Echo, FEW_STRAYS};
 use super::framer::Held;
@@ -173,6 +174,11 @@ impl RequestLine {
             if may_echo && self.echo.note_frame(frame) {
                 if item.is_err() {
                     self.echoes = Some(true);
+                }
+                // The next request's first byte may have made up for a clipped last one.
+                if frame.last() == Some(&self.unit) {
+                    self.clear();
+                    return self.push(self.latest, self.unit);
                 }
             } else {
                 let has_had_nothing_back = self.echo.len() > 0 && self.echo.is_silent();

@@ -133,6 +133,17 @@ fn the_very_first_echo_of_a_write_hides_no_dead_slave() {
 }
 
 #[test]
+fn a_reply_counts_whose_first_byte_completes_a_clipped_echo() {
+    let value =
+        (0..=u16::MAX).find(|value| rtu(&format!("01 06 0005 {value:04X}")).ends_with(&[1]));
+    let mut link = link(0, 9600, writes_alone());
+    link.trouble.device_echo = Echo::WithoutLast;
+    (0..2).for_each(|_| trigger_write(&mut link, value.unwrap()));
+    link.run_for(ms(2000));
+    assert_eq!((link.host.written.len(), bus(&mut link)), (2, vec![]));
+}
+
+#[test]
 fn an_exception_behind_the_echo_of_a_write_is_reported() {
     let mut rig = master(writes_alone());
     rig.hear("001#ABCD");
