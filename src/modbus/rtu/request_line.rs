@@ -251,7 +251,9 @@ impl RequestLine {
     fn skip(&mut self, count: usize) {
         let noise = self.held.bytes().get(..count).unwrap_or_default();
         noise.iter().for_each(|&byte| self.echo.note_skipped(byte));
-        if count > 0 && !self.echo.explains_all() {
+        // One byte may be the start of an echo that is yet to be seen.
+        let may_echo = self.echo.len() > 0 && self.echoes != Some(false);
+        if count > usize::from(may_echo) && !self.echo.explains_all() {
             self.noise = match Direction::Request.body(noise) {
                 _ if self.has_overflowed => Some(ParseError::TooLong),
                 Ok(_) | Err(ParseError::Invalid { .. }) => None,

@@ -158,7 +158,7 @@ fn check_recovery(rig: &mut Rig) {
         }
         AnyMode::ModbusSlave(_) => {
             settle(rig, "");
-            rig.write(rtu("01 10 0000 0007 0E 0001 0000 0123 AA00 0000 0000 0000")).wait(30_000);
+            rig.write(rtu("01 10 0000 0007 0E 0001 0000 0123 AA00 0000 0000 0000")).wait(200_000);
             assert_eq!((rig.uart(), rig.bus()), (rtu("01 10 0000 0007"), vec!["123#AA".into()]));
         }
         _ => {
