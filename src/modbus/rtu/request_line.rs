@@ -96,9 +96,9 @@ impl RequestLine {
                 return self.waiting.take_if(|_| can_reply);
             }
             if self.is_at_a_frame_s_end() {
-                self.end_frame(now);
+                self.end_frame();
             } else if self.deadline().is_some_and(|at| at <= now) {
-                self.fall_silent(now);
+                self.fall_silent();
             } else {
                 let (&byte, rest) = bytes.split_first()?;
                 *bytes = rest;
@@ -158,7 +158,7 @@ impl RequestLine {
     }
 
     /// Takes all that is held as one frame.
-    fn end_frame(&mut self, now: Instant) {
+    fn end_frame(&mut self) {
         let frame = self.held.bytes();
         if frame.first() != Some(&self.unit) {
             // The master has gone on to another unit, and waits for no reply of ours.
@@ -170,7 +170,7 @@ impl RequestLine {
         } else {
             let item = Request::parse(frame);
             // Only the echo of function 06 is a valid request, which a master may also repeat.
-            let may_echo = item.is_err() || self.echoes.unwrap_or(now <= self.echo_by);
+            let may_echo = item.is_err() || self.echoes.unwrap_or(self.latest <= self.echo_by);
             if may_echo && self.echo.note_frame(frame) {
                 if item.is_err() {
                     self.echoes = Some(true);
@@ -191,12 +191,12 @@ impl RequestLine {
         self.clear();
     }
 
-    fn fall_silent(&mut self, now: Instant) {
+    fn fall_silent(&mut self) {
         let is_lull = self.silence == Silence::Gap;
         let is_ours = self.held.bytes().first() == Some(&self.unit);
         // A request whose last byte is zero has a right CRC one byte sooner, so refusals wait.
         if self.has_right_crc() && (is_lull || !is_ours) {
-            return self.end_frame(now);
+            return self.end_frame();
         }
         // For the same reason, a zero may be left of another unit's frame.
         if self.follows_another && matches!(self.held.bytes(), [0]) {
@@ -213,7 +213,7 @@ impl RequestLine {
             self.skip(start);
             self.held.truncate(end - start);
             if end > start {
-                self.end_frame(now);
+                self.end_frame();
             }
         }
         if is_settled || is_lull {
