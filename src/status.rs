@@ -215,6 +215,14 @@ impl Status {
             }
     }
 
+    /// Returns whether a serial model has lost data from its host, which came faster than the bus
+    /// took it.
+    #[must_use]
+    pub const fn has_uart_overflow(self) -> bool {
+        use StatusFlags::{I7530, I7530AMr};
+        matches!(self.flags(), I7530(_, fifo) | I7530AMr(_, fifo) if fifo.contains(FifoFlags::UART_OVERFLOW))
+    }
+
     fn has_overrun(self) -> bool {
         match self.flags() {
             StatusFlags::I7530(..) if self.model.family().status == StatusLayout::Tm => false,

@@ -46,6 +46,7 @@
 
 mod blocking;
 mod change;
+mod clock;
 mod connection;
 mod engine;
 mod error;

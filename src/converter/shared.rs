@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{self, SystemTime};
 
+use super::clock::Clock;
 use super::engine::{Engine, JobId, Outcome, Task, Ticket};
 use super::{Connection, ErrorKind, Result};
 use crate::Instant;
@@ -21,7 +22,7 @@ pub(super) trait Signal: Default {
 }
 
 pub(super) struct Shared<S> {
-    engine: Mutex<Engine>,
+    engine: Mutex<(Engine, Clock)>,
     origin: time::Instant,
     is_freed: AtomicBool,
     pub receivers: S,
@@ -38,7 +39,10 @@ pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl<S: Signal> Shared<S> {
     pub(super) fn new(connection: Connection, is_borrowed: bool) -> Result<Self> {
         Ok(Self {
-            engine: Mutex::new(Engine::new(connection, is_borrowed, Instant::ZERO)?),
+            engine: Mutex::new((
+                Engine::new(connection, is_borrowed, Instant::ZERO)?,
+                Clock::default(),
+            )),
             origin: time::Instant::now(),
             is_freed: AtomicBool::new(false),
             receivers: S::default(),
@@ -50,10 +54,12 @@ impl<S: Signal> Shared<S> {
 
     /// Every use of the engine goes through here, so that no news is missed.
     pub(super) fn with<T>(&self, act: impl FnOnce(&mut Engine, Instant) -> T) -> T {
-        let mut engine = lock(&self.engine);
-        let result = act(&mut engine, self.origin.elapsed().into());
+        let mut guard = lock(&self.engine);
+        let (engine, clock) = &mut *guard;
+        let now = clock.now(self.origin.elapsed(), engine.told_deadline());
+        let result = act(engine, now);
         let (news, notes) = (engine.take_news(), engine.reports().take_notes());
-        drop(engine);
+        drop(guard);
         for (level, note) in notes {
             // A logger that panics, as on a closed stderr, must not take a thread of the link along.
             let _ = catch_unwind(|| log::log!(target: "icpdas_can::converter", level, "{note}"));

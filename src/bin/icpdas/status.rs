@@ -10,7 +10,7 @@ use icpdas_can::{I7530Flags, I7540DErrorFlags};
 use serde_json::json;
 
 use crate::common::Outcome;
-use crate::conn::{self, trouble::has_uart_overflow};
+use crate::conn;
 
 /// Prints the status in words, with what to do about each fault.
 ///
@@ -78,7 +78,7 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
 /// Whether a flag says that a frame from the host has not reached the bus.
 pub fn shows_lost_output(status: Status) -> bool {
     match status.flags() {
-        _ if has_uart_overflow(status) => true,
+        _ if status.has_uart_overflow() => true,
         StatusFlags::I7530(flags, _) => flags.contains(I7530Flags::ACK_ERROR),
         StatusFlags::I7540D(_, flags) => flags.contains(I7540DErrorFlags::TRANSMIT_ERROR),
         _ => false,
@@ -103,7 +103,7 @@ pub fn faults(status: Status, connection: &Connection) -> Vec<Fault> {
     report(state == ErrorState::Passive, "error passive: many frames have failed", BUS);
     report(state == ErrorState::Warning, "error warning: frames are failing", BUS);
 
-    let (sent_too_fast, mut other_overflow) = (has_uart_overflow(status), status.has_overflow());
+    let (sent_too_fast, mut other_overflow) = (status.has_uart_overflow(), status.has_overflow());
     if sent_too_fast {
         let (controller, digit) = status.registers();
         let digit = digit & !FifoFlags::UART_OVERFLOW.bits();

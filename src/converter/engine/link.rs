@@ -13,7 +13,7 @@ use crate::converter::connection::Address;
 use crate::converter::{Changed, Connection, Error, ErrorKind, Event, Result};
 use crate::host::ConfigChange;
 use crate::modbus::{self, StatusBlock};
-use crate::{ErrorState, FifoFlags, Frame, Instant, Status, StatusFlags, UartSettings};
+use crate::{ErrorState, Frame, Instant, Status, UartSettings};
 
 /// How long a link only listens after its port has opened. That outlasts a USB adapter's delay, so
 /// what an earlier program has left unread is not taken for an answer.
@@ -181,7 +181,7 @@ impl Context {
             self.report(Event::BusState(status));
         }
         let has_lost_output =
-            has_uart_overflow(status) && before.is_some_and(|before| !has_uart_overflow(before));
+            status.has_uart_overflow() && before.is_some_and(|before| !before.has_uart_overflow());
         let has_lost_input = status.has_overflow() && !before.is_some_and(Status::has_overflow);
         if has_lost_output {
             self.report_unsent(Event::Overflow(status), "they came faster than the bus took them");
@@ -198,9 +198,4 @@ impl Context {
             self.wires.get(Port::Data).output.uart = Some(uart);
         }
     }
-}
-
-fn has_uart_overflow(status: Status) -> bool {
-    use StatusFlags::{I7530, I7530AMr};
-    matches!(status.flags(), I7530(_, fifo) | I7530AMr(_, fifo) if fifo.contains(FifoFlags::UART_OVERFLOW))
 }

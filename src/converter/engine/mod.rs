@@ -189,6 +189,11 @@ impl Engine {
         self.told_deadline
     }
 
+    /// The time by which the driver is due to call [`handle_timeout`](Self::handle_timeout).
+    pub(super) const fn told_deadline(&self) -> Option<Instant> {
+        self.told_deadline
+    }
+
     pub(super) fn take_news(&mut self) -> News {
         let is_new_phase = mem::replace(&mut self.told_phase, self.phase) != self.phase;
         let has_new_room = self.told_full && self.cx.outbox.len() < self.capacity();

@@ -21,7 +21,9 @@ struct State {
     /// What comes before this time was meant for an earlier program.
     listens_until: Instant,
     has_answered: bool,
-    has_heard_noise: bool,
+    /// The bytes written and heard. An echo makes as many of the one as of the other.
+    written: usize,
+    heard: usize,
     request: Option<Request>,
     /// Whether the status that the session is reading ends the request.
     is_ending: bool,
@@ -110,7 +112,7 @@ impl State {
     fn take(&mut self, cx: &mut Context, event: ModbusEvent) -> Result<()> {
         match event {
             ModbusEvent::Status(block) => {
-                (self.has_answered, self.has_heard_noise) = (true, false);
+                self.has_answered = true;
                 (self.status_at, self.has_unconfirmed_frames) = (cx.now, false);
                 cx.block = Some(block);
                 cx.note_status(block.status());
@@ -131,7 +133,6 @@ impl State {
             ModbusEvent::Noise(_)
             | ModbusEvent::Unmatched { .. }
             | ModbusEvent::Suppressed { .. } => {
-                self.has_heard_noise |= matches!(event, ModbusEvent::Noise(_));
                 cx.reports.note(log::Level::Debug, event);
             }
             ModbusEvent::Confirmed(command) if command.reboots() => cx.report(Event::Rebooting),
@@ -186,7 +187,7 @@ impl State {
 
     fn silence(&self, cx: &Context) -> Error {
         let (unit, uart) = (cx.connection.modbus().unwrap_or_default(), cx.connection.uart);
-        let (kind, what) = if self.has_heard_noise && !self.has_answered {
+        let (kind, what) = if self.heard > 2 * self.written && !self.has_answered {
             (ErrorKind::WrongBaudRate, "bytes came that are not Modbus replies")
         } else {
             (ErrorKind::NoAnswer, "the converter does not answer")
@@ -219,6 +220,7 @@ impl Link for Modbus {
 
     fn handle_bytes(&mut self, cx: &mut Context, _: Port, mut bytes: &[u8]) -> Result<()> {
         if self.state.listens_until <= cx.now {
+            self.state.heard = self.state.heard.saturating_add(bytes.len());
             self.session.handle_bytes(cx.now, &mut bytes);
         }
         self.take_events(cx)
@@ -238,7 +240,11 @@ impl Link for Modbus {
         if self.session.pending() == 0 {
             self.start_operation(cx)?;
         }
-        cx.wires.get(Port::Data).fill(|out| self.session.poll_bytes(out));
+        cx.wires.get(Port::Data).fill(|out| {
+            let len = self.session.poll_bytes(out);
+            self.state.written = self.state.written.saturating_add(len);
+            len
+        });
         Ok(())
     }
 

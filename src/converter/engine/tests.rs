@@ -317,6 +317,22 @@ fn another_speed_is_told_from_silence() {
 }
 
 #[test]
+fn an_echo_is_not_taken_for_a_wrong_baud_rate() {
+    for (connection, echo) in ["I-7530@pty", "I-7530A-MR@pty,modbus=1"]
+        .into_iter()
+        .flat_map(|it| Echo::KINDS.map(|echo| (it, echo)))
+    {
+        let mut line = Line::new(1, Host::new(connection, false), Script::default());
+        line.trouble.host_echo = echo;
+        assert_eq!(
+            open(&mut line).unwrap_err().kind(),
+            ErrorKind::NoAnswer,
+            "{connection} {echo:?}"
+        );
+    }
+}
+
+#[test]
 fn a_power_cut_that_ends_temporary_settings_is_recovered_from() {
     let mut line = Line::new(
         1,

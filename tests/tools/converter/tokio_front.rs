@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use futures_util::{FutureExt, StreamExt};
 use icpdas_can::converter::{ErrorKind, TokioConverter};
+use rustix::process::Signal;
 
 use super::bench::{Bench, Link, PATIENT, numbered};
 
@@ -66,6 +67,20 @@ async fn every_call_can_be_spawned_and_runs_on_the_callers_own_port() {
     });
     assert_eq!(task.await.unwrap(), Ok(()));
     bench.expect_on_bus(&numbered(0..1));
+}
+
+#[tokio::test]
+async fn a_runtime_that_is_blocked_for_longer_than_the_timeout_keeps_its_link() {
+    let mut bench = Bench::new(Link::ModbusPty);
+    let can = TokioConverter::open(bench.connection("timeout=2s")).await.unwrap();
+    // The request is written, and its reply has to wait.
+    bench.signal(Signal::STOP);
+    assert!(tokio::time::timeout(Duration::from_millis(30), can.status()).await.is_err());
+    bench.signal(Signal::CONT);
+    bench.put_on_bus(&numbered(0..1));
+    std::thread::sleep(Duration::from_secs(3));
+    assert_eq!(can.recv().await, Ok(numbered(0..1)[0]));
+    assert_eq!(can.counts().maybe_lost, 0);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use icpdas_can::converter::{Change, Converter, Event};
-use icpdas_can::{Feature, FifoFlags, Status, StatusFlags};
+use icpdas_can::{Feature, Status};
 
 use crate::common::note;
 
@@ -21,18 +21,12 @@ impl Trouble {
     pub fn of(event: &Event) -> Option<Self> {
         Some(match *event {
             Event::BusState(status) => Self::State(status),
-            Event::Overflow(status) if has_uart_overflow(status) => Self::LostOutput,
+            Event::Overflow(status) if status.has_uart_overflow() => Self::LostOutput,
             Event::Overflow(_) | Event::Dropped { .. } | Event::MaybeLost { .. } => Self::LostInput,
             Event::Unsent { .. } | Event::Refused { .. } => Self::LostOutput,
             _ => return None,
         })
     }
-}
-
-/// Whether data from the host has been lost in a serial model.
-pub fn has_uart_overflow(status: Status) -> bool {
-    use StatusFlags::{I7530, I7530AMr};
-    matches!(status.flags(), I7530(_, fifo) | I7530AMr(_, fifo) if fifo.contains(FifoFlags::UART_OVERFLOW))
 }
 
 /// Clears the overflow flags, so that the next overflow shows, on the models where that costs no

@@ -23,7 +23,7 @@ pub fn keep() {
         require, from_str, bitrates, baud_rates);
     keep!(Firmware: new, major, minor, from_str);
     keep!(Status: with_error_counters, with_registers, model, bitrate, tx_errors, rx_errors,
-        registers, flags, is_bus_off, error_state, has_overflow);
+        registers, flags, is_bus_off, error_state, has_overflow, has_uart_overflow);
     keep!(Instant: from_micros, from_millis, as_micros);
     keep!(Timestamp: from_ticks, ticks);
     keep!(TimestampUnwrapper: new, extend);
