@@ -13,6 +13,8 @@ pub(super) struct Evidence {
     foreign_text: usize,
     unprintable: usize,
     has_line_end: bool,
+    /// The bytes that an adapter's echo of our requests may have made, a stray one included.
+    echoed: usize,
     /// Whether a line would have been good with the other checksum setting.
     has_other_checksum: bool,
 }
@@ -23,7 +25,8 @@ impl Evidence {
         for byte in bytes {
             match byte {
                 b'\r' | b'\n' => self.has_line_end = true,
-                b'0'..=b'9' | b'A'..=b'F' | b't' | b'T' | b'e' | b'S' | b'!' | b'?' | b' ' => {}
+                b'0'..=b'9' | b'A'..=b'F' | b't' | b'T' | b'e' | b'!' | b'?' | b' ' => {}
+                b'S' => self.echoed += b"S53\r\0".len(),
                 b'!'..=b'~' => self.foreign_text += 1,
                 _ => self.unprintable += 1,
             }
@@ -45,7 +48,7 @@ impl Evidence {
         let foreign = self.foreign_text + self.unprintable;
         let is_mostly_foreign = 2 * foreign >= self.bytes;
         if has_asked {
-            self.bytes > 1 && (is_mostly_foreign || !self.has_line_end)
+            self.bytes > 1 + self.echoed && (is_mostly_foreign || !self.has_line_end)
         } else {
             is_mostly_foreign && (self.foreign_text >= 3 || foreign >= 8)
         }
