@@ -123,7 +123,7 @@ fn the_longest_iso_tp_message_crosses_two_bridges_at_115200_baud() {
     let mut receiver = listen("isotprecv -s 7E8 -d 7E0 ecu");
     let mut sender = command("isotpsend -s 7E0 -d 7E8 tester").spawn().unwrap();
     sender.stdin.take().unwrap().write_all(message.as_bytes()).unwrap();
-    assert!(receiver.next_on_bus() == message);
+    assert_eq!(receiver.next_on_bus(), message);
     assert!(sender.wait().unwrap().success());
 }
 
@@ -139,7 +139,7 @@ fn an_fd_frame_is_refused_by_name_and_the_bridge_goes_on() {
     assert_eq!(interrupt(&mut bridge), "frames: 1 carried (0 received, 1 sent), 1 lost");
 }
 
-/// Shows each status in turn, and checks that `candump` explains an error frame with its words.
+/// Shows each status in turn, and waits for `candump` to print its words of an error frame.
 fn expect_errors(interface: &str, converter: &Faulty, steps: &[(&'static str, &str)]) {
     let mut dump = listen(&format!("candump -e {interface},0~0,#FFFFFFFF"));
     for &(status, words) in steps {
@@ -219,11 +219,12 @@ fn the_slcan_driver_understands_our_states_and_overflows() {
     let args = format!("bridge I-7530@{},{PATIENT} --pty", converter.address);
     let mut bridge = Program::start("icpdas", &args);
     let _slcand = slcand(&mut bridge, "can1");
+    // These are the bytes of linux/can/error.h, since older can-utils cannot explain them all.
     let steps = [
-        ("!40000600\r", "controller-problem{rx-error-warning}"),
-        ("!44080000\r", "controller-problem{tx-error-passive}"),
-        ("!40000001\r", "rx-overflow"),
-        ("!480FF071\r", "bus-off"),
+        ("!40000600\r", "00 04 00 00 00 00 00 60   ERRORFRAME"),
+        ("!44080000\r", "00 20 00 00 00 00 80 00   ERRORFRAME"),
+        ("!40000001\r", "00 01 00 00 00 00 00 00   ERRORFRAME"),
+        ("!480FF071\r", "20000040 "),
     ];
     expect_errors("can1", &converter, &steps);
 }

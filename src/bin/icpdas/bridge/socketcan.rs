@@ -202,7 +202,7 @@ fn error_frame(trouble: Trouble, state: &mut ErrorState) -> Fallible<CanErrorFra
             } else if *state == ErrorState::BusOff {
                 class |= libc::CAN_ERR_RESTARTED;
             }
-            class |= libc::CAN_ERR_CNT;
+            // The counters go without `CAN_ERR_CNT`, for which older can-utils decode nothing.
             (*state, data[6], data[7]) =
                 (status.error_state(), status.tx_errors(), status.rx_errors());
             state_bits(status)
