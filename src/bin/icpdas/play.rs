@@ -18,6 +18,8 @@ use crate::sender::Sender;
 const READ_AHEAD: usize = 1024;
 /// Frames of several interfaces are a little out of order. A longer step back starts another log.
 const JITTER: Duration = Duration::from_secs(1);
+/// A longer pause is announced, since it may be only a clock that was set.
+const LONG_PAUSE: Duration = Duration::from_secs(60);
 
 /// Sends the frames of a candump log, at the log's own pace.
 ///
@@ -70,7 +72,11 @@ struct Pace {
 impl Pace {
     fn since_start(&mut self, time: Duration) -> Duration {
         let (latest, since_start) = self.latest.get_or_insert((time, Duration::ZERO));
-        *since_start = since_start.saturating_add(time.saturating_sub(*latest));
+        let pause = time.saturating_sub(*latest);
+        if pause > LONG_PAUSE {
+            note!("the log pauses here for {} s", pause.as_secs());
+        }
+        *since_start = since_start.saturating_add(pause);
         if time > *latest || latest.saturating_sub(time) > JITTER {
             *latest = time;
         }

@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use icpdas_can::converter::{Connection, Converter, ErrorKind};
+use icpdas_can::converter::{Connection, Converter, Error, ErrorKind};
 use icpdas_can::{Frame, Status};
 
 use crate::common::{Fallible, Outcome, interrupt::Interrupt, note};
@@ -61,7 +61,7 @@ impl Sender {
             }
             match self.can.send(frame) {
                 Ok(()) => break,
-                Err(cause) if !conn::is_outage(&self.can, &cause) => return Err(cause.into()),
+                Err(cause) if !conn::is_outage(&self.can, &cause) => return self.fail(cause),
                 Err(_) if time.is_none() => self.wait(GLANCE)?,
                 Err(_) => {
                     self.tally.lost += 1;
@@ -75,7 +75,13 @@ impl Sender {
     /// Waits for at most `time`, and fails if the link is lost for good.
     pub fn wait(&self, time: Duration) -> Fallible {
         // The log has told of the event.
-        Ok(self.can.recv_event_timeout(time.min(GLANCE)).map(drop)?)
+        self.can.recv_event_timeout(time.min(GLANCE)).map(drop).or_else(|cause| self.fail(cause))
+    }
+
+    /// Says how far the sending has come.
+    fn fail(&self, cause: Error) -> Fallible {
+        self.tally.report(&self.can);
+        Err(cause.into())
     }
 
     /// Waits until the converter has taken or refused every frame.

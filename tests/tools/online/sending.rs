@@ -92,6 +92,17 @@ fn ctrl_c_ends_a_play_that_waits_for_its_time_or_its_input() {
 }
 
 #[test]
+fn play_announces_a_long_pause_and_notices_a_lost_converter_in_it() {
+    let mut bench = Bench::new(Link::SerialTcp);
+    let mut play = start("play", &bench, &log_file("pause", "(1.0) can0 001#\n(601.0) can0 002#"));
+    play.said("the log pauses here for 600 s");
+    bench.expect_on_bus(&frames("001#"));
+    bench.kill();
+    let (status, errors) = play.end();
+    assert!(status == 1 && errors.contains("frames: 1 carried"), "{errors}");
+}
+
+#[test]
 fn a_period_outlasts_an_outage_and_counts_what_it_missed() {
     let mut bench = Bench::new(Link::SerialPty);
     let args = format!("send {},reconnect=on 123# --every 10", bench.connection(PATIENT));

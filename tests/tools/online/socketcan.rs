@@ -55,7 +55,7 @@ fn listen(line: &str) -> Program {
     program
 }
 
-/// Takes an interface with its filters, as in `vcan0,123:7FF`.
+/// Takes an interface with its filters, as in `vrecipe,123:7FF`.
 fn candump(interface: &str) -> Program {
     listen(&format!("candump -L -r 8000000 {interface}"))
 }
@@ -190,12 +190,13 @@ fn a_missing_or_downed_interface_and_a_lost_converter_end_the_bridge() {
     assert!(status == 1 && errors.contains("error: lost the connection"), "{errors}");
 }
 
-/// The recipe of docs/command.md, with `-F` to keep `slcand` a child of the test.
+/// The recipe of docs/bridge.md, with `-F` to keep `slcand` a child of the test.
 fn slcand(bridge: &mut Program, interface: &str) -> Program {
     let line = format!("slcand -F -o -c -s4 {} {interface}", bridge.endpoint("slcan"));
     let slcand = Program::spawn(&mut command(&line));
-    wait_until(|| std::path::Path::new("/sys/class/net").join(interface).exists());
-    shell(&format!("ip link set {interface} up"));
+    // The interface gets its name a moment after it is made.
+    let up = format!("ip link set {interface} up");
+    wait_until(|| command(&up).output().unwrap().status.success());
     slcand
 }
 
@@ -204,11 +205,11 @@ fn slcand(bridge: &mut Program, interface: &str) -> Program {
 fn the_slcand_recipe_carries_frames() {
     let mut bench = Bench::new(Link::Ethernet);
     let mut bridge = start("bridge", &bench, "--pty");
-    let _slcand = slcand(&mut bridge, "can0");
+    let _slcand = slcand(&mut bridge, "recipe");
     // The first frame that arrives shows that the channel is open at the new rate.
-    shell("cansend can0 001#");
+    shell("cansend recipe 001#");
     bench.expect_on_bus(&frames("001#"));
-    exchange("can0", &mut bench, 200);
+    exchange("recipe", &mut bench, 200);
     assert!(super::succeed("status", &bench, "").0.starts_with("bit rate: 125k"));
 }
 
@@ -218,7 +219,7 @@ fn the_slcan_driver_understands_our_states_and_overflows() {
     let converter = Faulty::new();
     let args = format!("bridge I-7530@{},{PATIENT} --pty", converter.address);
     let mut bridge = Program::start("icpdas", &args);
-    let _slcand = slcand(&mut bridge, "can1");
+    let _slcand = slcand(&mut bridge, "driver");
     // These are the bytes of linux/can/error.h, since older can-utils cannot explain them all.
     let steps = [
         ("!40000600\r", "00 04 00 00 00 00 00 60   ERRORFRAME"),
@@ -226,7 +227,7 @@ fn the_slcan_driver_understands_our_states_and_overflows() {
         ("!40000001\r", "00 01 00 00 00 00 00 00   ERRORFRAME"),
         ("!480FF071\r", "20000040 "),
     ];
-    expect_errors("can1", &converter, &steps);
+    expect_errors("driver", &converter, &steps);
 }
 
 /// Filters with every mix of flags, and those that the conversions give.
