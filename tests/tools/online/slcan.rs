@@ -1,10 +1,11 @@
 //! The SLCAN bridge, under both of its names. `tests/interop/` sets python-can on it.
 
+use std::io::{BufRead, BufReader, Read, Write};
 use std::net::Shutdown;
 
 use super::{Faulty, frames, interrupt, start};
 use crate::converter::bench::{Bench, HEALTHY, Link, numbered, on_every_link};
-use crate::program::{Client, Program};
+use crate::program::{Client, Program, open_pty};
 
 /// Runs `test` on each name's bridge, and checks what the converter is sent but status requests.
 #[track_caller]
@@ -23,7 +24,7 @@ fn check(test: impl Fn(&mut Client, &Faulty), sent: &[&str]) {
 
 /// Each line has to get its answer, where `!` is a bell and every other answer ends in CR.
 #[track_caller]
-fn talk(client: &mut Client, script: &[(&str, &str)]) {
+fn talk(client: &mut Client<impl Read + Write>, script: &[(&str, &str)]) {
     for &(line, answer) in script {
         let answer = if answer == "!" { "\x07".into() } else { format!("{answer}\r") };
         client.send(format!("{line}\r")).expect(answer);
@@ -115,7 +116,7 @@ fn frames_pass_both_ways_on_every_link_and_ctrl_c_counts_them() {
     });
 }
 
-fn burst(count: u32) -> String {
+fn burst(count: usize) -> String {
     let lines = (0..count).map(|number| match number % 2 {
         0 => format!("t1234{number:08X}\r"),
         _ => format!("T1FFFFFFF4{number:08X}\r"),
@@ -132,6 +133,25 @@ fn a_client_that_half_closes_after_a_burst_loses_no_frame_and_no_answer() {
     let answers = std::thread::spawn(move || client.rest());
     bench.expect_on_bus(&numbered(0..20_000));
     assert!(answers.join().unwrap() == format!("\r{}", "z\rZ\r".repeat(10_000)));
+}
+
+#[test]
+fn a_client_that_reads_too_late_is_told_where_frames_are_missing() {
+    let mut bench = Bench::new(Link::SerialTcp);
+    let mut bridge = start("bridge", &bench, "--pty");
+    let mut client = Client(open_pty(&bridge.endpoint("slcan")));
+    talk(&mut client, &[("O", "")]);
+    bench.put_on_bus(&numbered(0..45_000));
+    bridge.said("the client does not read them in time");
+    let mut lines = BufReader::new(&client.0).split(b'\r').map(|line| line.unwrap());
+    let kept: Vec<_> = lines.by_ref().take_while(|line| line != b"e1o").collect();
+    assert!(kept.len() > 32_000 && kept.join(&b'\r') == burst(kept.len()).trim_end().as_bytes());
+
+    bench.put_on_bus(&frames("7FF#"));
+    let later = lines.take_while(|line| line != b"t7FF0").count();
+    let (carried, lost) = (kept.len() + later + 1, 45_000 - kept.len() - later);
+    let tally = format!("frames: {carried} carried ({carried} received, 0 sent), {lost} lost");
+    assert_eq!(interrupt(&mut bridge), tally);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use icpdas_can::converter::{self, Converter};
+use icpdas_can::converter::{self, Converter, QUEUE_LIMIT};
 use icpdas_can::{Bitrate, ErrorState, Frame};
 
 use super::wire::{self, Command};
@@ -11,8 +11,8 @@ use crate::common::{Fallible, note};
 use crate::conn::tally::Tally;
 use crate::conn::trouble::{self, Complaints, Trouble};
 
-/// So many reports wait for a slow client. That is three seconds of a full bus at 1M.
-const REPORTS: usize = 64 * 1024;
+/// So many reports wait for a slow client. That is over a second of a full bus at 1M.
+const REPORTS: usize = 32 * 1024;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Channel {
@@ -47,6 +47,10 @@ pub struct Adapter<'a> {
     can: &'a Converter,
     client: Client,
     reports: VecDeque<Report>,
+    /// Whether frames are shut out until half of the reports have gone.
+    is_full: bool,
+    /// The frames that were not shut out.
+    collected: u64,
     /// The flags that have been set since `F` last read them.
     flags: u8,
     start: Instant,
@@ -60,6 +64,8 @@ impl<'a> Adapter<'a> {
             can,
             client: Client::default(),
             reports: VecDeque::new(),
+            is_full: false,
+            collected: 0,
             flags: 0,
             start: Instant::now(),
             complaints: Complaints::default(),
@@ -80,37 +86,51 @@ impl<'a> Adapter<'a> {
         self.reports.clear();
     }
 
-    /// Frames that an open channel has not been given count as lost.
+    /// The counts, once the link is closed and all is collected. Frames that an open channel has
+    /// not been given are lost.
     pub fn tally(&self) -> Tally {
         let waiting = self.reports.iter().filter(|report| matches!(report, Report::Frame(..)));
         let waiting = if self.is_open() { waiting.count() as u64 } else { 0 };
-        Tally { lost: self.tally.lost + waiting, ..self.tally }
+        let counts = self.can.counts();
+        let shut_out = counts.received.saturating_sub(counts.dropped + self.collected);
+        Tally { lost: self.tally.lost + waiting + shut_out, ..self.tally }
     }
 
-    /// Takes what the converter has for the client. It fails once the converter is lost for good.
-    pub fn collect(&mut self) -> converter::Result<()> {
-        while let Some(event) = self.can.recv_event_timeout(Duration::ZERO)? {
-            if let Some(trouble) = Trouble::of(&event) {
-                self.note_trouble(trouble);
-            }
-            let Some(frame) = event.frame() else { continue };
-            if self.reports.len() < REPORTS {
-                let millis = self.start.elapsed().as_millis() % 60_000;
-                self.reports.push_back(Report::Frame(frame, millis as u16));
-            } else if self.is_open() {
-                self.tally.lost += 1;
-                self.complaints
-                    .tell("frames from the bus", "the client does not read them in time");
-                self.note_trouble(Trouble::LostInput);
-            }
+    /// Takes at most `limit` events of the converter, and returns how many there were. It fails
+    /// once the converter is lost for good.
+    pub fn collect(&mut self, limit: usize) -> converter::Result<usize> {
+        if self.is_full && self.reports.len() < REPORTS / 2 {
+            self.is_full = false;
+            self.can.clear_filter();
         }
-        Ok(())
+        for taken in 0..limit {
+            let Some(event) = self.can.recv_event_timeout(Duration::ZERO)? else {
+                return Ok(taken);
+            };
+            event.frame().into_iter().for_each(|frame| self.note_frame(frame));
+            Trouble::of(&event).into_iter().for_each(|trouble| self.note_trouble(trouble));
+        }
+        Ok(limit)
+    }
+
+    fn note_frame(&mut self, frame: Frame) {
+        // The last place is kept for the report of a loss.
+        if self.reports.len() + 1 < REPORTS {
+            let millis = self.start.elapsed().as_millis() % 60_000;
+            self.reports.push_back(Report::Frame(frame, millis as u16));
+        } else if self.is_open() {
+            // The link goes on counting frames, but spends no memory on them.
+            self.is_full = true;
+            self.can.set_filter(&[]);
+            self.complaints.tell("frames from the bus", "the client does not read them in time");
+            return self.note_trouble(Trouble::LostInput);
+        }
+        self.collected += 1;
     }
 
     fn note_trouble(&mut self, trouble: Trouble) {
         self.flags |= wire::flags(trouble);
-        // One report still fits behind a queue that is full of frames.
-        if self.reports.len() <= REPORTS && self.reports.back() != Some(&Report::Trouble(trouble)) {
+        if self.reports.len() < REPORTS && self.reports.back() != Some(&Report::Trouble(trouble)) {
             self.reports.push_back(Report::Trouble(trouble));
         }
     }
@@ -181,7 +201,7 @@ impl<'a> Adapter<'a> {
             }
             Command::Close => {
                 // A lost converter is noticed at the next turn.
-                let _ = self.collect();
+                let _ = self.collect(QUEUE_LIMIT);
                 self.forget_frames();
                 (self.client.channel, self.client.state) = Default::default();
             }
@@ -227,7 +247,7 @@ impl<'a> Adapter<'a> {
     /// Reading clears the flags, but for those of an error state that lasts.
     fn take_flags(&mut self) -> Fallible<u8> {
         let status = self.can.status()?;
-        self.collect()?;
+        self.collect(QUEUE_LIMIT)?;
         // The answer tells of these losses.
         self.reports.retain(|report| {
             !matches!(report, Report::Trouble(Trouble::LostInput | Trouble::LostOutput))

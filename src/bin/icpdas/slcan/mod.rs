@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::thread;
 use std::time::Duration;
 
-use icpdas_can::converter::{self, Connection, Converter};
+use icpdas_can::converter::{self, Connection, Converter, QUEUE_LIMIT};
 
 use crate::common::endpoint::EndpointFlags;
 use crate::common::link::{self, Link};
@@ -32,6 +32,8 @@ get frames that were meant for it. With --listen, each client starts afresh.";
 
 /// So many bytes of a TCP client are read ahead, since closing discards what it has not sent.
 const READ_AHEAD: usize = 1 << 20;
+/// So many events are taken in one turn, so that the client is served during a burst too.
+const BATCH: usize = 256;
 
 pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
     conn::check_receives(connection)?;
@@ -65,7 +67,8 @@ pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
             }
             client.keep_open(!input.unread.is_empty());
         }
-        let collected = adapter.collect();
+        let collected = adapter.collect(BATCH);
+        is_busy |= collected == Ok(BATCH);
         if let Some(client) = client {
             deliver(&mut adapter, client);
             // The frames that came before a failure are still delivered.
@@ -86,7 +89,7 @@ pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
     input.finish(&mut adapter);
     // A failure is in the counts.
     let _ = can.close();
-    let _ = adapter.collect();
+    let _ = adapter.collect(QUEUE_LIMIT);
     if let Some(client) = endpoint.client() {
         while deliver(&mut adapter, client) || client.outlet().is_catching_up() {
             link::wait(Some(Duration::from_millis(1)));
@@ -99,10 +102,12 @@ pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
 
 /// Ends this thread's [`link::wait`] whenever the converter has news.
 fn wake_on_events(can: &Converter) {
-    let (events, owner) = (can.subscribe(), thread::current());
+    let (mut events, owner) = (can.subscribe(), thread::current());
     thread::spawn(move || -> converter::Result<()> {
         loop {
             let event = events.recv_event();
+            // One event is enough to wake for, so a new queue drops the rest.
+            events = events.subscribe();
             owner.unpark();
             event?;
         }
