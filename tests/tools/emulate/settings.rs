@@ -87,7 +87,7 @@ fn keys_and_choices_are_read_in_any_letter_case() {
         client.send("A\r\n");
         assert_eq!(emulator.next_on_bus(), "00000001#410D0A", "{end}");
     }
-    let text = "pair_transport = 'TCP'\npair_role = 'Server'";
+    let text = "pair_transport = 'TCP'\npair_role\u{A0}= 'Server'";
     Program::emulator(ETHERNET, Some(config("case", text))).said("listening data");
 }
 

@@ -16,7 +16,11 @@ pub fn read(path: &Path) -> Result<Table, String> {
     }
     let in_file = |cause| format!("{}: {cause}", path.display());
     let source = decode(text::open(path)?).map_err(in_file)?;
-    let table = source.parse().map_err(|error| syntax_error(&source, &error));
+    // Text from a web page has no-break spaces, which no message could show.
+    let table = source.parse().or_else(|_| {
+        let source = source.replace('\u{A0}', " ");
+        source.parse().map_err(|error| syntax_error(&source, &error))
+    });
     table.and_then(respell_keys).map_err(in_file)
 }
 
