@@ -149,7 +149,7 @@ impl RequestLine {
         let held = self.held.bytes();
         self.has_right_crc()
             && if held.first() == Some(&self.unit) {
-                is_request_of(held.len(), held)
+                has_len(Direction::Request, held.len(), held)
                     || (held.len() == self.echo.len() && self.echo.is_start_of(held))
             } else {
                 // The shortest replies to reads are a byte shorter than a request.
@@ -171,7 +171,10 @@ impl RequestLine {
             let item = Request::parse(frame);
             // Only the echo of function 06 is a valid request, which a master may also repeat.
             let may_echo = item.is_err() || self.echoes.unwrap_or(self.latest <= self.echo_by);
-            if may_echo && self.echo.note_frame(frame) {
+            // The echo of an earlier reply may come after the latest has gone out.
+            let is_reply = item.is_err() && has_len(Direction::Reply, frame.len(), frame);
+            if (may_echo && self.echo.note_frame(frame)) || (is_reply && self.echoes == Some(true))
+            {
                 if item.is_err() {
                     self.echoes = Some(true);
                 }
@@ -238,7 +241,8 @@ impl RequestLine {
                 let is_data = start >= 3 && start != self.gap_at && end <= claimed;
                 let frame = held.get(start..end).unwrap_or_default();
                 let is_ours = frame.len() >= MIN_FRAME && frame.first() == Some(&self.unit);
-                let is_cut = end < held.len() && is_request_of(frame.len() + 1, frame);
+                let is_cut =
+                    end < held.len() && has_len(Direction::Request, frame.len() + 1, frame);
                 if is_ours && !is_data && !is_cut && crc::of(frame) == 0 {
                     return (start, end);
                 }
@@ -270,9 +274,9 @@ impl RequestLine {
     }
 }
 
-/// Whether `start` is that of a valid request of `len` bytes.
-fn is_request_of(len: usize, start: &[u8]) -> bool {
-    matches!(Direction::Request.extent(start), Extent::Exactly(expected) if expected == len)
+/// Whether `start` is that of a valid frame of `len` bytes.
+fn has_len(direction: Direction, len: usize, start: &[u8]) -> bool {
+    matches!(direction.extent(start), Extent::Exactly(expected) if expected == len)
 }
 
 /// The longest that a frame with this start is, as a request or as a reply. Zero if it is neither.

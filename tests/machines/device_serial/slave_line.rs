@@ -76,6 +76,16 @@ fn a_clipped_echo_whose_crc_comes_out_right_is_not_refused() {
 }
 
 #[test]
+fn the_echoes_of_two_replies_in_a_row_are_not_refused() {
+    let mut rig = slave();
+    ask(&mut rig, UNREAD, "01 04 02 0000");
+    rig.write(rtu("01 04 02 0000")).write(rtu(UNREAD)).write(rtu("01 04 0780 0002"));
+    let replies = rig.wait(SILENCE).uart();
+    assert_eq!(replies, [rtu("01 04 02 0000"), rtu("01 04 04 0000 0004")].concat());
+    assert_eq!(rig.write(replies).wait(2 * GAP).uart(), b"");
+}
+
+#[test]
 fn a_write_may_be_repeated_at_once_on_a_line_with_no_echo() {
     let mut rig = slave();
     ask(&mut rig, UNREAD, "01 04 02 0000");
