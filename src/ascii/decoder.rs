@@ -126,7 +126,7 @@ impl<T: LineItem> Decoder<T> {
         self
     }
 
-    /// The codec that lines are read with.
+    /// Returns the codec that lines are read with.
     #[must_use]
     pub const fn codec(&self) -> Codec {
         self.codec
@@ -146,7 +146,7 @@ impl<T: LineItem> Decoder<T> {
         Feed { decoder: self, input }
     }
 
-    /// Whether it is between lines, so that a silence would change nothing.
+    /// Returns whether the decoder is between lines, so that a silence would change nothing.
     #[must_use]
     #[inline]
     pub fn is_idle(&self) -> bool {

@@ -66,7 +66,7 @@ pub(super) enum Request {
     Status,
     /// Make sure, as far as the protocol can, that the converter has the frames taken so far.
     Confirm,
-    /// Like `Confirm`, when nothing else will follow.
+    /// Make sure that the converter has the frames taken so far, when nothing else will follow.
     Finish,
     Line(ascii::Command),
     Modbus(modbus::Command),

@@ -91,7 +91,7 @@ pub struct SerialDevice<M: SerialMode = AnyMode, const FIFO: usize = 1000> {
 }
 
 impl<M: SerialMode> SerialDevice<M> {
-    /// A device that has just started with `settings`, and has the FIFO of its model.
+    /// Makes a device that has just started with `settings`, and has the FIFO of its model.
     #[must_use]
     pub fn new(settings: SerialSettings<M>) -> Self {
         Self::new_sized(settings)
@@ -99,7 +99,8 @@ impl<M: SerialMode> SerialDevice<M> {
 }
 
 impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
-    /// A device that has just started with `settings`, and has a FIFO of at most `FIFO` frames.
+    /// Makes a device that has just started with `settings`, and has a FIFO of at most `FIFO`
+    /// frames.
     #[must_use]
     pub fn new_sized(settings: SerialSettings<M>) -> Self {
         const { assert!(FIFO > 0, "the FIFO must hold a frame") };
@@ -109,14 +110,14 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
         Self { saved: settings, board, machine, deaf_until: None, echo }
     }
 
-    /// The saved settings, which are in force after each reboot. `P2` and `P3` of the I-7530
-    /// family do not change them.
+    /// Returns the saved settings, which are in force after each reboot. `P2` and `P3` of the
+    /// I-7530 family do not change them.
     #[must_use]
     pub const fn settings(&self) -> &SerialSettings<M> {
         &self.saved
     }
 
-    /// What the device would report now.
+    /// Returns the status that the device would report at this moment.
     #[must_use]
     pub fn status(&self) -> Status {
         self.board.status()
@@ -188,7 +189,7 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
         reception
     }
 
-    /// When to call [`handle_timeout`](Self::handle_timeout). Any other call can change it.
+    /// Returns when to call [`handle_timeout`](Self::handle_timeout). Any other call can change it.
     #[must_use]
     pub fn deadline(&self) -> Option<Instant> {
         self.deaf_until.or_else(|| self.machine.deadline(&self.saved.mode, &self.board))
@@ -222,7 +223,7 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
         len
     }
 
-    /// The next frame for the bus. Poll it when the controller has room for it.
+    /// Takes the next frame for the bus. Call this when the controller has room for one.
     pub fn poll_frame(&mut self) -> Option<Frame> {
         let frame = self.board.poll_frame();
         if self.deaf_until.is_none() {
@@ -231,7 +232,7 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
         frame
     }
 
-    /// The next request or report.
+    /// Takes the next event, which is a request to the board or a report.
     pub fn poll_event(&mut self) -> Option<SerialEvent> {
         let event = self.board.poll_event();
         if let Some(SerialEvent::ConfigureUart(uart)) = event {

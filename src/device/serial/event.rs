@@ -31,11 +31,11 @@ pub enum SerialEvent {
         /// Whether it must never drive the bus, not even to acknowledge.
         listen_only: bool,
     },
-    /// So many bytes from the UART were dropped. They came during a reboot, came together with the
+    /// This many bytes from the UART were dropped. They came during a reboot, came together with the
     /// device's own echo, or were a reply that Modbus master mode was not waiting for.
     BytesDropped(u32),
-    /// So many frames for the bus were dropped: for want of room, by a restart of the controller,
-    /// or in listen-only mode.
+    /// This number of frames for the bus was dropped: for want of room, by a restart of the
+    /// controller, or in listen-only mode.
     FramesDropped(u32),
     /// A line was refused, or timed out.
     BadLine(ascii::ParseError),
@@ -56,18 +56,18 @@ pub enum SerialEvent {
         /// What went wrong.
         fault: modbus::MasterFault,
     },
-    /// So many reports of bad input found their queue full.
+    /// Some reports of bad input were dropped because their queue was full.
     #[non_exhaustive]
     Missed {
-        /// How many.
+        /// The number of reports that were dropped.
         count: u32,
     },
-    /// So many more Modbus messages were bad. After eight reports of
+    /// More Modbus messages were bad. After eight reports of
     /// [`BadModbus`](Self::BadModbus), the rest are counted and given once a second, until a second
     /// passes without one.
     #[non_exhaustive]
     MoreBadModbus {
-        /// How many.
+        /// The number of bad messages that were not reported one by one.
         count: u32,
     },
 }

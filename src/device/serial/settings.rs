@@ -112,23 +112,23 @@ fn check(
 }
 
 impl SerialSettings {
-    /// The factory settings of `model`, with its newest firmware, in normal mode.
+    /// Makes the factory settings of `model`, with its newest firmware, in normal mode.
     ///
     /// # Errors
     ///
-    /// If it is not a serial model.
+    /// Fails if `model` is not a serial model.
     pub fn new(model: Model) -> Result<Self, SerialSettingsError> {
         Self::in_mode(model, AnyMode::Normal)
     }
 }
 
 impl<M: SerialMode> SerialSettings<M> {
-    /// The factory settings of `model` in `mode`. Unlike `new(model)?.with_mode(mode)`, this never
-    /// has the tables of an [`AnyMode`] on the stack.
+    /// Makes the factory settings of `model` in `mode`. Unlike `new(model)?.with_mode(mode)`, this
+    /// never has the tables of an [`AnyMode`] on the stack.
     ///
     /// # Errors
     ///
-    /// If it is not a serial model, or lacks the mode or one of its settings.
+    /// Fails if `model` is not a serial model, or lacks the mode or one of its settings.
     pub fn in_mode(model: Model, mode: M) -> Result<Self, SerialSettingsError> {
         Self::assemble(BaseSettings::factory(model), &IdList::ACCEPT_ALL, mode)
     }
@@ -140,7 +140,7 @@ impl<M: SerialMode> SerialSettings<M> {
     ///
     /// # Errors
     ///
-    /// If the model or its firmware lacks the mode or one of its settings.
+    /// Fails if the model or its firmware lacks the mode or one of its settings.
     pub fn with_mode<N: SerialMode>(
         self,
         mode: N,
@@ -167,7 +167,7 @@ impl<M: SerialMode> SerialSettings<M> {
     ///
     /// # Errors
     ///
-    /// If that firmware lacks one of the other settings.
+    /// Fails if that firmware lacks one of the other settings.
     pub fn with_firmware(mut self, firmware: Firmware) -> Result<Self, SerialSettingsError> {
         self.base.firmware = firmware;
         self.checked()
@@ -177,7 +177,7 @@ impl<M: SerialMode> SerialSettings<M> {
     ///
     /// # Errors
     ///
-    /// If the model lacks them in this mode.
+    /// Fails if the model lacks these UART settings in this mode.
     pub fn with_uart(mut self, uart: UartSettings) -> Result<Self, SerialSettingsError> {
         self.base.port = self.base.port.with_uart(uart);
         self.checked()
@@ -209,7 +209,7 @@ impl<M: SerialMode> SerialSettings<M> {
     ///
     /// # Errors
     ///
-    /// If the mode's settings have the other one.
+    /// Fails if the mode's settings have the other ID format.
     pub fn with_id_format(mut self, id_format: IdFormat) -> Result<Self, SerialSettingsError> {
         self.base.id_format = id_format;
         self.checked()
@@ -219,7 +219,7 @@ impl<M: SerialMode> SerialSettings<M> {
     ///
     /// # Errors
     ///
-    /// If the model has no code for it.
+    /// Fails if the model has no code for the bit rate.
     pub fn with_bitrate(
         mut self,
         bitrate: impl Into<BitrateSetting>,
@@ -233,7 +233,7 @@ impl<M: SerialMode> SerialSettings<M> {
     ///
     /// # Errors
     ///
-    /// If the model cannot run so fast.
+    /// Fails if the model cannot run so fast.
     pub fn with_user_bitrate(mut self, rate: Bitrate) -> Result<Self, SerialSettingsError> {
         self.base.user_bitrate = rate;
         self.checked()
@@ -243,7 +243,7 @@ impl<M: SerialMode> SerialSettings<M> {
     ///
     /// # Errors
     ///
-    /// If the model has a filter list instead.
+    /// Fails if the model has a filter list instead.
     pub fn with_filter(mut self, filter: CodeMask) -> Result<Self, SerialSettingsError> {
         self.base.filter = filter;
         self.checked()
@@ -253,7 +253,7 @@ impl<M: SerialMode> SerialSettings<M> {
     ///
     /// # Errors
     ///
-    /// If the model has a code and mask instead.
+    /// Fails if the model has a code and mask instead.
     pub fn with_filter_list(mut self, list: &IdList) -> Result<Self, SerialSettingsError> {
         self.filter_list = *list;
         self.checked()
@@ -286,85 +286,85 @@ impl<M: SerialMode> SerialSettings<M> {
         self
     }
 
-    /// The model.
+    /// Returns the model that the settings are for.
     #[must_use]
     pub const fn model(&self) -> Model {
         self.base.model
     }
 
-    /// The firmware.
+    /// Returns the device's firmware version.
     #[must_use]
     pub const fn firmware(&self) -> Firmware {
         self.base.firmware
     }
 
-    /// The mode and its settings.
+    /// Returns the mode and its settings.
     #[must_use]
     pub const fn mode(&self) -> &M {
         &self.mode
     }
 
-    /// The speed and character format.
+    /// Returns the speed and character format of the UART.
     #[must_use]
     pub const fn uart(&self) -> UartSettings {
         self.base.port.uart()
     }
 
-    /// Whether lines carry a checksum.
+    /// Returns whether lines carry a checksum.
     #[must_use]
     pub const fn checksum(&self) -> bool {
         self.base.port.checksum()
     }
 
-    /// Whether a refused line is answered with `?n`.
+    /// Returns whether a refused line is answered with `?n`.
     #[must_use]
     pub const fn error_replies(&self) -> bool {
         self.base.port.error_replies()
     }
 
-    /// Whether the lines of received frames carry a timestamp.
+    /// Returns whether the lines of received frames carry a timestamp.
     #[must_use]
     pub const fn timestamps(&self) -> bool {
         self.base.port.timestamps()
     }
 
-    /// The "CAN specification".
+    /// Returns the ID width, which the manuals call the "CAN specification".
     #[must_use]
     pub const fn id_format(&self) -> IdFormat {
         self.base.id_format
     }
 
-    /// The bit rate.
+    /// Returns the CAN bit rate that is selected.
     #[must_use]
     pub const fn bitrate(&self) -> BitrateSetting {
         self.base.bitrate
     }
 
-    /// The rate that [`BitrateSetting::UserDefined`] stands for.
+    /// Returns the rate that [`BitrateSetting::UserDefined`] stands for.
     #[must_use]
     pub const fn user_bitrate(&self) -> Bitrate {
         self.base.user_bitrate
     }
 
-    /// The acceptance code and mask, which pass everything on a model with a filter list.
+    /// Returns the acceptance code and mask, which pass everything on a model with a filter list.
     #[must_use]
     pub const fn filter(&self) -> CodeMask {
         self.base.filter
     }
 
-    /// The filter list, which is empty on a model with a code and mask.
+    /// Returns the filter list, which is empty on a model with a code and mask.
     #[must_use]
     pub const fn filter_list(&self) -> &IdList {
         &self.filter_list
     }
 
-    /// The silence after which a line without its CR is refused.
+    /// Returns the silence after which a line without its CR is refused.
     #[must_use]
     pub const fn line_timeout(&self) -> Duration {
         Duration::from_micros(self.base.line_timeout_us)
     }
 
-    /// The silence that ends a damaged or unknown Modbus message.
+    /// Returns the silence that ends a damaged or unknown Modbus message.
     #[must_use]
     pub const fn modbus_gap(&self) -> Duration {
         Duration::from_micros(self.base.modbus_gap_us)

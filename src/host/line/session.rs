@@ -119,8 +119,8 @@ pub struct LineSession<const N: usize = 256> {
 }
 
 impl LineSession {
-    /// A session on a link that was opened at `now`, to a converter with the factory UART settings
-    /// whose saved checksum and timestamp settings are those of `codec`.
+    /// Makes a session on a link that was opened at `now`, to a converter with the factory UART
+    /// settings whose saved checksum and timestamp settings are those of `codec`.
     ///
     /// A serial port may open in the middle of a line. So the session reads it as
     /// [`mid_stream`](Decoder::mid_stream) until a line has ended or the port has been silent.
@@ -131,7 +131,8 @@ impl LineSession {
 }
 
 impl<const N: usize> LineSession<N> {
-    /// A session like that of [`new`](LineSession::new) that queues `N` bytes for the converter.
+    /// Makes a session that queues `N` bytes for the converter, on a link that was opened at `now`.
+    /// It expects the factory UART settings, and the checksum and timestamp settings of `codec`.
     #[must_use]
     pub fn new_sized(codec: Codec, now: Instant) -> Self {
         const { assert!(N >= 64, "the queue must hold 64 bytes") };
@@ -229,19 +230,20 @@ impl<const N: usize> LineSession<N> {
         self
     }
 
-    /// The codec that is in force.
+    /// Returns the codec that is in force.
     #[must_use]
     pub const fn codec(&self) -> Codec {
         self.decoder.codec()
     }
 
-    /// The UART settings that are in force.
+    /// Returns the UART settings that are in force.
     #[must_use]
     pub const fn uart(&self) -> UartSettings {
         self.waits.uart
     }
 
-    /// Whether the session removes an echo, because it was told to or [`Echo::Auto`] has found one.
+    /// Returns whether the session removes an echo, because it was told to or [`Echo::Auto`] has
+    /// found one.
     #[must_use]
     pub const fn hears_echo(&self) -> bool {
         self.echo.expects_echo()
@@ -251,7 +253,7 @@ impl<const N: usize> LineSession<N> {
     ///
     /// # Errors
     ///
-    /// If the queue is full, or a reboot or a change of settings is under way.
+    /// Fails if the queue is full, or a reboot or a change of settings is under way.
     pub fn send(&mut self, now: Instant, frame: &Frame) -> Result<(), LineRequestError> {
         self.request(now, &Command::Frame(*frame))
     }
@@ -268,7 +270,7 @@ impl<const N: usize> LineSession<N> {
     ///
     /// # Errors
     ///
-    /// If the model or its firmware lacks it, or the session cannot take it now.
+    /// Fails if the model or its firmware lacks the command, or the session cannot take it now.
     pub fn request(&mut self, now: Instant, command: &Command) -> Result<(), LineRequestError> {
         self.now = now;
         let line = self.codec().encode_command(command)?;
@@ -301,7 +303,7 @@ impl<const N: usize> LineSession<N> {
         Ok(())
     }
 
-    /// Whether a status request has timed out and its reply may still come.
+    /// Returns whether a status request has timed out and its reply may still come.
     ///
     /// Replies do not say what they answer, so no other status request is taken until that reply
     /// comes, the converter is rebooted, or the session is [`reset`](Self::reset) or has
@@ -349,7 +351,7 @@ impl<const N: usize> LineSession<N> {
         len
     }
 
-    /// The next event that waits.
+    /// Takes the next event that waits.
     #[inline]
     pub fn poll_event(&mut self) -> Option<LineEvent> {
         self.events.pop()

@@ -13,15 +13,15 @@ use crate::{Frame, UartSettings, Unsupported};
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ModbusOperation {
-    /// Reading the FIFO.
+    /// The session reads received frames from the FIFO.
     Receive,
-    /// Sending a frame.
+    /// The session sends this frame.
     Send(Frame),
-    /// Reading the status.
+    /// The session reads the status.
     Status,
     /// Reading the specific slots that [`Block::records`] names.
     Slots(Block),
-    /// Giving a configuration command.
+    /// The session gives this configuration command.
     Command(Command),
 }
 
@@ -47,7 +47,7 @@ pub enum ModbusEvent {
     /// One of the slots that were asked for.
     #[non_exhaustive]
     Slot {
-        /// Which, counted from 0.
+        /// The number of the slot, counted from 0.
         index: usize,
         /// The newest frame with its ID, if there has been one.
         record: Option<Record>,
@@ -60,9 +60,9 @@ pub enum ModbusEvent {
     /// An operation has failed, and is not tried again.
     #[non_exhaustive]
     Failed {
-        /// Which.
+        /// The operation that failed.
         operation: ModbusOperation,
-        /// Why.
+        /// Why the operation failed.
         error: ModbusError,
     },
     /// A FIFO read got no good reply, and the converter may have removed frames for it. If the
@@ -71,7 +71,7 @@ pub enum ModbusEvent {
     FramesPossiblyLost {
         /// How many records were asked for.
         at_most: usize,
-        /// What came instead.
+        /// What came instead of a good reply.
         cause: ModbusError,
     },
     /// Bytes that made no frame were skipped. An adapter's echo is reported in this way once, and
@@ -81,9 +81,9 @@ pub enum ModbusEvent {
     /// of them are [summed up](Self::Suppressed).
     #[non_exhaustive]
     Unmatched {
-        /// Its unit.
+        /// The unit that the message names.
         unit: u8,
-        /// Its function code, without the exception bit.
+        /// The message's function code, without the exception bit.
         function: u8,
     },
     /// Three probes in a row went unanswered, or the
@@ -99,7 +99,7 @@ pub enum ModbusEvent {
     /// Events were dropped because 16 were waiting. Polling after every call prevents that.
     #[non_exhaustive]
     Missed {
-        /// How many.
+        /// The number of events that were dropped.
         count: u32,
     },
     /// Stray input that had no report of its own has been counted.
@@ -156,7 +156,7 @@ impl fmt::Display for ModbusEvent {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ModbusError {
-    /// Nothing came.
+    /// No reply came in time.
     #[error("no reply came in time")]
     Timeout,
     /// Only damaged bytes came.
@@ -190,8 +190,8 @@ pub enum ModbusError {
 }
 
 impl ModbusError {
-    /// Whether the converter may have acted all the same, so that to repeat a frame or a command
-    /// could do it twice.
+    /// Returns whether the converter may have acted all the same, so that to repeat a frame or a
+    /// command could do it twice.
     #[must_use]
     pub const fn may_have_acted(&self) -> bool {
         !matches!(self, Self::Refused(_) | Self::Busy { .. } | Self::LinkDown)
@@ -203,7 +203,7 @@ impl ModbusError {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum ModbusRequestError {
-    /// Its queue is full. Try again when an operation has ended.
+    /// The session's queue is full. Try again when an operation has ended.
     #[error("the session's queue is full")]
     Full,
     /// The converter would refuse to read those slots.

@@ -136,7 +136,7 @@ pub struct ModbusSession<const QUEUE: usize = 8> {
 }
 
 impl ModbusSession {
-    /// A session with the converter at `unit`, with its factory UART settings.
+    /// Makes a session with the converter at `unit`, with its factory UART settings.
     #[must_use]
     pub fn new(unit: UnitId) -> Self {
         Self::new_sized(unit)
@@ -144,7 +144,7 @@ impl ModbusSession {
 }
 
 impl<const QUEUE: usize> ModbusSession<QUEUE> {
-    /// A session with the converter at `unit` in which `QUEUE` operations can wait, as in
+    /// Makes a session with the converter at `unit` in which `QUEUE` operations can wait, as in
     /// `ModbusSession::<32>::new_sized(unit)`.
     #[must_use]
     pub fn new_sized(unit: UnitId) -> Self {
@@ -169,8 +169,8 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         }
     }
 
-    /// The most frames that have left the converter's FIFO, or may be leaving it, and have been
-    /// neither polled nor reported as lost. A [`reset`](Self::reset) would lose them.
+    /// Returns the most frames that have left the converter's FIFO, or may be leaving it, and have
+    /// been neither polled nor reported as lost. A [`reset`](Self::reset) would lose them.
     ///
     /// To stop without a loss, set the [receive limit](Self::set_receive_limit) to zero and go on
     /// until this is zero.
@@ -180,8 +180,8 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         self.inbox.records.len() + if is_reading { self.inbox.asked_for() } else { 0 }
     }
 
-    /// How many frames and requests have not yet ended. A frame ends without an event once the
-    /// converter has confirmed it.
+    /// Returns how many frames and requests have not yet ended. A frame ends without an event once
+    /// the converter has confirmed it.
     #[must_use]
     pub const fn pending(&self) -> usize {
         self.queue.len()
@@ -191,7 +191,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     ///
     /// # Errors
     ///
-    /// If the queue is full.
+    /// Fails if the queue is full.
     pub fn send(&mut self, now: Instant, frame: &Frame) -> Result<(), ModbusRequestError> {
         self.enqueue(now, ModbusOperation::Send(*frame))
     }
@@ -200,7 +200,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     ///
     /// # Errors
     ///
-    /// If the queue is full.
+    /// Fails if the queue is full.
     pub fn request_status(&mut self, now: Instant) -> Result<(), ModbusRequestError> {
         self.enqueue(now, ModbusOperation::Status)
     }
@@ -209,7 +209,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     ///
     /// # Errors
     ///
-    /// If `count` is not 1 to 13, the firmware lacks a slot, or the queue is full.
+    /// Fails if `count` is not 1 to 13, the firmware lacks a slot, or the queue is full.
     pub fn request_slots(
         &mut self,
         now: Instant,
@@ -225,7 +225,8 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     ///
     /// # Errors
     ///
-    /// If the converter lacks a setting, Modbus could not work with it, or the queue is full.
+    /// Fails if the converter lacks a setting in the command, Modbus could not work with that
+    /// setting, or the queue is full.
     pub fn request(&mut self, now: Instant, command: &Command) -> Result<(), ModbusRequestError> {
         command.to_registers()?;
         match *command {
@@ -302,8 +303,8 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         self.start(now);
     }
 
-    /// When to call [`handle_timeout`](Self::handle_timeout). It may lie in the past, and any other
-    /// call can change it.
+    /// Returns when to call [`handle_timeout`](Self::handle_timeout). It may lie in the past, and
+    /// any other call can change it.
     #[must_use]
     pub fn deadline(&self) -> Option<Instant> {
         let line = earliest(self.line.deadline(), self.link_deadline());
@@ -335,17 +336,17 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         self.exchange.as_mut().map_or(0, |exchange| exchange.bytes.poll(out))
     }
 
-    /// The next received frame.
+    /// Takes the next frame that was received.
     pub fn poll_frame(&mut self) -> Option<Frame> {
         self.poll_record().map(|record| record.frame())
     }
 
-    /// The next received frame, with the converter's timestamp.
+    /// Returns the next received frame, with the converter's timestamp.
     pub fn poll_record(&mut self) -> Option<Record> {
         self.inbox.records.pop()
     }
 
-    /// The next event.
+    /// Takes the next event that waits.
     pub fn poll_event(&mut self) -> Option<ModbusEvent> {
         self.events
             .pop()

@@ -104,7 +104,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     ///
     /// # Errors
     ///
-    /// Unless `records` is 1 to 13.
+    /// Fails unless `records` is 1 to 13.
     pub fn with_records_per_read(mut self, records: usize) -> Result<Self, BlockError> {
         self.set_records_per_read(records).map(|()| self)
     }
@@ -135,7 +135,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     ///
     /// # Errors
     ///
-    /// Unless `records` is 1 to 13.
+    /// Fails unless `records` is 1 to 13.
     pub fn set_records_per_read(&mut self, records: usize) -> Result<(), BlockError> {
         self.settings.map.fifo(records).map(|_| self.settings.records_per_read = records)
     }
@@ -149,13 +149,13 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         self.settings.receive_limit = frames;
     }
 
-    /// The converter's unit.
+    /// Returns the converter's unit.
     #[must_use]
     pub const fn unit(&self) -> UnitId {
         self.settings.unit
     }
 
-    /// The settings that the port should have now.
+    /// Returns the settings that the port should have now.
     #[must_use]
     pub const fn uart(&self) -> UartSettings {
         self.settings.uart

@@ -4,7 +4,7 @@ use core::time::Duration;
 
 use crate::{Instant, UartSettings};
 
-/// The silence that separates two frames: 3.5 characters, and 1750 µs above 19200 baud.
+/// Returns the silence that separates two frames: 3.5 characters, and 1750 µs above 19200 baud.
 ///
 /// A PC's serial driver can pause for much longer than this in the middle of a frame.
 ///

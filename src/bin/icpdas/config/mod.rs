@@ -42,8 +42,8 @@ enum Action {
     /// in one command (P0, or P2 with --until-reboot), and cannot tell what they were. Those left
     /// out are written as the connection gives them, and error replies as off.
     ///
-    /// Likewise --id-format, --filter and --accept go with the bit rate in one command (P3), which needs
-    /// --until-reboot. Left out, they become the factory's: 11-bit IDs, and all frames.
+    /// It takes --id-format, --filter and --accept with the bit rate in another command (P3), which
+    /// needs --until-reboot. Left out, they become the factory's: 11-bit IDs, and all frames.
     Set(Box<Settings>),
     /// Reboot, and wait for the converter. This ends bus-off and what --until-reboot has set
     Reboot,
