@@ -12,10 +12,10 @@ use crate::support::buffer::Buffer;
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Echo {
-    /// It returns nothing, so every line that is read is the converter's.
+    /// The adapter returns nothing, so every line that is read is the converter's.
     #[default]
     Off,
-    /// It returns each line that is sent, and the session removes that line once.
+    /// The adapter returns each line that is sent, and the session removes that line once.
     On,
     /// The session finds out by whether its own status request comes back. Ask for the status
     /// before you send frames, because until then the session takes the echo to be off.
