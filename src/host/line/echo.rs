@@ -139,7 +139,9 @@ impl EchoFilter {
         let (text, mut passed) = (self.text(), self.held);
         let is_valid = decoder.codec().parse_message(&passed).is_ok();
         passed.push(end);
-        if end == CR {
+        // `C` and `E` are hex digits too, so they may go on with a line that the decoder has begun.
+        let may_go_on = !decoder.is_idle() && matches!(text.first(), Some(b'C' | b'E'));
+        if end == CR && !may_go_on {
             let mut echoed =
                 self.find(awaited, self.doubts_oldest || !is_valid, |line| *text == *line);
             if echoed == 0 && decoder.is_idle() {

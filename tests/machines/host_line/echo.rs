@@ -148,3 +148,11 @@ fn a_short_echo_may_vanish_or_be_overtaken() {
         assert_eq!(script.hear(heard), vec![received("123#"); frames]);
     }
 }
+
+#[test]
+fn the_end_of_a_frame_is_not_taken_for_an_echo() {
+    let mut script = script(Echo::On);
+    assert_eq!(script.hear("t12310"), []);
+    script.request(Command::ClearOverflow).unwrap();
+    assert_eq!(script.hear("C\rC\r"), [received("123#0C")]);
+}
