@@ -254,7 +254,9 @@ impl RequestLine {
     /// Drops the first `count` bytes as noise, which is reported unless it is an echo.
     fn skip(&mut self, count: usize) {
         let noise = self.held.bytes().get(..count).unwrap_or_default();
-        noise.iter().for_each(|&byte| self.echo.note_skipped(byte));
+        for &byte in noise {
+            self.echo.note_skipped(byte);
+        }
         // One byte may be the start of an echo that is yet to be seen.
         let may_echo = self.echo.len() > 0 && self.echoes != Some(false);
         if count > usize::from(may_echo) && !self.echo.explains_all() {

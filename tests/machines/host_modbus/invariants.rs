@@ -132,7 +132,7 @@ impl Run {
             || saved.bitrate() == BitrateSetting::from(Bitrate::K500);
         match host.events.iter().find(is_about_it) {
             Some(ModbusEvent::Failed { error, .. }) => {
-                assert!(error.may_have_acted() || !has_acted)
+                assert!(error.may_have_acted() || !has_acted);
             }
             Some(_) => assert!(has_acted && host.port == saved.uart()),
             None => assert!(was_cut && host.forgotten.0 > 0),
@@ -262,11 +262,11 @@ impl Run {
             |event: &&ModbusEvent| matches!(event, ModbusEvent::FramesPossiblyLost { .. });
         let starts = 1 + self.link.host.restarts;
         let most_strays =
-            7 * (starts + time.as_secs() as usize / 10) + time.div_duration_f32(ms(700)) as usize;
+            7 * (starts + time.as_secs() as usize / 10) + (time.as_millis() / 700) as usize;
         assert!(events.iter().filter(is_stray).count() <= most_strays);
         assert!(
             events.iter().filter(is_loss).count()
-                <= starts + time.div_duration_f32(self.timeout) as usize
+                <= starts + (time.as_millis() / self.timeout.as_millis()) as usize
         );
         assert!(!events.iter().any(|event| matches!(event, ModbusEvent::Missed { .. })));
     }
