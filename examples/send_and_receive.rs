@@ -4,7 +4,7 @@
 //! $ cargo run --example send_and_receive -- I-7565@/dev/ttyUSB0
 //! ```
 //!
-//! The request asks CANopen node 1 for its device type, and changes nothing.
+//! The request is an SDO upload that asks node 1 for its device type, and changes nothing.
 
 use std::error::Error;
 use std::time::Duration;

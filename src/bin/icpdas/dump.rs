@@ -51,6 +51,8 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
                 log::write_frame(&mut out, micros, &frame)?;
                 tally.received += 1;
             }
+            // Dropped frames have used up a part of the limit.
+            Ok(Some(Event::Dropped { .. })) => can.set_receive_limit(None),
             Ok(Some(_)) => {}
             Ok(None) => {
                 out.flush()?;

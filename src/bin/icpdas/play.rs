@@ -85,10 +85,11 @@ impl Pace {
 }
 
 type Timed = (Frame, Option<Duration>);
+type Reader = JoinHandle<Result<bool, String>>;
 
 /// Reads in a thread, so that a pipe which stays silent keeps neither Ctrl-C nor a lost link from
 /// being noticed. The thread ends with whether all lines were good.
-fn read(path: &Path) -> Fallible<(Receiver<Timed>, JoinHandle<Result<bool, String>>)> {
+fn read(path: &Path) -> Fallible<(Receiver<Timed>, Reader)> {
     let (input, (sender, frames)) = (text::open(path)?, mpsc::sync_channel(READ_AHEAD));
     let reader = thread::spawn(move || {
         let (mut first, mut has_warned) = (None, false);

@@ -55,7 +55,8 @@ impl Sender {
                 self.wait(left)?;
                 continue;
             }
-            if !self.is_late && time.is_some_and(|time| start.elapsed() - time > LATE) {
+            if !self.is_late && time.is_some_and(|time| start.elapsed().saturating_sub(time) > LATE)
+            {
                 note!("warning: frames are going out more than {LATE:?} late");
                 self.is_late = true;
             }

@@ -8,9 +8,10 @@ use std::time::{Duration, Instant};
 
 use icpdas_can::filter::{CodeMask, IdList, IdRange, Sja1000Filter, SocketCanFilter};
 use icpdas_can::{Frame, IdFormat};
+use rustix::process::Signal;
 use socketcan::{CanFrame, CanSocket, Socket, SocketOptions};
 
-use super::{Faulty, frames, interrupt, logged, run, start};
+use super::{Faulty, frames, interrupt, logged, run, signal, start};
 use crate::converter::bench::{Bench, HEALTHY, Link, PATIENT, numbered};
 use crate::program::{Program, TIMEOUT};
 
@@ -137,6 +138,19 @@ fn an_fd_frame_is_refused_by_name_and_the_bridge_goes_on() {
     assert!(bridge.said("CAN FD").contains("123##"));
     bench.expect_on_bus(&frames("456#CC"));
     assert_eq!(interrupt(&mut bridge), "frames: 1 carried (0 received, 1 sent), 1 lost");
+}
+
+#[test]
+#[ignore = "needs SocketCAN"]
+fn frames_that_overflow_the_socket_are_counted() {
+    let bench = Bench::new(Link::SerialTcp);
+    // What the socket does hold is refused, which is quicker than sending it.
+    let mut bridge = join(&bench.connection("read-only=on"), "flood");
+    signal(&bridge, Signal::STOP);
+    shell("cangen flood -g 0 -n 30000 -I 123 -L 0");
+    signal(&bridge, Signal::CONT);
+    bridge.said("the socket was full");
+    assert_eq!(interrupt(&mut bridge), "frames: 0 carried (0 received, 0 sent), 30000 lost");
 }
 
 /// Shows each status in turn, and waits for `candump` to print its words of an error frame.
@@ -297,7 +311,7 @@ fn our_filters_pass_what_we_say_as_candump_text() {
         wait_until(|| {
             std::fs::read_to_string("/proc/net/can/rcvlist_all").unwrap().contains("   marks ")
         });
-        names.iter().for_each(|name| send_probes(name));
+        names.iter().map(String::as_str).for_each(send_probes);
         // It reads its sockets in turns, so twice the probes are enough for the marks to end last.
         (0..2).for_each(|_| send_probes("marks"));
         let (mut lines, mut marks) = (Vec::new(), 0);

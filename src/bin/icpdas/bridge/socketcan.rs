@@ -84,13 +84,17 @@ fn explain(name: &str, cause: &io::Error) -> String {
 impl Bridge<'_> {
     /// Only reads, so that the socket is emptied however slow the converter is.
     fn read_interface(&self, queue: &SyncSender<Frame>) -> io::Result<()> {
-        let (mut complaints, mut ends_at) = (Complaints::default(), None);
-        // After Ctrl-C there is a moment for what the socket still holds.
-        while !self.has_failed.load(Relaxed) && ends_at.is_none_or(|end| Instant::now() < end) {
-            if self.interrupt.has_come() {
-                ends_at.get_or_insert_with(|| Instant::now() + GLANCE);
+        let mut complaints = Complaints::default();
+        // After Ctrl-C it takes what the socket holds, but does not follow a flood for ever.
+        let mut last_reads = 2 * QUEUE;
+        while !self.has_failed.load(Relaxed) && last_reads > 0 {
+            let is_ending = self.interrupt.has_come();
+            if is_ending {
+                self.socket.set_nonblocking(true)?;
+                last_reads -= 1;
             }
             let frame = match self.socket.read_frame() {
+                Err(cause) if cause.should_retry() && is_ending => break,
                 Err(cause) if cause.should_retry() || cause.kind() == ErrorKind::Interrupted => {
                     continue;
                 }
@@ -102,7 +106,7 @@ impl Bridge<'_> {
                     complaints.tell(frame, "frames come faster than the converter takes them");
                 }
                 Ok(frame) => {
-                    complaints.tell(frame, "it is a CAN FD frame, and the converter has no CAN FD")
+                    complaints.tell(frame, "it is a CAN FD frame, and the converter has no CAN FD");
                 }
                 Err(cause) => complaints.tell("a frame", cause),
             }
@@ -168,7 +172,7 @@ impl Bridge<'_> {
     fn write(&self, frame: CanFrame) -> Fallible<bool> {
         let start = Instant::now();
         while let Err(cause) = self.socket.write_frame(&frame) {
-            if cause.raw_os_error() != Some(libc::ENOBUFS) {
+            if cause.raw_os_error() != Some(libc::ENOBUFS) && !cause.should_retry() {
                 return Err(explain(self.name, &cause).into());
             } else if start.elapsed() > GLANCE {
                 return Ok(false);

@@ -107,8 +107,11 @@ impl<'a> Adapter<'a> {
             let Some(event) = self.can.recv_event_timeout(Duration::ZERO)? else {
                 return Ok(taken);
             };
-            event.frame().into_iter().for_each(|frame| self.note_frame(frame));
-            Trouble::of(&event).into_iter().for_each(|trouble| self.note_trouble(trouble));
+            if let Some(frame) = event.frame() {
+                self.note_frame(frame);
+            } else if let Some(trouble) = Trouble::of(&event) {
+                self.note_trouble(trouble);
+            }
         }
         Ok(limit)
     }

@@ -50,7 +50,7 @@ pub enum Command {
     Close,
     /// A rate, or why the line gives none.
     Bitrate(Result<Bitrate, &'static str>),
-    /// The `M1` and `M0` of a CANable, or why the mode is neither.
+    /// The `M1` and `M0` that turn silent mode on and off, or why the line is neither.
     Silent(Result<bool, &'static str>),
     Send(Frame),
     Flags,
