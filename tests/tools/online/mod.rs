@@ -55,7 +55,7 @@ fn signal(program: &Program, signal: Signal) {
 /// Presses Ctrl-C, and gives the line that counts the frames.
 fn interrupt(program: &mut Program) -> String {
     signal(program, Signal::INT);
-    let tally = program.said("frames: ");
+    let tally = program.said(" carried (");
     assert_eq!(program.child.wait().unwrap().signal(), Some(Signal::INT.as_raw()));
     tally
 }
