@@ -43,7 +43,8 @@ pub(super) struct FrameLine {
 }
 
 /// The frame line that `text` starts with. The caller checks that a line ends after it.
-#[inline(always)]
+// Unoptimised, a copy at each call would only slow the build.
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn read_frame(format: Format, text: &[u8]) -> Option<FrameLine> {
     if WIDE { read::<ByBlock>(format, text) } else { read::<ByByte>(format, text) }
 }

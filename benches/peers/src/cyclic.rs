@@ -35,7 +35,7 @@ pub fn marine() -> Vec<Frame> {
     let frame = |index: u32| {
         let mut data = payload(&mut next);
         data[0] = index as u8 % 8;
-        Frame::extended(0x11F8_0123 + (index / 8 << 8), &data).unwrap()
+        Frame::extended(0x11F8_0123 + index / 8 * 0x100, &data).unwrap()
     };
     repeated(&(0..14 * 8).map(frame).collect::<Vec<_>>())
 }

@@ -128,7 +128,9 @@ fn main() -> ! {
     let frame = Frame::standard(0x123, &DATA).unwrap();
     let peer_frame = || {
         let mut frame = CanFrame::new();
-        DATA.iter().for_each(|&byte| frame.push(byte).unwrap());
+        for byte in DATA {
+            frame.push(byte).unwrap();
+        }
         frame
     };
     let identifier = Identifier::from_raw(0x123).unwrap();
