@@ -105,7 +105,7 @@ fn live_through(rig: &mut Rig, steps: &[Step]) {
         match step {
             Step::Offer(bytes) => device.handle_bytes(now, &mut &bytes[..]),
             Step::Hear(frame, times) => {
-                (0..*times).for_each(|_| _ = device.handle_frame(now, frame))
+                (0..*times).for_each(|_| _ = device.handle_frame(now, frame));
             }
             Step::Sleep(micros) => now += Duration::from_micros(*micros),
             Step::PollBytes(room) => _ = device.poll_bytes(&mut vec![0; *room]),

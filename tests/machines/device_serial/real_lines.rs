@@ -180,14 +180,14 @@ fn lines_hold(seed: u64) {
 
     // Each way, a frame then takes the time of its line and of the host's adapter.
     let (frame, sent) = (numbered(2000), link.device.bus.sent.len());
-    let (line, now) = (line_of(&frame, checksum), link.now());
+    let (text, now) = (line_of(&frame, checksum), link.now());
     link.host.take();
     link.trouble.host_echo = Echo::None;
-    link.host.say(&line);
+    link.host.say(&text);
     assert_eq!(link.device.offer(now, &frame), Reception::Accepted);
-    link.run_for(line.len() as u32 * character + ms(17));
+    link.run_for(text.len() as u32 * character + ms(17));
     assert_eq!(link.device.bus.sent[sent..], [frame][..usize::from(!listens_only)]);
-    assert_eq!(link.host.take(), line.as_bytes());
+    assert_eq!(link.host.take(), text.as_bytes());
 }
 
 /// Pair or UART switch mode with a fixed ID, in which every byte is data.

@@ -7,6 +7,7 @@ use icpdas_can::Model;
 use icpdas_can::device::{AnyMode, Reception, SerialMode, SerialSettings};
 
 use crate::common::frame;
+pub use crate::common::wire::rtu;
 use crate::line::{Device, Line, Script, Wiring};
 
 pub const MR: Model = Model::I7530AMr;
@@ -84,16 +85,4 @@ impl<M: SerialMode> DerefMut for Rig<M> {
     fn deref_mut(&mut self) -> &mut Self::Target {
         &mut self.0
     }
-}
-
-/// A Modbus message from its hex text, with a CRC worked out bit by bit as the standard gives it.
-pub fn rtu(text: &str) -> Vec<u8> {
-    let digits: String = text.split_whitespace().collect();
-    let byte = |at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap();
-    let mut bytes: Vec<u8> = (0..digits.len()).step_by(2).map(byte).collect();
-    let crc = bytes.iter().fold(0xFFFF, |crc, &byte| {
-        (0..8).fold(crc ^ u16::from(byte), |crc, _| (crc >> 1) ^ ((crc & 1) * 0xA001))
-    });
-    bytes.extend(crc.to_le_bytes());
-    bytes
 }
