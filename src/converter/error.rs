@@ -4,7 +4,8 @@ use std::string::ToString;
 use std::sync::Arc;
 use std::{fmt, io};
 
-use crate::{ParseFrameError, Unsupported};
+use crate::filter::IdRangeError;
+use crate::{FrameError, ParseBitrateError, ParseFrameError, ParseUartError, Unsupported};
 
 /// The result of a call in this module.
 pub type Result<T, E = Error> = core::result::Result<T, E>;
@@ -97,9 +98,21 @@ impl From<Unsupported> for Error {
     }
 }
 
-impl From<ParseFrameError> for Error {
-    fn from(cause: ParseFrameError) -> Self {
-        ErrorKind::InvalidInput.because(cause)
+/// So that `?` works on what a program builds its frames, filters and rates from.
+macro_rules! from_invalid_input {
+    ($($cause:ty),*) => {$(
+        impl From<$cause> for Error {
+            fn from(cause: $cause) -> Self {
+                ErrorKind::InvalidInput.because(cause)
+            }
+        }
+    )*};
+}
+from_invalid_input!(FrameError, ParseFrameError, IdRangeError, ParseBitrateError, ParseUartError);
+
+impl From<io::Error> for Error {
+    fn from(cause: io::Error) -> Self {
+        cause.downcast().unwrap_or_else(|cause| ErrorKind::Other.because(cause))
     }
 }
 

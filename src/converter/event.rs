@@ -76,7 +76,8 @@ pub enum Event {
     ChangeUart(UartSettings),
     /// The link is lost, for this reason. Frames are missed until it is up again.
     Down(Error),
-    /// The link works again, which takes `reconnect=on`.
+    /// The link works again, which takes `reconnect=on`. Frames that the converter sent while it
+    /// was being asked come before this.
     Up,
 }
 
@@ -131,12 +132,14 @@ impl fmt::Display for Event {
 }
 
 /// What has happened on a link since it was opened, whether or not anyone has received the
-/// [`Event`]s. All but `dropped` are the same for every handle.
+/// [`Event`]s. All but `unread` and `dropped` are the same for every handle.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Counts {
     /// Frames that have come from the bus, before any filter of a handle.
     pub received: u64,
+    /// Frames that wait in this handle's queue. They are gone when its last clone is dropped.
+    pub unread: u64,
     /// Frames that this handle's queue had no room for.
     pub dropped: u64,
     /// The most frames that Modbus reads without a good reply can have lost.

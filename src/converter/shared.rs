@@ -156,8 +156,9 @@ macro_rules! calls_that_never_wait {
             self.0.shared.with(|engine, _| engine.reports().set_filter(self.0.inbox, None));
         }
 
-        /// Makes the link take at most so many more frames that pass a handle's filter, or with
-        /// `None` any number. `receive=off` opens a link with a limit of 0.
+        /// Limits how many more frames the whole link takes, for all its handles together. Only
+        /// frames that pass some handle's filter count, and `None` is no limit. `receive=off` opens
+        /// a link with a limit of 0.
         ///
         /// A Modbus FIFO keeps the frames beyond the limit for the next program, though a read that
         /// is already under way is still delivered. On other links they are discarded, and do not
@@ -168,6 +169,7 @@ macro_rules! calls_that_never_wait {
 
         /// Makes a handle with a queue and a filter of its own, so that a logger and a client can
         /// share a port. It receives every frame from now on, whatever this handle's filter is.
+        /// No handle receives the frames that this link sends.
         #[must_use]
         pub fn subscribe(&self) -> Self {
             Self::new(self.0.shared.clone())

@@ -16,6 +16,7 @@ const SPARE: usize = 1_000;
 pub(super) struct Inbox {
     events: VecDeque<Event>,
     filter: Option<Vec<IdRange>>,
+    pub unread: u64,
     pub dropped: u64,
 }
 
@@ -32,6 +33,7 @@ impl Inbox {
     pub(super) fn push_frame(&mut self, event: &Event) -> bool {
         if self.events.len() < INBOX_EVENTS {
             self.events.push_back(event.clone());
+            self.unread += 1;
             return true;
         }
         self.dropped += 1;
@@ -49,16 +51,13 @@ impl Inbox {
     }
 
     pub(super) fn pop(&mut self) -> Option<Event> {
-        self.events.pop_front()
+        self.events.pop_front().inspect(|event| self.unread -= u64::from(event.frame().is_some()))
     }
 
     pub(super) fn set_filter(&mut self, filter: Option<&[IdRange]>) {
         self.filter = filter.map(Vec::from);
         let filter = self.filter.as_ref();
         self.events.retain(|event| event.frame().is_none_or(|frame| passes(filter, frame)));
-    }
-
-    pub(super) fn unread_frames(&self) -> u64 {
-        self.events.iter().filter_map(Event::frame).count() as u64
+        self.unread = self.events.iter().filter_map(Event::frame).count() as u64;
     }
 }

@@ -20,6 +20,7 @@ mod tests;
 mod wires;
 
 use std::boxed::Box;
+use std::collections::HashSet;
 use std::time::{Duration, SystemTime};
 use std::{fmt, format, io, mem};
 
@@ -75,6 +76,8 @@ pub(super) struct Engine {
     has_opened: bool,
     is_closing: bool,
     pause: Duration,
+    /// The kinds of cause that the log has had in this outage.
+    told_causes: HashSet<ErrorKind>,
     /// What the fronts' waiters were last told.
     told_phase: Phase,
     told_full: bool,
@@ -100,6 +103,7 @@ impl Engine {
             has_opened: false,
             is_closing: false,
             pause: SHORTEST_PAUSE,
+            told_causes: HashSet::new(),
             told_phase: Phase::Connecting,
             told_full: false,
             told_deadline: None,
@@ -301,6 +305,7 @@ impl Engine {
     fn come_up(&mut self) {
         (self.phase, self.pause) = (Phase::Up, SHORTEST_PAUSE);
         (self.has_opened, self.cx.is_serving) = (true, true);
+        self.told_causes.clear();
         if self.trouble.take().is_some() {
             self.cx.report(Event::Up);
         }
@@ -324,7 +329,9 @@ impl Engine {
         if is_final || self.cx.is_borrowed || !self.cx.connection.reconnect() {
             return self.end(cause);
         }
-        self.cx.reports.note(Level::Debug, format!("trying again in {:?}: {cause}", self.pause));
+        if self.told_causes.insert(cause.kind()) && self.trouble.is_some() {
+            self.cx.reports.note(Level::Warn, format!("the link is still down: {cause}"));
+        }
         (self.phase, self.trouble) =
             (Phase::Pausing { until: self.cx.now + self.pause }, Some(cause));
         self.pause = LONGEST_PAUSE.min(2 * self.pause);

@@ -58,7 +58,7 @@ impl Reports {
 
     /// Returns how many frames were left in the queue.
     pub(super) fn unsubscribe(&mut self, id: InboxId) -> u64 {
-        self.inboxes.remove(&id).map_or(0, |inbox| inbox.unread_frames())
+        self.inboxes.remove(&id).map_or(0, |inbox| inbox.unread)
     }
 
     pub(crate) fn set_filter(&mut self, id: InboxId, filter: Option<&[IdRange]>) {
@@ -72,7 +72,9 @@ impl Reports {
     }
 
     pub(super) fn counts(&self, id: InboxId) -> Counts {
-        Counts { dropped: self.inboxes.get(&id).map_or(0, |inbox| inbox.dropped), ..self.counts }
+        let (unread, dropped) =
+            self.inboxes.get(&id).map_or((0, 0), |inbox| (inbox.unread, inbox.dropped));
+        Counts { unread, dropped, ..self.counts }
     }
 
     pub(super) fn wants_frames(&self) -> bool {

@@ -317,6 +317,29 @@ fn another_speed_is_told_from_silence() {
 }
 
 #[test]
+fn frames_that_the_port_read_at_another_speed_do_not_open_a_link() {
+    let device = Device::new(settings("model = 'I-7530'"));
+    let mut line = Line::new(1, Host::new("I-7530@pty,baud=9600", false), device);
+    line.host.serve(Instant::ZERO);
+    line.host.handle_bytes(Instant::ZERO, &mut &b"t1230\rt1230\r"[..]);
+    line.device.bus.start_traffic(Instant::ZERO, ms(20));
+    assert_eq!(open(&mut line).unwrap_err().kind(), ErrorKind::WrongBaudRate);
+}
+
+#[test]
+fn a_converter_that_comes_back_with_other_settings_is_named_in_the_log() {
+    let device = Device::new(settings("model = 'I-7530'"));
+    let mut line = Line::new(1, Host::new("I-7530@pty,reconnect=on", false), device);
+    open(&mut line).unwrap();
+    line.device = Device::new(settings("model = 'I-7530'\nchecksum = true"));
+    line.run_for(MINUTE);
+    let now = line.now();
+    let refusal = line.host.engine.poll_send(now, &numbered(0)).unwrap().unwrap_err();
+    assert!(refusal.to_string().contains("checksum=on"), "{refusal}");
+    assert_eq!((line.host.counts().outages, line.host.warnings), (1, 2));
+}
+
+#[test]
 fn an_echo_is_not_taken_for_a_wrong_baud_rate() {
     for (connection, echo) in ["I-7530@pty", "I-7530A-MR@pty,modbus=1"]
         .into_iter()

@@ -66,8 +66,8 @@ impl Drop for Handle {
 impl TokioConverter {
     /// Opens a converter, given as text or as a [`Connection`].
     ///
-    /// It returns once the converter has answered a status request or sent a frame. Where it cannot
-    /// be asked, it returns once the port is open.
+    /// It returns once the converter has answered a status request, or has sent frames in place of
+    /// an answer. Where it cannot be asked, it returns once the port is open.
     ///
     /// A converter in pair mode puts whatever it is sent on the bus, a status request included.
     /// Open one whose mode is not known with `read-only=on`.

@@ -57,10 +57,13 @@ fn clones_share_a_queue_and_subscribers_have_their_own() {
     wait_until(|| can.counts().received == 4);
 
     clone.set_filter(&["100-1FF".parse().unwrap()]);
+    assert_eq!([&can, &logger, &deaf].map(|can| can.counts().unread), [2, 4, 0]);
     assert_eq!((can.recv(), clone.recv()), (Ok(frame("100#")), Ok(frame("101#"))));
     let all: Vec<_> = (0..4).map(|_| logger.recv().unwrap().to_string()).collect();
     assert_eq!(all, ["100#", "200#", "00000100#", "101#"]);
     assert_eq!(deaf.recv_timeout(Duration::ZERO), Ok(None));
+
+    assert_eq!(logger.counts().unread, 0);
 
     can.clear_filter();
     bench.emulator.put_on_bus("200#");

@@ -1,7 +1,8 @@
-//! What the bytes on a line say about a converter that has yet to be understood.
+//! What the bytes on a line say about a converter that is not understood.
 
 use std::format;
 
+use crate::Feature;
 use crate::ascii::ParseError;
 use crate::converter::engine::link::Context;
 use crate::converter::{Error, ErrorKind};
@@ -54,8 +55,9 @@ impl Evidence {
         }
     }
 
-    /// The likeliest reason why no good line has come.
-    pub(super) fn verdict(&self, cx: &Context) -> Error {
+    /// The likeliest reason why no good line has come. On a link that `has_worked`, a few bad
+    /// bytes are more likely what switching the converter off has made.
+    pub(super) fn verdict(&self, cx: &Context, has_worked: bool) -> Error {
         if self.has_other_checksum {
             let (theirs, key) = if cx.connection.checksum() {
                 ("no checksums", "off")
@@ -64,9 +66,9 @@ impl Evidence {
             };
             let text = format!("the converter's lines have {theirs}; open it with checksum={key}");
             cx.error(ErrorKind::WrongChecksum, text)
-        } else if self.forbids_asking(true) {
+        } else if self.forbids_asking(true) && (!has_worked || self.bytes > 32) {
             let text = format!(
-                "{} bytes came that are not lines, so nothing more was asked. Check the baud rate, \
+                "{} bytes came that are not lines. Check the baud rate, \
                  which may not be {}, and that the converter is in normal mode. In pair mode it \
                  puts every request on the bus; read-only=on sends none",
                 self.bytes, cx.connection.uart
@@ -79,10 +81,15 @@ impl Evidence {
 }
 
 pub(super) fn no_status(cx: &Context) -> Error {
+    let (model, uart) = (cx.connection.model(), cx.connection.uart);
+    let modbus = if model.supports(Feature::ModbusSlave) {
+        " (a Modbus slave needs modbus=UNIT)"
+    } else {
+        ""
+    };
     let text = format!(
-        "no status came from the converter; check its power, the cable, the baud rate ({}), and \
-         that it is in normal mode",
-        cx.connection.uart
+        "no status came from the converter; check its power, the cable, the baud rate ({uart}), and \
+         that it is in normal mode{modbus}. `icpdas scan --active` finds settings that are not known"
     );
     cx.error(ErrorKind::NoAnswer, text)
 }

@@ -16,7 +16,6 @@ use crate::ascii::{Codec, Command};
 use crate::converter::{Connection, ErrorKind, Result};
 use crate::host::{LineEvent, LineSession};
 use crate::{Instant, UartSettings};
-use evidence::{Evidence, no_status};
 use state::{Ask, State};
 
 /// The most bytes of frames that are written and not yet confirmed.
@@ -86,7 +85,7 @@ impl Lines {
             && cx.outbox.unconfirmed() == 0
             && state.busy_until < state.alive_at + Duration::from_millis(100);
         let due = match () {
-            () if is_urgent || state.evidence.is_some() => state.listens_until,
+            () if is_urgent || !state.is_proven => state.listens_until,
             () if spares_frames => state.alive_at + cx.heartbeat(),
             () => state.status_at + cx.heartbeat(),
         };
@@ -96,15 +95,15 @@ impl Lines {
 
     /// When silence means that the link is lost.
     fn lost_at(&self, cx: &Context) -> Option<Instant> {
-        let is_missed = self.state.misses >= 2 && self.state.evidence.is_none();
+        let is_missed = self.state.misses >= 2 && self.state.is_proven;
         self.state.verdict_at.or(is_missed.then(|| self.state.alive_at + cx.connection.timeout()))
     }
 
     fn ask(&mut self, cx: &mut Context) {
         let state = &mut self.state;
         let tries = state.ask.as_ref().map_or(0, |ask| ask.tries);
-        if let Some(evidence) = &state.evidence {
-            let is_forbidden = evidence.forbids_asking(tries > 0);
+        if !state.is_proven {
+            let is_forbidden = state.evidence.forbids_asking(tries > 0);
             if is_forbidden || tries == 2 {
                 // With the wrong checksum setting, a converter may say nothing at all.
                 let other = cx.connection.codec.with_checksum(!cx.connection.checksum());
@@ -198,12 +197,12 @@ impl Lines {
 
 impl Link for Lines {
     fn connect(&mut self, cx: &mut Context) {
-        if let (Some(other), Some(_)) = (&mut self.other_session, &self.state.evidence) {
+        if let (Some(other), false) = (&mut self.other_session, self.state.is_proven) {
             mem::swap(&mut self.session, other);
         }
         self.session.reset(cx.now);
         (cx.connection.codec, cx.connection.uart) = (self.session.codec(), self.session.uart());
-        self.state = State { evidence: Some(Evidence::default()), ..State::default() };
+        self.state = State::default();
         cx.dial_data_port();
     }
 
@@ -214,9 +213,7 @@ impl Link for Lines {
     }
 
     fn handle_bytes(&mut self, cx: &mut Context, _: Port, bytes: &[u8]) -> Result<()> {
-        if let Some(evidence) = &mut self.state.evidence {
-            evidence.note_bytes(bytes);
-        }
+        self.state.evidence.note_bytes(bytes);
         let load = cx.connection.wire_time(bytes.len()) * 9 / 8;
         let busy_until = self.state.busy_until.max(cx.now) + load;
         self.state.busy_until = busy_until.min(cx.now + cx.connection.timeout());
@@ -234,11 +231,7 @@ impl Link for Lines {
         self.session.handle_timeout(cx.now);
         self.receive(cx, &[])?;
         if self.lost_at(cx).is_some_and(|end| end <= cx.now) {
-            return Err(self
-                .state
-                .evidence
-                .as_ref()
-                .map_or_else(|| no_status(cx), |seen| seen.verdict(cx)));
+            return Err(self.state.evidence.verdict(cx, self.state.is_proven));
         }
         self.begin_request(cx);
         self.send_frames(cx);
@@ -264,8 +257,8 @@ impl Link for Lines {
         if cx.connection.read_only() {
             return cx.wires[Port::Data].is_open();
         }
-        // To a program that receives, a frame is as good as an answer.
-        self.state.has_answered || (self.state.evidence.is_none() && cx.reports.wants_frames())
+        // To a program that receives, frames will do where no answer comes.
+        self.state.has_answered || (self.state.is_proven && cx.reports.wants_frames())
     }
 
     fn frame_time(&self, connection: &Connection) -> Duration {

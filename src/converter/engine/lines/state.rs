@@ -27,8 +27,12 @@ pub(super) struct Ask {
 pub(super) struct State {
     /// Nothing is written before this time.
     pub listens_until: Instant,
-    /// What has come, for as long as no good line has.
-    pub evidence: Option<Evidence>,
+    /// What has come since the latest good line.
+    pub evidence: Evidence,
+    /// Whether the converter is known to be there, with the settings of the connection.
+    pub is_proven: bool,
+    /// Frames prove nothing at first, since the port may have read them at another speed.
+    pub has_heard_frames: bool,
     /// When a converter that was never understood is given up, once there is nothing left to try.
     pub verdict_at: Option<Instant>,
     /// Frames wait for the first answer, which shows whether the line echoes.
@@ -51,6 +55,8 @@ impl State {
     pub(super) fn take(&mut self, cx: &mut Context, event: LineEvent) -> Result<()> {
         match event {
             LineEvent::Frame { frame, timestamp, .. } => {
+                self.is_proven |= self.misses > 0;
+                self.has_heard_frames = true;
                 self.note_good_line(cx);
                 if cx.reports.wants_frames() {
                     cx.reports.frame(cx.now, frame, timestamp);
@@ -83,7 +89,7 @@ impl State {
     }
 
     fn note_good_line(&mut self, cx: &Context) {
-        (self.evidence, self.verdict_at) = (None, None);
+        (self.evidence, self.verdict_at) = (Evidence::default(), None);
         (self.alive_at, self.misses) = (cx.now, 0);
     }
 
@@ -91,7 +97,7 @@ impl State {
         // One that nobody has asked for was left by an earlier program, or answers a repetition.
         let Some(ask) = self.ask.take() else { return };
         self.note_good_line(cx);
-        (self.has_answered, self.status_at) = (true, cx.now);
+        (self.is_proven, self.has_answered, self.status_at) = (true, true, cx.now);
         self.unconfirmed_bytes -= ask.bytes;
         cx.outbox.settle(ask.frames);
         cx.note_status(status);
@@ -103,6 +109,7 @@ impl State {
 
     fn note_miss(&mut self, cx: &mut Context) {
         self.misses += 1;
+        self.is_proven |= self.has_heard_frames && !self.evidence.forbids_asking(true);
         let Some(ask) = &mut self.ask else { return };
         ask.is_open = false;
         // Frames show that the converter is there, but it does not hear us.
@@ -124,10 +131,9 @@ impl State {
 
     fn take_bad_lines(&mut self, cx: &mut Context, count: u64, cause: &ParseError) -> Result<()> {
         let checksum = cx.connection.checksum();
-        if let (Some(evidence), false) = (&mut self.evidence, cx.connection.read_only()) {
-            if evidence.note_bad_line(cause, checksum) {
-                return Err(evidence.verdict(cx));
-            }
+        let is_proof = self.evidence.note_bad_line(cause, checksum);
+        if is_proof && !self.is_proven && !cx.connection.read_only() {
+            return Err(self.evidence.verdict(cx, false));
         }
         // Half a frame is no loss to a program that wants none.
         if cause.kind() != ParseErrorKind::Partial || cx.reports.wants_frames() {
