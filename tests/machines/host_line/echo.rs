@@ -156,3 +156,12 @@ fn the_end_of_a_frame_is_not_taken_for_an_echo() {
     script.request(Command::ClearOverflow).unwrap();
     assert_eq!(script.hear("C\rC\r"), [received("123#0C")]);
 }
+
+#[test]
+fn another_frame_from_the_bus_casts_no_doubt_on_the_oldest_echo() {
+    let mut script = script(Echo::On);
+    script.request(frame("111#")).unwrap();
+    script.request(frame("222#22")).unwrap();
+    let heard = script.hear("t77780102030405060708\rt222122\rt1110\rt222122\r");
+    assert_eq!(heard, [received("777#0102030405060708"), received("222#22")]);
+}

@@ -20,6 +20,9 @@ use crate::{Frame, Id};
 /// // The FIFO is still empty, which exception 3 says.
 /// let read_one_record = [0x01, 0x04, 0x00, 0x00, 0x00, 0x09, 0x30, 0x0C];
 /// device.handle_bytes(Instant::ZERO, &mut &read_one_record[..]);
+///
+/// // The reply follows the request after a gap of 3.5 characters.
+/// device.handle_timeout(device.deadline().unwrap());
 /// let mut uart = [0; 256];
 /// let len = device.poll_bytes(&mut uart);
 /// assert_eq!(uart[..len], [0x01, 0x84, 0x03, 0x03, 0x01]);
