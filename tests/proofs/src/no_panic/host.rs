@@ -14,10 +14,10 @@ pub fn keep() {
     keep!(ConfigSession: new, with_timeout, with_quiet_time, with_keep_alive, codec, request, apply,
         needs_reset, reset, handle_bytes, deadline, handle_timeout, poll_bytes, poll_event);
     keep_calls!(|session: &mut ConfigSession, now: Instant, bytes: &[u8]| {
-        session.receive(now, bytes, crate::output)
+        session.receive(now, bytes, crate::output);
     });
     keep_calls!(|session: &mut LineSession, now: Instant, bytes: &[u8]| {
-        session.receive(now, bytes, crate::output)
+        session.receive(now, bytes, crate::output);
     });
     keep!(LineSession: new, with_echo, with_recovery, hears_echo, new_sized, with_uart, with_timeout, with_reboot_time, codec, uart,
         send, request, needs_reset, reset, handle_bytes, deadline, handle_timeout, poll_bytes,
