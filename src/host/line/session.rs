@@ -176,7 +176,7 @@ impl<const N: usize> LineSession<N> {
         self
     }
 
-    /// Sets the waits for a reply and for the rest of a line apart, on a running session.
+    /// Sets the wait for a reply apart from that for an echo or the rest of a line.
     #[cfg(feature = "converter")]
     pub(crate) const fn set_timeouts(&mut self, reply: Duration, rest_of_line: Duration) {
         (self.waits.timeout, self.waits.pause) = (micros(reply), micros(rest_of_line));

@@ -57,7 +57,7 @@ impl<const N: usize> LineSession<N> {
     }
 
     fn echo_deadline(&self) -> Option<Instant> {
-        self.awaits_echo().then(|| self.outbox.sent_by().plus_micros(self.waits.reply()))
+        self.awaits_echo().then(|| self.outbox.sent_by().plus_micros(self.waits.transit()))
     }
 
     fn recovery_deadline(&self) -> Option<Instant> {
@@ -78,7 +78,7 @@ impl<const N: usize> LineSession<N> {
             (true, Doubt::JustOpened) => self.waits.quiet(),
             // A reboot cuts a line off for good.
             _ if may_be_rebooting => self.waits.quiet(),
-            _ => self.waits.reply().max(self.waits.pause),
+            _ => self.waits.transit(),
         };
         Some(self.heard_at.plus_micros(silence))
     }

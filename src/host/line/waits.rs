@@ -15,7 +15,7 @@ pub(super) struct Waits {
     pub uart: UartSettings,
     pub timeout: u64,
     pub reboot: u64,
-    /// A pause within a line is borne for so long, if that is longer than a reply may take.
+    /// The wait for the rest of a line or for an echo, where that is to be longer than for a reply.
     pub pause: u64,
 }
 
@@ -36,6 +36,11 @@ impl Waits {
     /// Long enough for a line that has begun to end.
     pub(super) fn line(&self) -> u64 {
         self.quiet() + self.wire(Line::MAX_LEN)
+    }
+
+    /// The longest that bytes which are on their way may take to come.
+    pub(super) fn transit(&self) -> u64 {
+        self.reply().max(self.pause)
     }
 
     /// The longest that a reply may take. It may have to wait for a line that is going out.

@@ -26,7 +26,7 @@ const STUCK: usize = 2 * WINDOW;
 const LONGEST_FRAME: usize = 29;
 /// The longest that a session waits for a reply, or for the refusal of a change.
 const REPLY_TIME: Duration = Duration::from_secs(1);
-/// The wait for the rest of a line. It outlasts a hiccup of the network or of this computer.
+/// The wait for an echo or the rest of a line. It outlasts a hiccup of the network or the computer.
 const LINE_TIME: Duration = Duration::from_secs(3);
 
 /// It keeps the whole window until an echo has come back, and a request behind it.

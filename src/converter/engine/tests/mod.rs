@@ -1,8 +1,9 @@
 //! The engine on the simulated line, against the device models, in virtual time.
 
-#[path = "../../../tests/common/line/mod.rs"]
+#[path = "../../../../tests/common/line/mod.rs"]
 #[allow(clippy::string_slice, clippy::needless_for_each, reason = "it is test code")]
 mod line;
+mod two_ports;
 
 use std::collections::VecDeque;
 use std::io::Read;
@@ -16,7 +17,7 @@ use crate::converter::{Change, Counts, ErrorKind, Event, Result};
 use crate::device::{AnyMode, EthernetPort, EthernetSettings, SerialEvent, SerialSettings};
 use crate::{Bitrate, Frame, Instant, Model, UartSettings};
 use line::{Device, Echo, End, Line, Module, Random, Script, Side, Trouble, Wiring};
-use line::{missing, ms, numbered};
+use line::{for_seeds, missing, ms, numbered};
 
 /// A front for the one port that the line is.
 struct Host {
@@ -225,13 +226,13 @@ fn check_trouble(seed: u64) {
 
 #[test]
 fn no_trouble_repeats_reorders_or_invents_a_frame_and_traffic_recovers() {
-    (0..8).for_each(check_trouble);
+    for_seeds(0..8, check_trouble);
 }
 
 #[test]
 #[ignore = "soak: `.ci/run soak` runs it in release mode"]
 fn the_invariants_hold_over_a_thousand_seeds() {
-    (8..1008).for_each(check_trouble);
+    for_seeds(8..1008, check_trouble);
 }
 
 #[test]
