@@ -16,7 +16,7 @@ use crate::ascii::PortSettings;
 use crate::converter::{Change, Counts, ErrorKind, Event, Result};
 use crate::device::{AnyMode, EthernetPort, EthernetSettings, SerialEvent, SerialSettings};
 use crate::{Bitrate, Frame, Instant, Model, UartSettings};
-use line::{Device, Echo, End, Line, Module, Random, Script, Side, Trouble, Wiring};
+use line::{Device, Echo, End, Heard, Line, Module, Origin, Random, Script, Side, Trouble, Wiring};
 use line::{for_seeds, missing, ms, numbered};
 
 /// A front for the one port that the line is.
@@ -206,10 +206,17 @@ fn check_trouble(seed: u64) {
     );
 
     let counts = line.host.counts();
-    let (not_sent, not_received) = (
-        missing(&sent, &line.device.bus.sent),
-        missing(&line.device.bus.accepted, &line.host.frames()),
-    );
+    let mut received = line.host.frames();
+    // Noise that looks like a header makes a valid line of an echo that lacks one.
+    let completes_an_echo = |pair: &&[Heard]| {
+        (pair[0].origin, pair[1].origin) == (Origin::Noise, Origin::Echo)
+            && b"tTeE".contains(&pair[0].value)
+    };
+    for _ in line.record.heard(Side::Host).windows(2).filter(completes_an_echo) {
+        received.iter().position(|frame| sent.contains(frame)).map(|echo| received.remove(echo));
+    }
+    let not_sent = missing(&sent, &line.device.bus.sent);
+    let not_received = missing(&line.device.bus.accepted, &received);
     if !is_damaging {
         assert_eq!((not_sent.len(), not_received.len()), (0, 0), "seed {seed}");
         assert_eq!(line.host.warnings, 0, "seed {seed}: {:?}", line.host.events);
