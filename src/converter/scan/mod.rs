@@ -136,7 +136,7 @@ impl Scan {
     }
 
     /// Runs the scan, and blocks until it has ended. If nothing is found, an active one takes about
-    /// half a minute.
+    /// 45 seconds.
     ///
     /// # Errors
     ///
@@ -221,25 +221,34 @@ impl Scan {
                 Duration::from_micros(uart.character_micros().into()) * probe.characters();
             Step { uart, probe: Some(probe), time: wait + wire_time }
         };
-        let basics = |&uart: &UartSettings| {
+        let basics = |uart: UartSettings, wait: Duration| {
             let probes = [
                 Probe::Status { checksum: false },
                 Probe::Status { checksum: true },
                 Probe::Unit(UnitId::FACTORY),
             ];
-            probes.map(|probe| ask(uart, probe, REPLY_TIME))
+            probes.map(|probe| ask(uart, probe, wait))
         };
         let is_common = |uart: &&UartSettings| **uart == self.uart || uart.baud() >= SLOWEST_COMMON;
-        steps.extend(uarts.iter().filter(is_common).flat_map(basics));
-        if self.address.tcp_port().is_some() {
-            steps.push(ask(self.uart, Probe::ConfigPort, REPLY_TIME));
-        }
+        let common_round = |wait: Duration| {
+            let config_port =
+                self.address.tcp_port().map(|_| ask(self.uart, Probe::ConfigPort, wait));
+            uarts
+                .iter()
+                .filter(is_common)
+                .flat_map(move |&uart| basics(uart, wait))
+                .chain(config_port)
+        };
+        steps.extend(common_round(REPLY_TIME));
         for &uart in uarts.iter().filter(|uart| **uart == self.uart || uart.baud() == 9600) {
             let units = (2..=u8::MAX).filter_map(UnitId::new);
             steps.extend(units.map(|unit| ask(uart, Probe::Unit(unit), UNIT_TIME)));
             steps.push(ask(uart, Probe::Unit(UnitId::FACTORY), REPLY_TIME));
         }
-        steps.extend(uarts.iter().filter(|uart| !is_common(uart)).flat_map(basics));
+        // Noise or a busy computer can spoil one probe.
+        steps.extend(common_round(3 * REPLY_TIME));
+        let slow = uarts.iter().filter(|uart| !is_common(uart));
+        steps.extend(slow.flat_map(|&uart| basics(uart, REPLY_TIME)));
         steps.retain(|step| {
             step.uart.data_bits() == DataBits::Eight || !matches!(step.probe, Some(Probe::Unit(_)))
         });

@@ -190,7 +190,7 @@ pub fn scripted(
         let (mut stream, _) = listener.accept().unwrap();
         let _ = stream.write_all(greeting);
         let lines = BufReader::new(&stream).split(b'\r').map_while(Result::ok);
-        let lines = lines.map(|line| String::from_utf8(line).unwrap());
+        let lines = lines.map(|line| String::from_utf8_lossy(&line).into_owned());
         lines.inspect(|line| drop((&stream).write_all(answer(line).as_bytes()))).collect()
     });
     (format!("127.0.0.1:{port}"), converter)

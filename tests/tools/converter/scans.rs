@@ -68,3 +68,15 @@ fn asking_finds_an_ethernet_module_and_tells_its_ports_apart() {
     let error = active(&format!("127.0.0.1:{}", bench.config_port())).run().unwrap_err();
     assert_eq!(error.kind(), ErrorKind::WrongPort);
 }
+
+#[test]
+fn a_probe_that_is_lost_is_repeated() {
+    let mut asked = 0;
+    let (address, _) = scripted(b"", move |line| {
+        asked += usize::from(line == "S");
+        if line == "S" && asked > 1 { super::bench::HEALTHY } else { "" }
+    });
+    let (_held, closed) = closed_port();
+    let found = scan(&address).with_active(true).with_config_port(closed).run().unwrap();
+    assert_eq!(found.connection.to_string(), format!("I-7530@{address}"));
+}
