@@ -22,8 +22,6 @@ pub(super) enum Task {
 pub(super) struct Exchange {
     pub task: Task,
     pub bytes: Cursor<LONGEST_REQUEST>,
-    /// Whether the caller has withdrawn it, too late to keep it off the wire.
-    pub is_cancelled: bool,
     /// What to report if no answer comes.
     instead: ModbusError,
 }
@@ -102,7 +100,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         let instead = ModbusError::Timeout;
         let mut bytes = Cursor::new();
         bytes.push(self.line.sent());
-        self.exchange = Some(Exchange { task, bytes, is_cancelled: false, instead });
+        self.exchange = Some(Exchange { task, bytes, instead });
     }
 
     /// Always a request, since operations are checked when they are queued.
@@ -166,7 +164,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     }
 
     pub(super) fn finish(&mut self, now: Instant, reply: &Reply) {
-        let Some(Exchange { task, is_cancelled, .. }) = self.exchange.take() else { return };
+        let Some(Exchange { task, .. }) = self.exchange.take() else { return };
         self.line.stop_waiting();
         if self.probe.answered(matches!(task, Task::Probe)) {
             self.events.push(ModbusEvent::LinkUp);
@@ -176,7 +174,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
             (Task::Fifo(_), _) => self.finish_read(now, reply),
             (Task::Queued(ModbusOperation::Send(_)), Some(Exception::BUSY)) => {
                 self.attempts += 1;
-                if is_cancelled || self.attempts > self.settings.busy_retries.into() {
+                if self.attempts > self.settings.busy_retries.into() {
                     self.fail_oldest(ModbusError::Busy { attempts: self.attempts });
                 } else {
                     self.next_attempt = now.plus_micros(self.settings.busy_delay);

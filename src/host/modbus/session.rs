@@ -243,30 +243,6 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         Ok(())
     }
 
-    /// Takes the queued frames and requests back, and returns them, oldest first. They never go
-    /// out, even if the iterator is dropped, and get no event.
-    ///
-    /// One whose bytes have been polled, if only in part, stays [pending](Self::pending) and ends
-    /// as usual, but is not offered again after "busy".
-    pub fn cancel_pending(&mut self) -> impl Iterator<Item = ModbusOperation> + use<QUEUE> {
-        let mut cancelled = core::mem::replace(&mut self.queue, Queue::new());
-        match &mut self.exchange {
-            Some(Exchange { task: Task::Queued(_), bytes, is_cancelled, .. })
-                if !bytes.polled().is_empty() =>
-            {
-                *is_cancelled = true;
-                self.queue.extend(cancelled.pop());
-            }
-            Some(Exchange { task: Task::Queued(_), .. }) => {
-                (self.exchange, self.attempts) = (None, 0);
-                self.line.stop_waiting();
-                self.probe.answered(false);
-            }
-            _ => self.attempts = 0,
-        }
-        core::iter::from_fn(move || cancelled.pop())
-    }
-
     /// Starts afresh on a link that was reopened or emptied. Queued operations, frames that were
     /// not polled and events are forgotten. The settings and what is left of the receive limit are
     /// kept.

@@ -1,10 +1,9 @@
-//! What a caller can limit, time and take back.
+//! What a caller can limit and time.
 
-use icpdas_can::host::{ModbusEvent, ModbusOperation};
+use icpdas_can::host::ModbusEvent;
 
-use super::link::{assert_recovers, fill_fifo, link};
-use super::script::{BUSY, READ_13, SEND, Script, fifo_reply};
-use crate::common::frame;
+use super::link::{fill_fifo, link};
+use super::script::{READ_13, Script, fifo_reply};
 use crate::common::wire::rtu;
 use crate::line::{Echo, Side, Trouble, ms, numbered};
 
@@ -70,41 +69,6 @@ fn the_link_timeout_counts_neither_a_slow_reply_nor_a_reboot() {
     link.run_for(ms(1000));
     assert!(matches!(link.host.events[..], [ModbusEvent::Confirmed(_), ModbusEvent::LinkUp]));
     assert_eq!(link.host.received.len(), 13);
-}
-
-#[test]
-fn cancelled_frames_never_reach_the_bus() {
-    for moment in 0..40 {
-        let mut link = link(0, 115_200, |session| session);
-        assert!((0..5).all(|_| link.host.send_next(link.now())));
-        if moment > 0 {
-            link.run_for(ms(moment));
-        }
-        let cancelled: Vec<_> = link.host.session.cancel_pending().collect();
-        link.run_for(ms(100));
-        let (sent, rest) = link.host.offered.split_at(5 - cancelled.len());
-        assert!(cancelled.into_iter().eq(rest.iter().copied().map(ModbusOperation::Send)));
-        assert_eq!((&link.device.bus.sent[..], &link.host.events), (sent, &vec![]));
-        assert!(moment > 0 || sent.is_empty());
-        assert_recovers(&mut link);
-    }
-}
-
-#[test]
-fn a_cancelled_frame_is_not_offered_again_after_busy() {
-    let mut script = Script::quiet();
-    script.send();
-    script.expect(SEND);
-    assert_eq!(script.session().cancel_pending().count(), 0);
-    script.reply(BUSY);
-    assert!(
-        matches!(script.events()[..], [ModbusEvent::Failed { error, .. }] if !error.may_have_acted())
-    );
-
-    script.send();
-    script.exchange(SEND, BUSY);
-    assert!(script.session().cancel_pending().eq([ModbusOperation::Send(frame("123#AA"))]));
-    assert_eq!(script.session().deadline(), None);
 }
 
 #[test]

@@ -33,5 +33,4 @@ pub fn keep() {
         bytes,
         crate::output
     ));
-    keep_calls!(|session: &mut ModbusSession| session.cancel_pending().count());
 }
