@@ -120,14 +120,14 @@ impl Reports {
     }
 
     pub(super) fn handle_timeout(&mut self, now: Instant) {
-        while let Some(summary) = self.summaries.poll(now) {
+        while let Some(summary) = self.summaries.take_due(now) {
             self.tell(summary);
         }
     }
 
     /// Tells all that is being held back.
     pub(super) fn flush(&mut self) {
-        while let Some(summary) = self.summaries.pop() {
+        while let Some(summary) = self.summaries.take() {
             self.tell(summary);
         }
     }
@@ -139,12 +139,12 @@ impl Reports {
 
     fn summarise(&mut self, now: Instant, event: Event) {
         self.handle_timeout(now);
-        if let Some(summary) = self.summaries.admit(now, event) {
-            self.tell(summary);
+        if let Some(event) = self.summaries.admit(now, event) {
+            self.tell((event, 1));
         }
     }
 
-    fn tell(&mut self, Summary { mut event, events }: Summary) {
+    fn tell(&mut self, (mut event, events): Summary) {
         if matches!(event, Event::BadLines { .. }) {
             self.enqueue(&event);
         }

@@ -1,75 +1,51 @@
 //! Keeps steady trouble from flooding the log.
 
-use std::mem::{Discriminant, discriminant};
-use std::time::Duration;
+use std::mem::{self, Discriminant};
 use std::vec::Vec;
 
 use crate::Instant;
 use crate::converter::Event;
+use crate::support::throttle::Throttle;
 
-const PERIOD: Duration = Duration::from_secs(5);
-/// So many events of one kind pass singly, when none has come for a whole period.
-const BURST: u8 = 3;
+/// Three events pass singly, and then a summary every five seconds, until none has come for two.
+type Topic = Throttle<Event, 3, 5_000_000, 2_000_000>;
 
-#[derive(Debug)]
-struct Topic {
-    kind: Discriminant<Event>,
-    ends: Instant,
-    passed: u8,
-    held: Option<Summary>,
-}
-
-/// The events of one kind that were held back.
-#[derive(Debug)]
-pub(super) struct Summary {
-    /// The latest, with the numbers of all added up.
-    pub event: Event,
-    pub events: u64,
-}
+/// The latest of some events of one kind, with the numbers of all added up, and how many they were.
+pub(super) type Summary = (Event, u32);
 
 /// It holds at most one event of each kind.
 #[derive(Debug, Default)]
-pub(super) struct Summaries(Vec<Topic>);
+pub(super) struct Summaries(Vec<(Discriminant<Event>, Topic)>);
 
 impl Summaries {
     /// Gives the event back if it is to be told now.
-    pub(super) fn admit(&mut self, now: Instant, mut event: Event) -> Option<Summary> {
-        let kind = discriminant(&event);
-        match self.0.iter_mut().find(|topic| topic.kind == kind) {
-            None => self.0.push(Topic { kind, ends: now + PERIOD, passed: 1, held: None }),
-            Some(topic) if topic.passed < BURST => topic.passed += 1,
-            Some(topic) => {
-                let mut events = 1;
-                if let Some(mut earlier) = topic.held.take() {
-                    events += earlier.events;
-                    if let (Some(sum), Some(more)) =
-                        (number(&mut event), number(&mut earlier.event))
-                    {
-                        *sum += *more;
-                    }
-                }
-                topic.held = Some(Summary { event, events });
-                return None;
-            }
+    pub(super) fn admit(&mut self, now: Instant, mut event: Event) -> Option<Event> {
+        let kind = mem::discriminant(&event);
+        if self.0.iter().all(|(known, _)| *known != kind) {
+            self.0.push((kind, Topic::new()));
         }
-        Some(Summary { event, events: 1 })
+        let (_, topic) = self.0.iter_mut().find(|(known, _)| *known == kind)?;
+        if let Some(held) = topic.held_mut() {
+            if let (Some(sum), Some(earlier)) = (number(&mut event), number(held)) {
+                *sum += *earlier;
+            }
+            mem::swap(held, &mut event);
+        }
+        topic.admit(now, event)
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
-        self.0.iter().filter(|topic| topic.held.is_some()).map(|topic| topic.ends).min()
+        self.0.iter().filter_map(|(_, topic)| topic.deadline()).min()
     }
 
     /// Takes a summary that is due at `now`.
-    pub(super) fn poll(&mut self, now: Instant) -> Option<Summary> {
-        self.0.retain(|topic| now < topic.ends || topic.held.is_some());
-        let topic = self.0.iter_mut().find(|topic| topic.ends <= now)?;
-        topic.ends = now + PERIOD;
-        topic.held.take()
+    pub(super) fn take_due(&mut self, now: Instant) -> Option<Summary> {
+        self.0.iter_mut().find_map(|(_, topic)| topic.take_due(now))
     }
 
     /// Takes a summary, due or not.
-    pub(super) fn pop(&mut self) -> Option<Summary> {
-        self.0.iter_mut().find_map(|topic| topic.held.take())
+    pub(super) fn take(&mut self) -> Option<Summary> {
+        self.0.iter_mut().find_map(|(_, topic)| topic.take())
     }
 }
 
