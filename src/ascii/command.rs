@@ -129,6 +129,11 @@ impl Command {
         self.writes_eeprom() || matches!(self, Self::Reboot)
     }
 
+    /// Whether the lines that follow may have another format or speed.
+    pub(crate) const fn may_change_format(&self) -> bool {
+        self.reboots() || matches!(self, Self::SetSerial(_))
+    }
+
     /// Returns whether the converter replies when it accepts the command.
     #[must_use]
     pub const fn is_answered(&self) -> bool {

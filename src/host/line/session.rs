@@ -274,7 +274,7 @@ impl<const N: usize> LineSession<N> {
     pub fn request(&mut self, now: Instant, command: &Command) -> Result<(), LineRequestError> {
         self.now = now;
         let line = self.codec().encode_command(command)?;
-        let is_change = command.reboots() || matches!(command, Command::SetSerial(_));
+        let is_change = command.may_change_format();
         match self.wait {
             None => {}
             Some(Wait::Status) if !is_change && !command.is_answered() => {}

@@ -136,7 +136,7 @@ impl Lines {
             }
             Some(Request::Confirm | Request::Finish) => self.state.request = Some(Request::Status),
             Some(Request::Line(command)) if self.state.ask.is_none() && self.state.has_answered => {
-                let is_change = command.reboots() || matches!(command, Command::SetSerial(_));
+                let is_change = command.may_change_format();
                 if self.session.request(cx.now, &command).is_err() {
                     return;
                 }
