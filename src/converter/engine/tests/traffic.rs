@@ -1,0 +1,89 @@
+//! Frames, reports and the heartbeat on a link that is up.
+
+use super::*;
+
+#[test]
+fn an_idle_link_wakes_only_for_its_heartbeat() {
+    let mut line = serial_line(1, false, 115_200, "timeout=10s");
+    open(&mut line).unwrap();
+    line.run_for(ms(500));
+    let before = line.host.timeouts;
+    line.run_for(MINUTE);
+    assert!((58..=60).contains(&(line.host.timeouts - before)), "{}", line.host.timeouts - before);
+}
+
+#[test]
+fn whatever_send_accepts_is_flushed_within_the_timeout_at_any_speed() {
+    for (is_modbus, baud) in
+        [(false, 300), (false, 9600), (false, 230_400), (true, 2400), (true, 115_200)]
+    {
+        let mut line = serial_line(1, is_modbus, baud, "");
+        line.trouble = Trouble { host_latency: ms(16), ..Trouble::default() };
+        open(&mut line).unwrap();
+        let (longest, mut accepted) = ("1FFFFFFF#0102030405060708".parse().unwrap(), 0);
+        line.run_until(ms(5000), |line| {
+            let now = line.now();
+            accepted += iter::from_fn(|| line.host.engine.poll_send(now, &longest)).count();
+            false
+        });
+        let start = line.now();
+        run(&mut line, Task::Close).unwrap();
+        assert_eq!(line.device.bus.sent.len(), accepted);
+        assert!(baud == 300 || line.now() - start < ms(3000), "{baud}: {:?}", line.now() - start);
+    }
+}
+
+#[test]
+fn an_overflow_is_reported_while_the_bus_stays_too_busy() {
+    for is_modbus in [false, true] {
+        let mut line = serial_line(1, is_modbus, 9600, "");
+        open(&mut line).unwrap();
+        let now = line.now();
+        line.device.bus.start_traffic(now, ms(2));
+        assert!(line.run_until(ms(5000), |line| line.host.counts().overflows == 1), "{is_modbus}");
+    }
+}
+
+#[test]
+fn rs485_is_not_asked_while_its_frames_flow_with_room_to_spare() {
+    let mut line = serial_line(1, false, 115_200, "").with_wiring(Wiring::HalfDuplex);
+    open(&mut line).unwrap();
+    let (now, asked) = (line.now(), line.record.sent(Side::Host).len());
+    line.device.bus.start_traffic(now, ms(5));
+    line.run_for(ms(10_000));
+    assert_eq!((line.record.sent(Side::Host).len(), line.host.counts().bad_lines), (asked, 0));
+}
+
+#[test]
+fn steady_noise_is_summed_up_and_counted_exactly() {
+    let mut line = Line::new(1, Host::new("I-7530@pty,read-only=on", false), Script::default());
+    for _ in 0..2000 {
+        line.device.say(b"t12G0\r");
+        line.run_for(ms(10));
+    }
+    line.run_for(MINUTE);
+    let counts = line
+        .host
+        .events
+        .iter()
+        .map(|event| if let Event::BadLines { count, .. } = event { *count } else { 0 });
+    assert_eq!((counts.sum::<u64>(), line.host.counts().bad_lines), (2000, 2000));
+    assert!(line.host.warnings <= 8, "{}", line.host.warnings);
+}
+
+#[test]
+fn an_ethernet_data_port_carries_a_full_bus_in_reads_cut_anywhere() {
+    let module = Module::new(EthernetSettings::new(Model::I7540D).unwrap(), EthernetPort::Data);
+    let mut line =
+        Line::new(1, Host::new("I-7540D@localhost", true), module).with_wiring(Wiring::Tcp);
+    line.trouble = Trouble::usb(&mut line.random);
+    open(&mut line).unwrap();
+    let (interval, mut sent) = (Duration::from_micros(50), Vec::new());
+    line.device.bus.start_traffic(Instant::ZERO, interval);
+    send_for(&mut line, ms(100), interval, &mut sent);
+    line.device.bus.stop_traffic();
+    run(&mut line, Task::Flush).unwrap();
+    line.run_for(ms(100));
+    assert_eq!((sent.len(), &line.device.bus.sent), (2000, &sent));
+    assert_eq!(line.host.frames(), line.device.bus.accepted);
+}
