@@ -6,7 +6,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{self, SystemTime};
 
 use super::clock::Clock;
-use super::engine::{Engine, JobId, Outcome, Task, Ticket};
+use super::engine::{Engine, JobId, Order, Outcome, Task, Ticket};
 use super::{Connection, ErrorKind, Result};
 use crate::Instant;
 
@@ -19,6 +19,13 @@ pub(super) const LAST_WORDS: time::Duration = time::Duration::from_millis(100);
 /// A front's way to wake all who wait for one kind of news.
 pub(super) trait Signal: Default {
     fn notify(&self);
+}
+
+pub(super) enum Duty {
+    Obey(Order),
+    /// For news, or until this time has passed.
+    Wait(Option<time::Duration>),
+    End,
 }
 
 pub(super) struct Shared<S> {
@@ -83,6 +90,18 @@ impl<S: Signal> Shared<S> {
         self.with(|engine, now| {
             engine.handle_bytes(now, time, ticket, bytes);
             engine.wires().is_current(ticket)
+        })
+    }
+
+    /// Does what is due, and says what the driver is to do next.
+    pub(super) fn next_duty(&self) -> Duty {
+        self.with(|engine, now| {
+            let wait = engine.handle_timeout(now).map(|deadline| deadline - now);
+            match engine.wires().poll_order() {
+                Some(order) => Duty::Obey(order),
+                None if engine.is_over() => Duty::End,
+                None => Duty::Wait(wait),
+            }
         })
     }
 

@@ -8,7 +8,7 @@ use std::{format, io, vec};
 
 use super::port::Port;
 use crate::converter::engine::{Dial, Engine, Order, Output, Ticket};
-use crate::converter::shared::{self, LAST_WORDS, READ_BYTES, Signal, lock};
+use crate::converter::shared::{self, Duty, LAST_WORDS, READ_BYTES, Signal, lock};
 use crate::converter::{Error, ErrorKind, Result};
 
 pub(super) type Shared = shared::Shared<Bell>;
@@ -95,22 +95,18 @@ pub(super) fn start(shared: Arc<Shared>, mut borrowed: Option<Port>) -> Result<J
         let mut carriers: [Option<Carrier>; 2] = [None, None];
         loop {
             let rings = shared.driver.rings();
-            let (wait, order, is_over) = shared.with(|engine, now| {
-                let wait = engine.handle_timeout(now).map(|deadline| deadline - now);
-                (wait, engine.wires().poll_order(), engine.is_over())
-            });
-            match order {
-                Some(Order::Open(ticket, dial)) => {
+            match shared.next_duty() {
+                Duty::Obey(Order::Open(ticket, dial)) => {
                     *ticket.port.of(&mut carriers) =
                         Carrier::start(&shared, ticket, dial, borrowed.take());
                 }
-                Some(Order::Close { port, discard }) => {
+                Duty::Obey(Order::Close { port, discard }) => {
                     if let Some(carrier) = port.of(&mut carriers).take() {
                         carrier.stop(discard);
                     }
                 }
-                None if is_over => return shared.note_freed(),
-                None => shared.driver.wait(rings, wait),
+                Duty::End => return shared.note_freed(),
+                Duty::Wait(wait) => shared.driver.wait(rings, wait),
             }
         }
     };

@@ -82,6 +82,8 @@ pub(super) struct Engine {
     told_phase: Phase,
     told_full: bool,
     told_deadline: Option<Instant>,
+    /// Whether anything has happened since the last news that can move the deadline.
+    has_advanced: bool,
 }
 
 impl Engine {
@@ -107,6 +109,7 @@ impl Engine {
             told_phase: Phase::Connecting,
             told_full: false,
             told_deadline: None,
+            has_advanced: true,
         })
     }
 
@@ -202,7 +205,7 @@ impl Engine {
         let is_new_phase = mem::replace(&mut self.told_phase, self.phase) != self.phase;
         let has_new_room = self.told_full && self.cx.outbox.len() < self.capacity();
         self.told_full &= !has_new_room;
-        let deadline = self.deadline();
+        let deadline = mem::take(&mut self.has_advanced).then(|| self.deadline()).flatten();
         let is_sooner = deadline.is_some_and(|new| self.told_deadline.is_none_or(|old| new < old));
         if is_sooner {
             self.told_deadline = deadline;
@@ -259,6 +262,7 @@ impl Engine {
     }
 
     fn advance(&mut self, mut result: Result<()>) {
+        self.has_advanced = true;
         while !matches!(self.phase, Phase::Pausing { .. } | Phase::Over) {
             match result.and_then(|()| self.link.advance(&mut self.cx)).and_then(|()| self.turn()) {
                 Ok(true) => result = Ok(()),

@@ -16,7 +16,7 @@ use tokio::time::sleep;
 use crate::UartSettings;
 use crate::converter::connection::Address;
 use crate::converter::engine::{Dial, Engine, Order, Output, Ticket};
-use crate::converter::shared::{self, LAST_WORDS, READ_BYTES, Signal, lock};
+use crate::converter::shared::{self, Duty, LAST_WORDS, READ_BYTES, Signal, lock};
 use crate::converter::{Result, os};
 
 pub(super) type Shared = shared::Shared<Notify>;
@@ -124,23 +124,19 @@ async fn run(shared: &Arc<Shared>, mut borrowed: Option<Port>) {
     let mut carriers: [Option<Carrier>; 2] = [None, None];
     loop {
         let notified = shared.driver.notified();
-        let (wait, order, is_over) = shared.with(|engine, now| {
-            let wait = engine.handle_timeout(now).map(|deadline| deadline - now);
-            (wait, engine.wires().poll_order(), engine.is_over())
-        });
-        match order {
-            Some(Order::Open(ticket, dial)) => {
+        match shared.next_duty() {
+            Duty::Obey(Order::Open(ticket, dial)) => {
                 let port = Arc::new(Mutex::new(borrowed.take()));
                 let future = Box::pin(carry(shared.clone(), ticket, dial, port.clone()));
                 *ticket.port.of(&mut carriers) = Some(Carrier { port, future });
             }
-            Some(Order::Close { port, discard }) => {
+            Duty::Obey(Order::Close { port, discard }) => {
                 if let Some(carrier) = port.of(&mut carriers).take().filter(|_| discard) {
                     lock(&carrier.port).iter().for_each(Port::discard_output);
                 }
             }
-            None if is_over => return,
-            None => {
+            Duty::End => return,
+            Duty::Wait(wait) => {
                 let ports = poll_fn(|cx| {
                     for carrier in carriers.iter_mut().flatten() {
                         let _ = carrier.future.as_mut().poll(cx);
