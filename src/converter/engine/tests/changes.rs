@@ -35,7 +35,7 @@ fn a_user_defined_rate_is_not_written_again_on_reconnecting() {
     open(&mut line).unwrap();
     line.power_cycle(Side::Device, ms(5000));
     assert!(line.run_until(MINUTE, |line| line.host.events.contains(&Event::Up)));
-    assert_eq!(line.device.events.iter().filter(|event| **event == SerialEvent::Save).count(), 1);
+    assert_eq!(saves(&line), 1);
 }
 
 #[test]
@@ -50,4 +50,95 @@ fn frames_sent_during_a_change_wait_for_it() {
     assert_eq!(line.device.bus.sent, [numbered(0)]);
     run(&mut line, Task::Flush).unwrap();
     assert_eq!(line.device.bus.sent, [numbered(0), numbered(1)]);
+}
+
+#[test]
+fn a_bit_rate_is_written_only_where_it_differs() {
+    let user = Bitrate::new(40_000).unwrap();
+    for is_modbus in [false, true] {
+        let mut line = opened(is_modbus, "");
+        let mut total = 0;
+        for (rate, writes) in
+            [(Bitrate::K125, 0), (Bitrate::K500, 1), (Bitrate::K500, 0), (user, 1), (user, 0)]
+        {
+            let change = Task::Change(Change::SaveBitrate(rate.into()));
+            let changed = run(&mut line, change).unwrap().changed;
+            total += usize::from(writes);
+            assert_eq!((changed.eeprom_writes, changed.bitrate), (writes, Some(rate)));
+            assert_eq!((saves(&line), line.host.notes("writing the EEPROM")), (total, total));
+            assert_eq!(line.host.events, vec![Event::Rebooting; total]);
+        }
+        assert_eq!(line.device.model.settings().user_bitrate(), user);
+    }
+}
+
+#[test]
+fn a_bit_rate_that_the_converter_does_not_take_ends_the_link_even_with_reconnect() {
+    let mut line = opened(false, "bitrate=800k,reconnect=on");
+    line.device = Device::new(settings("model = 'I-7530-FT'\nchecksum = true"));
+    let (now, ticket) = (line.now(), line.host.ticket.unwrap());
+    line.host.engine.handle_closed(now, ticket, &Ok(()));
+    line.run_for(MINUTE);
+    let cause = run(&mut line, Task::Status).unwrap_err();
+    assert!(
+        cause.kind() == ErrorKind::Refused && cause.to_string().ends_with("not 800k"),
+        "{cause}"
+    );
+}
+
+#[test]
+fn each_change_does_what_it_says_or_is_refused_unsent() {
+    let port = PortSettings::new(Model::I7530AMr).with_uart("9600".parse().unwrap());
+    let five_bits = port.with_uart("9600 5N1".parse().unwrap());
+    for is_modbus in [false, true] {
+        let mut line = opened(is_modbus, "");
+        let mut refused = vec![Change::Clear, Change::SetPort(port), Change::SavePort(five_bits)];
+        refused.push(crate::host::ConfigChange::new().into());
+        if is_modbus {
+            let switched = [
+                PortSettings::with_checksum,
+                PortSettings::with_error_replies,
+                PortSettings::with_timestamps,
+            ];
+            refused.extend(switched.map(|switch| Change::SavePort(switch(port, true))));
+            run(&mut line, Task::Change(Change::RestartCan)).unwrap();
+            assert!(matches!(line.device.events[..], [SerialEvent::ConfigureCan { .. }]));
+        } else {
+            refused.push(Change::RestartCan);
+        }
+        for change in refused {
+            let cause = kind(run(&mut line, Task::Change(change)));
+            assert_eq!(cause, Some(ErrorKind::Unsupported), "{change:?}");
+        }
+        run(&mut line, Task::Change(Change::Reboot)).unwrap();
+        run(&mut line, Task::Change(Change::SavePort(port))).unwrap();
+        assert_eq!((saves(&line), &line.host.events), (1, &vec![Event::Rebooting; 2]));
+        assert_eq!([line.host.uart, line.host.engine.connection().uart()], [port.uart(); 2]);
+    }
+}
+
+#[test]
+fn temporary_can_settings_and_clearing_reach_an_i7530() {
+    let host = Host::new("I-7530@localhost:1,bitrate=125k", false);
+    let mut line = Line::new(1, host, Device::new(settings("model = 'I-7530'")));
+    open(&mut line).unwrap();
+    let can = crate::ascii::CanSettings::new(Model::I7530).with_bitrate(Bitrate::K50);
+    let changed = run(&mut line, Task::Change(Change::SetCan(can))).unwrap().changed;
+    assert_eq!((changed.bitrate, changed.eeprom_writes), (Some(Bitrate::K50), 0));
+    assert_eq!(line.device.model.status().bitrate(), Bitrate::K50.into());
+    assert_eq!(line.host.engine.connection().bitrate(), None);
+
+    let now = line.now();
+    while line.device.bus.overflows == 0 {
+        line.device.offer(now, &Frame::standard(1, &[]).unwrap());
+    }
+    run(&mut line, Task::Change(Change::Clear)).unwrap();
+    assert!(!line.device.model.status().has_overflow());
+
+    // Behind a serial device server, the program has to change the port.
+    let port = PortSettings::new(Model::I7530).with_uart("9600".parse().unwrap());
+    submit(&mut line, Task::Change(Change::SetPort(port)));
+    assert!(
+        line.run_until(MINUTE, |line| line.host.events.contains(&Event::ChangeUart(port.uart())))
+    );
 }

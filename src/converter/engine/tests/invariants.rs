@@ -63,7 +63,7 @@ fn check_trouble(seed: u64) {
     let not_received = missing(&line.device.bus.accepted, &received);
     if !is_damaging {
         assert_eq!((not_sent.len(), not_received.len()), (0, 0), "seed {seed}");
-        assert_eq!(line.host.warnings, 0, "seed {seed}: {:?}", line.host.events);
+        assert_eq!(line.host.warnings().len(), 0, "seed {seed}: {:?}", line.host.events);
     } else if is_modbus && !has_power_cuts {
         // Modbus acknowledges everything, so no loss is without evidence.
         assert!(
@@ -72,7 +72,7 @@ fn check_trouble(seed: u64) {
         );
         assert!(not_received.len() as u64 <= counts.maybe_lost, "seed {seed}");
     }
-    assert!(line.host.warnings as u64 <= 20 + troubled.as_secs(), "seed {seed}");
+    assert!(line.host.warnings().len() as u64 <= 20 + troubled.as_secs(), "seed {seed}");
 }
 
 #[test]

@@ -1,12 +1,15 @@
 //! The engine on the simulated line, against the device models, in virtual time.
 //!
-//! This file is the rig, and its modules are the tests.
+//! This file is the rig for one port, and `network` that for two. The other modules are the tests.
 
+mod calls;
 mod changes;
 mod invariants;
 #[path = "../../../../tests/common/line/mod.rs"]
 #[allow(clippy::string_slice, clippy::needless_for_each, reason = "it is test code")]
 mod line;
+mod modbus;
+mod network;
 mod opening;
 mod outages;
 mod traffic;
@@ -16,12 +19,14 @@ use std::collections::VecDeque;
 use std::io::Read;
 use std::prelude::rust_2024::*;
 use std::time::{Duration, SystemTime};
-use std::{format, iter};
+use std::{format, iter, vec};
 
-use super::{Engine, InboxId, Order, Outcome, Task, Ticket};
+use super::{Engine, InboxId, JobId, Order, Outcome, Port, Task, Ticket};
 use crate::ascii::PortSettings;
 use crate::converter::{Change, Counts, ErrorKind, Event, Result};
-use crate::device::{AnyMode, EthernetPort, EthernetSettings, SerialEvent, SerialSettings};
+use crate::device::{
+    AnyMode, EthernetDevice, EthernetPort, EthernetSettings, SerialEvent, SerialSettings,
+};
 use crate::{Bitrate, Frame, Instant, Model, UartSettings};
 use line::{Device, Echo, End, Heard, Line, Module, Origin, Random, Script, Side, Trouble, Wiring};
 use line::{for_seeds, missing, ms, numbered};
@@ -34,7 +39,9 @@ struct Host {
     uart: UartSettings,
     unwritten: VecDeque<u8>,
     events: Vec<Event>,
-    warnings: usize,
+    log: Vec<(log::Level, String)>,
+    dials: Vec<Instant>,
+    is_unplugged: bool,
     timeouts: usize,
     may_write: bool,
     has_news_for_callers: bool,
@@ -45,8 +52,8 @@ impl Host {
         let mut engine =
             Engine::new(connection.parse().unwrap(), is_borrowed, Instant::ZERO).unwrap();
         let (inbox, uart) = (engine.reports().subscribe(), engine.connection().uart());
-        let (ticket, unwritten, events, warnings, timeouts) = Default::default();
-        let (may_write, has_news_for_callers) = (false, false);
+        let (ticket, unwritten, events, log, dials, timeouts) = Default::default();
+        let (is_unplugged, may_write, has_news_for_callers) = Default::default();
         Self {
             engine,
             inbox,
@@ -54,38 +61,52 @@ impl Host {
             uart,
             unwritten,
             events,
-            warnings,
+            log,
+            dials,
+            is_unplugged,
             timeouts,
             may_write,
             has_news_for_callers,
         }
     }
 
-    /// Acts only on the news, as a front does, and checks that there was nothing else to act on.
+    /// Takes the news as a front does, and checks that nothing has happened without any.
+    fn next_order(&mut self) -> Option<Order> {
+        let (told, news) = (self.engine.told_deadline(), self.engine.take_news());
+        let wakes_at = self.engine.told_deadline();
+        assert!(news.for_driver || wakes_at == told);
+        assert!(self.engine.deadline().is_none_or(|due| wakes_at.is_some_and(|at| at <= due)));
+        self.may_write |= news.for_writers;
+        self.has_news_for_callers |= news.for_callers;
+
+        let received = self.events.len();
+        self.events.extend(iter::from_fn(|| self.engine.poll_event(self.inbox)?.ok()));
+        assert!(news.for_receivers || self.events.len() == received);
+        self.log.extend(self.engine.reports().take_notes());
+        self.engine.wires().poll_order().inspect(|_| assert!(news.for_driver))
+    }
+
     fn serve(&mut self, now: Instant) {
-        loop {
-            let (told, news) = (self.engine.told_deadline(), self.engine.take_news());
-            assert!(news.for_driver || self.engine.told_deadline() == told);
-            let wakes_at = self.engine.told_deadline();
-            assert!(self.engine.deadline().is_none_or(|due| wakes_at.is_some_and(|at| at <= due)));
-            self.may_write |= news.for_writers;
-            self.has_news_for_callers |= news.for_callers;
-
-            let received = self.events.len();
-            self.events.extend(iter::from_fn(|| self.engine.poll_event(self.inbox)?.ok()));
-            assert!(news.for_receivers || self.events.len() == received);
-
-            let Some(order) = self.engine.wires().poll_order() else { break };
-            assert!(news.for_driver);
+        while let Some(order) = self.next_order() {
             self.unwritten.clear();
             self.ticket = None;
             if let Order::Open(ticket, dial) = order {
                 (self.ticket, self.uart) = (Some(ticket), dial.uart);
-                self.engine.handle_opened(now, ticket, Ok(()));
+                self.dials.push(now);
+                let refusal = self.is_unplugged.then(|| ErrorKind::NoSuchPort.because("unplugged"));
+                self.engine.handle_opened(now, ticket, refusal.map_or(Ok(()), Err));
             }
         }
-        let notes = self.engine.reports().take_notes();
-        self.warnings += notes.iter().filter(|(level, _)| *level == log::Level::Warn).count();
+    }
+
+    fn warnings(&self) -> Vec<&str> {
+        let warnings = self.log.iter().filter(|(level, _)| *level == log::Level::Warn);
+        warnings.map(|(_, note)| note.as_str()).collect()
+    }
+
+    /// How many notes in the log have these words.
+    fn notes(&self, words: &str) -> usize {
+        self.log.iter().filter(|(_, note)| note.contains(words)).count()
     }
 
     fn frames(&self) -> Vec<Frame> {
@@ -160,6 +181,31 @@ fn run<D: End>(line: &mut Line<Host, D>, task: Task) -> Result<Outcome> {
     let now = line.now();
     let job = line.host.engine.submit(now, task)?;
     wait(line, |engine| engine.poll_outcome(job))
+}
+
+fn submit<D: End>(line: &mut Line<Host, D>, task: Task) -> JobId {
+    let now = line.now();
+    line.host.engine.submit(now, task).unwrap()
+}
+
+fn send<D: End>(line: &mut Line<Host, D>, number: usize) -> Option<Result<()>> {
+    let now = line.now();
+    line.host.engine.poll_send(now, &numbered(number))
+}
+
+fn kind<T>(result: Result<T>) -> Option<ErrorKind> {
+    result.err().map(|cause| cause.kind())
+}
+
+/// An open link at 115200 baud.
+fn opened(is_modbus: bool, keys: &str) -> Line<Host, Device> {
+    let mut line = serial_line(1, is_modbus, 115_200, keys);
+    open(&mut line).unwrap();
+    line
+}
+
+fn saves(line: &Line<Host, Device>) -> usize {
+    line.device.events.iter().filter(|event| **event == SerialEvent::Save).count()
 }
 
 fn settings(text: &str) -> SerialSettings<AnyMode> {

@@ -56,3 +56,68 @@ fn an_echo_is_not_taken_for_a_wrong_baud_rate() {
         );
     }
 }
+
+#[test]
+fn the_wrong_checksum_setting_is_named_on_a_quiet_bus_and_a_busy_one() {
+    for (theirs, keys, advice) in
+        [(true, "", "checksum=on"), (false, "checksum=on", "checksum=off")]
+    {
+        for has_traffic in [false, true] {
+            let device = Device::new(settings(&format!("model = 'I-7530'\nchecksum = {theirs}")));
+            let mut line = Line::new(1, Host::new(&format!("I-7530@pty,{keys}"), false), device);
+            if has_traffic {
+                line.device.bus.start_traffic(Instant::ZERO, ms(20));
+            }
+            let cause = open(&mut line).unwrap_err();
+            assert!(
+                cause.kind() == ErrorKind::WrongChecksum && cause.to_string().ends_with(advice)
+            );
+            assert!(line.now() <= Instant::from_millis(3100));
+        }
+    }
+}
+
+#[test]
+fn silence_is_asked_three_times_after_a_moment_of_listening() {
+    let mut line = Line::new(1, Host::new("I-7530@pty", false), Script::default());
+    line.run_for(ms(19));
+    assert_eq!(line.record.sent(Side::Host).len(), 0);
+    assert_eq!(kind(open(&mut line)), Some(ErrorKind::NoAnswer));
+    assert_eq!(
+        (line.device.take(), line.now()),
+        (b"S\rS\rS53\r".into(), Instant::from_millis(3000))
+    );
+}
+
+#[test]
+fn only_bytes_that_cannot_be_lines_or_the_noise_of_switching_on_forbid_asking() {
+    for (greeting, requests) in [
+        (&b"\0\xFF\xFE\0\xFF\xFE\0"[..], 1),
+        (b"\0\xFF\xFE\0\xFF\xFE\0\0", 0),
+        (b"xy", 1),
+        (b"xyz", 0),
+        (b"xyz123", 0),
+        (b"xyz1234", 1),
+        (b"xyz1234\r", 3),
+        (b"\0", 3),
+    ] {
+        let mut line = Line::new(1, Host::new("I-7530@pty", false), Script::default());
+        line.device.say(greeting);
+        let cause = if requests == 3 { ErrorKind::NoAnswer } else { ErrorKind::WrongBaudRate };
+        assert_eq!(kind(open(&mut line)), Some(cause), "{greeting:?}");
+        assert_eq!(line.device.take().split(|&byte| byte == b'\r').count() - 1, requests);
+    }
+}
+
+#[test]
+fn frames_in_place_of_an_answer_open_only_a_link_that_receives() {
+    for (keys, opens) in [("receive=on", true), ("receive=off", false)] {
+        let mut line =
+            Line::new(1, Host::new(&format!("I-7530@pty,{keys}"), false), Script::default());
+        for _ in 0..10 {
+            line.device.say(b"t1230\r");
+            line.run_for(ms(100));
+        }
+        assert_eq!(line.host.engine.is_up(), opens);
+    }
+}

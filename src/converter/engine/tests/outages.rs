@@ -34,7 +34,7 @@ fn a_converter_that_comes_back_with_other_settings_is_named_in_the_log() {
     let now = line.now();
     let refusal = line.host.engine.poll_send(now, &numbered(0)).unwrap().unwrap_err();
     assert!(refusal.to_string().contains("checksum=on"), "{refusal}");
-    assert_eq!((line.host.counts().outages, line.host.warnings), (1, 2));
+    assert_eq!((line.host.counts().outages, line.host.warnings().len()), (1, 2));
 }
 
 #[test]
@@ -64,4 +64,63 @@ fn an_ethernet_module_is_kept_from_resetting_and_missed_when_it_goes() {
     assert!(!line.run_until(10 * MINUTE, |line| line.host.engine.is_over()));
     line.power_cycle(Side::Device, MINUTE);
     assert!(line.run_until(ms(3100), |line| line.host.engine.is_over()));
+}
+
+#[test]
+fn the_pause_grows_from_a_tenth_of_a_second_to_two_and_starts_afresh_at_the_next_outage() {
+    let mut line = opened(false, "reconnect=on");
+    for outages in 1..=2 {
+        let (start, ticket) = (line.now(), line.host.ticket.unwrap());
+        (line.host.is_unplugged, line.host.dials) = (true, vec![start]);
+        line.host.engine.handle_closed(start, ticket, &Ok(()));
+        line.run_for(ms(8000));
+        let pauses = line.host.dials.windows(2).map(|pair| (pair[1] - pair[0]).as_millis());
+        assert!(pauses.eq([100, 200, 400, 800, 1600, 2000, 2000]), "{:?}", line.host.dials);
+
+        line.host.is_unplugged = false;
+        assert!(line.run_until(ms(2100), |line| line.host.engine.is_up()));
+        assert_eq!(line.host.notes("the link is still down: unplugged"), outages);
+    }
+}
+
+#[test]
+fn a_link_is_not_opened_again_at_first_while_closing_or_on_the_callers_port() {
+    let mut line = Line::new(1, Host::new("I-7530@pty,reconnect=on", false), Script::default());
+    assert!(open(&mut line).is_err() && line.host.engine.is_over());
+
+    for is_borrowed in [false, true] {
+        let host = Host::new("I-7530@pty,reconnect=on", is_borrowed);
+        let mut line = Line::new(1, host, Device::new(settings("model = 'I-7530'")));
+        open(&mut line).unwrap();
+        line.power_cycle(Side::Device, MINUTE);
+        send(&mut line, 0);
+        let task = if is_borrowed { Task::Flush } else { Task::Close };
+        assert_eq!(kind(run(&mut line, task)), Some(ErrorKind::NoAnswer));
+        assert_eq!((line.host.engine.is_over(), line.host.counts().unconfirmed), (true, 1));
+    }
+}
+
+#[test]
+fn frames_that_an_outage_catches_are_counted_and_never_sent() {
+    let mut line = opened(false, "reconnect=on");
+    line.power_cycle(Side::Device, ms(5000));
+    let mut sent = Vec::new();
+    send_for(&mut line, ms(1000), ms(1), &mut sent);
+    assert!(line.run_until(MINUTE, |line| line.host.events.contains(&Event::Up)));
+    line.run_for(ms(1000));
+    let counts = line.host.counts();
+    assert!(counts.unsent > 0 && line.device.bus.sent.is_empty());
+    assert_eq!((counts.unconfirmed, counts.unsent), (counts.sent, sent.len() as u64 - counts.sent));
+    assert_eq!(kind(line.host.engine.take_send_failure()), Some(ErrorKind::NotSent));
+}
+
+#[test]
+fn a_few_bytes_from_switching_off_are_no_wrong_baud_rate_but_many_are() {
+    for (bytes, cause) in [(32, ErrorKind::NoAnswer), (33, ErrorKind::WrongBaudRate)] {
+        let mut line = opened(false, "");
+        line.power_cycle(Side::Device, MINUTE);
+        let now = line.now();
+        line.host.handle_bytes(now, &mut &[0xF8; 33][..bytes]);
+        assert_eq!(kind(run(&mut line, Task::Status)), Some(cause));
+    }
 }

@@ -1,123 +1,282 @@
-//! How an I-7540D's two ports vouch for each other. The simulated line has only one, so these
-//! tests play the module themselves.
+//! How an I-7540D's two ports vouch for each other, and what the link does when one fails.
 
-use std::prelude::rust_2024::*;
-use std::time::SystemTime;
+use super::network::{Network, Path};
+use super::*;
+use crate::ascii::config::{Reply, Request};
+use crate::host::ConfigChange;
 
-use super::line::{ms, numbered};
-use crate::Instant;
-use crate::converter::engine::{Engine, InboxId, Order, Port, Task, Ticket};
+const OUT_OF_REACH: [Path; 2] = [Path::Refused, Path::Hidden];
 
-struct Module {
-    engine: Engine,
-    inbox: InboxId,
-    now: Instant,
-    tickets: [Option<Ticket>; 2],
-    /// Whether the configuration port answers, and how often it has been asked.
-    answers: bool,
-    asked: usize,
+#[test]
+fn frames_flow_without_the_configuration_port_and_the_log_says_so_once() {
+    for path in OUT_OF_REACH {
+        let mut network = Network::opened("", path);
+        network.pass(60_000);
+        network.send(0);
+        network.offer(1);
+        assert_eq!(network.time(Task::Flush), (None, 10), "{path:?}");
+        assert_eq!(network.time(Task::Status).0, Some(ErrorKind::Unreachable));
+        assert_eq!(
+            (&network.on_bus, network.host.frames()),
+            (&vec![numbered(0)], vec![numbered(1)])
+        );
+        assert!(
+            matches!(network.host.warnings()[..], [note] if note.contains("without the configuration port"))
+        );
+
+        network.config = Path::Clear;
+        assert_eq!(network.time(Task::Status).0, None);
+    }
 }
 
-impl Module {
-    fn new(answers: bool) -> Self {
-        let connection = "I-7540D@localhost".parse().unwrap();
-        let mut engine = Engine::new(connection, false, Instant::ZERO).unwrap();
-        let inbox = engine.reports().subscribe();
-        let mut module =
-            Self { engine, inbox, now: Instant::ZERO, tickets: [None; 2], answers, asked: 0 };
-        module.pass(10);
-        module
+#[test]
+fn a_frame_opens_the_link_before_a_hidden_port_is_given_up_but_only_for_a_receiver() {
+    for (keys, opens_within) in [("receive=on", 100..200), ("receive=off", 2250..2400)] {
+        let mut network = Network::new(&format!("I-7540D@localhost,{keys}"));
+        network.config = Path::Hidden;
+        network.pass(100);
+        network.offer(0);
+        network.open().unwrap();
+        assert!(opens_within.contains(&(network.now.as_micros() / 1000)), "{:?}", network.now);
     }
+}
 
-    fn say(&mut self, port: Port, bytes: &[u8]) {
-        let ticket = port.of(&mut self.tickets).unwrap();
-        self.engine.handle_bytes(self.now, SystemTime::UNIX_EPOCH, ticket, bytes);
+#[test]
+fn opening_names_what_is_wrong() {
+    for (connection, data, config, kind) in [
+        ("localhost", Path::Refused, Path::Clear, ErrorKind::Unreachable),
+        ("localhost", Path::Hidden, Path::Hidden, ErrorKind::Unreachable),
+        ("localhost", Path::Deaf, Path::Deaf, ErrorKind::NoAnswer),
+        ("localhost,data-port=off", Path::Clear, Path::Refused, ErrorKind::Unreachable),
+        ("localhost:10000,config-port=9", Path::Refused, Path::Clear, ErrorKind::WrongPort),
+        ("localhost:10000,config-port=10003", Path::Clear, Path::Clear, ErrorKind::WrongPort),
+    ] {
+        let mut network = Network::new(&format!("I-7540D@{connection}"));
+        (network.data, network.config) = (data, config);
+        assert_eq!(network.open().unwrap_err().kind(), kind, "{connection} {data:?}");
+        assert!(network.now < Instant::from_millis(3100));
     }
+    for (keys, is_borrowed, kind) in [
+        (":10000", false, Some(ErrorKind::WrongPort)),
+        (":10000", true, None),
+        (":10000,data-port=off", false, None),
+        (",data-port=off", true, Some(ErrorKind::Unsupported)),
+    ] {
+        let connection = format!("I-7540D@localhost{keys}").parse().unwrap();
+        let engine = Engine::new(connection, is_borrowed, Instant::ZERO);
+        assert_eq!(engine.err().map(|cause| cause.kind()), kind, "{keys}");
+    }
+}
 
-    fn pass(&mut self, millis: u64) {
-        for _ in 0..millis / 10 {
-            self.now += ms(10);
-            self.engine.handle_timeout(self.now);
-            while let Some(order) = self.engine.wires().poll_order() {
-                if let Order::Open(ticket, _) = order {
-                    *ticket.port.of(&mut self.tickets) = Some(ticket);
-                    self.engine.handle_opened(self.now, ticket, Ok(()));
-                }
-            }
-            for ticket in self.tickets.into_iter().flatten() {
-                let Some(output) = self.engine.wires().poll_output(ticket) else { continue };
-                self.engine.handle_written(self.now, ticket);
-                self.asked += usize::from(output.bytes == b"99S");
-                if output.bytes == b"99S" && self.answers {
-                    self.say(Port::Config, b"!80C00000\r");
-                }
-            }
-        }
-    }
+#[test]
+fn a_read_only_link_opens_the_data_port_alone() {
+    let mut network = Network::opened("read-only=on", Path::Clear);
+    network.offer(0);
+    network.pass(10_000);
+    assert_eq!((network.host.frames(), &network.requests), (vec![numbered(0)], &vec![]));
+    assert_eq!(network.time(Task::Close), (None, 10));
+}
 
-    fn send(&mut self) {
-        assert_eq!(self.engine.poll_send(self.now, &numbered(0)), Some(Ok(())));
-    }
+#[test]
+fn only_an_error_before_any_frame_shows_the_wrong_port() {
+    let mut network = Network::opened("", Path::Clear);
+    network.say(b"t1230\r?2\rt12G0\r");
+    network.say(b"ERROR\r");
+    let counts = network.host.counts();
+    assert_eq!((counts.received, counts.refused, counts.bad_lines, counts.outages), (1, 1, 2, 0));
+
+    let mut network = Network::opened("", Path::Clear);
+    network.say(b"ERROR");
+    assert_eq!(network.time(Task::Status).0, Some(ErrorKind::WrongPort));
 }
 
 #[test]
 fn a_port_that_has_never_answered_is_not_missed_on_a_quiet_bus() {
-    let mut module = Module::new(false);
-    module.say(Port::Data, b"t1230\r");
-    module.pass(60_000);
-    assert!(module.engine.is_up());
+    let mut network = Network::new("I-7540D@localhost");
+    network.config = Path::Deaf;
+    network.pass(10);
+    network.offer(0);
+    network.pass(60_000);
+    assert!(network.host.engine.is_up());
 }
 
 #[test]
 fn once_the_witness_is_lost_only_frames_keep_the_link_up() {
-    let mut module = Module::new(true);
-    module.answers = false;
-    for _ in 0..10 {
-        module.say(Port::Data, b"t1230\r");
-        module.pass(2900);
+    let mut network = Network::opened("", Path::Clear);
+    network.config = Path::Deaf;
+    for number in 0..10 {
+        network.offer(number);
+        network.pass(2900);
     }
-    assert!(module.engine.is_up());
-    module.pass(200);
-    assert!(module.engine.is_over());
+    assert!(network.host.engine.is_up());
+    network.pass(200);
+    assert_eq!(network.time(Task::Status).0, Some(ErrorKind::NoAnswer));
 }
 
 #[test]
-fn a_witness_that_is_back_ends_the_doubt() {
-    let mut module = Module::new(true);
-    for answers in [false, true] {
-        module.answers = answers;
-        for _ in 0..10 {
-            module.say(Port::Data, b"t1230\r");
-            module.pass(1000);
+fn a_witness_that_is_back_ends_the_doubt_and_its_next_loss_is_told_again() {
+    let mut network = Network::opened("", Path::Clear);
+    for losses in 1..=2 {
+        for path in [Path::Deaf, Path::Clear] {
+            network.config = path;
+            for number in 0..10 {
+                network.offer(number);
+                network.pass(1000);
+            }
         }
+        network.pass(20_000);
+        assert_eq!((network.host.engine.is_up(), network.host.warnings().len()), (true, losses));
     }
-    module.pass(60_000);
-    assert!(module.engine.is_up());
+}
+
+#[test]
+fn a_request_fails_with_its_port_and_a_flush_does_not() {
+    for (task, kind) in [(Task::Status, Some(ErrorKind::NoAnswer)), (Task::Flush, None)] {
+        let mut network = Network::opened("", Path::Clear);
+        network.config = Path::Deaf;
+        network.send(0);
+        network.offer(0);
+        assert_eq!(network.time(task).0, kind);
+        assert!(network.host.engine.is_up());
+    }
 }
 
 #[test]
 fn a_flush_asks_for_the_status_only_after_frames() {
-    let mut module = Module::new(true);
-    for requests in [0, 1] {
-        (0..requests).for_each(|_| module.send());
-        let asked = module.asked;
-        let job = module.engine.submit(module.now, Task::Flush).unwrap();
-        module.pass(50);
-        assert!(module.engine.poll_outcome(job).unwrap().is_ok());
-        assert_eq!(module.asked - asked, requests);
+    let mut network = Network::opened("", Path::Clear);
+    for frames in [0, 1, 0] {
+        (0..frames).for_each(|number| network.send(number));
+        network.requests.clear();
+        network.run(Task::Flush).unwrap();
+        assert_eq!(network.requests, vec!["99S"; frames]);
+    }
+}
+
+#[test]
+fn closing_waits_for_the_module_to_close_but_no_longer_than_the_timeout() {
+    for (follows_close, takes) in [(true, 20..100), (false, 3000..3100)] {
+        let mut network = Network::opened("", Path::Clear);
+        network.follows_close = follows_close;
+        network.send(0);
+        let (kind, millis) = network.time(Task::Close);
+        assert!(kind.is_none() && takes.contains(&millis), "{kind:?} {millis}");
+        assert_eq!((&network.on_bus[..], &network.host.events[..]), (&[numbered(0)][..], &[][..]));
+    }
+}
+
+#[test]
+fn a_data_port_that_takes_nothing_stalls_a_flush_and_not_the_status() {
+    for frames in [1, 3000] {
+        let mut network = Network::opened("", Path::Clear);
+        network.data = Path::Blocked;
+        (0..frames).for_each(|number| network.send(number));
+        let (kind, millis) = network.time(Task::Flush);
+        assert!(kind == Some(ErrorKind::Stalled) && (3000..3100).contains(&millis), "{millis}");
+        assert_eq!(network.time(Task::Status).0, None);
+
+        network.data = Path::Clear;
+        network.pass(10);
+        network.run(Task::Flush).unwrap();
+        assert!(network.on_bus.iter().copied().eq((0..frames).map(numbered)));
     }
 }
 
 #[test]
 fn only_recent_frames_are_in_doubt_when_the_module_goes() {
-    let mut module = Module::new(true);
-    module.send();
-    module.pass(7000);
-    module.send();
-    module.send();
-    module.pass(100);
-    let data = Port::Data.of(&mut module.tickets).unwrap();
-    module.engine.handle_closed(module.now, data, &Ok(()));
-    let counts = module.engine.counts(module.inbox);
+    let mut network = Network::opened("", Path::Clear);
+    network.send(0);
+    network.pass(7000);
+    network.send(1);
+    network.send(2);
+    network.pass(100);
+    network.hang_up(Port::Data);
+    network.pass(10);
+    let counts = network.host.counts();
     assert_eq!((counts.sent, counts.unconfirmed, counts.unsent), (3, 2, 0));
+}
+
+#[test]
+fn a_reboot_is_waited_out_and_is_no_outage() {
+    let mut network = Network::opened("", Path::Clear);
+    let job = network.host.engine.submit(network.now, Task::Change(Change::Reboot)).unwrap();
+    network.send(0);
+    network.wait(|engine| engine.poll_outcome(job)).unwrap();
+    assert!(network.now - Instant::ZERO > network.module.settings().reboot_time());
+    network.run(Task::Flush).unwrap();
+    assert_eq!((network.host.events, network.on_bus), (vec![Event::Rebooting], vec![numbered(0)]));
+}
+
+#[test]
+fn a_module_that_does_not_come_back_from_its_reboot_is_given_up() {
+    let mut network = Network::new("I-7540D@localhost");
+    *network.module =
+        EthernetDevice::new(EthernetSettings::default().with_reboot_time(10 * MINUTE));
+    network.open().unwrap();
+    // The timeout, and the 15 s that a reboot is assumed to take at most.
+    let (kind, millis) = network.time(Task::Change(Change::Reboot));
+    assert!(kind == Some(ErrorKind::Unreachable) && (18_000..18_500).contains(&millis), "{millis}");
+    assert!(network.host.engine.is_over());
+}
+
+#[test]
+fn settings_are_changed_and_read_and_the_data_port_follows() {
+    let mut network = Network::opened("", Path::Clear);
+    let change = Task::Change(ConfigChange::new().with_timestamps(true).into());
+    let writes = [(); 2].map(|()| network.run(change).unwrap().changed.eeprom_writes);
+    assert_eq!((writes, network.saves, network.host.notes("EEPROM")), ([1, 0], 1, 1));
+    assert!(network.host.engine.connection().timestamps());
+    let reply = network.run(Task::Read(Request::ReadCan)).unwrap().reply;
+    assert!(matches!(reply, Some(Reply::Can(can)) if can.timestamps()));
+    network.offer(0);
+    network.pass(10);
+    assert!(matches!(network.host.events[..], [Event::Frame { timestamp: Some(_), .. }]));
+
+    for (change, sent) in [(Change::Clear, "99C"), (Change::RestartCan, "99CRA")] {
+        network.requests.clear();
+        network.run(Task::Change(change)).unwrap();
+        assert_eq!(network.requests, [sent, "99S"]);
+    }
+    for request in [Request::Reboot, Request::SaveCan(network.module.settings().can())] {
+        assert_eq!(network.time(Task::Read(request)).0, Some(ErrorKind::Unsupported));
+    }
+}
+
+#[test]
+fn no_frame_is_lost_while_timestamps_are_being_turned_on() {
+    let mut network = Network::opened("", Path::Clear);
+    let change = Task::Change(ConfigChange::new().with_timestamps(true).into());
+    network.host.engine.submit(network.now, change).unwrap();
+    for number in 0..20 {
+        network.offer(number);
+        network.pass(10);
+    }
+    assert!(network.host.frames().into_iter().eq((0..20).map(numbered)));
+}
+
+#[test]
+fn a_request_that_the_module_refuses_leaves_the_link_up() {
+    let mut network = Network::new("I-7540D@localhost");
+    let old = EthernetSettings::default().with_firmware("1.00".parse().unwrap());
+    *network.module = EthernetDevice::new(old.unwrap());
+    network.open().unwrap();
+    assert_eq!(network.time(Task::Read(Request::ReadPair)).0, Some(ErrorKind::Refused));
+    assert_eq!((network.time(Task::Status).0, network.host.warnings()), (None, vec![]));
+}
+
+#[test]
+fn reconnecting_keeps_the_bit_rate_that_was_set_last() {
+    let ethernet = |rate: Bitrate| Change::Ethernet(ConfigChange::new().with_bitrate(rate));
+    for (change, kept, in_force) in [
+        (Change::SaveBitrate(Bitrate::K500.into()), Some(Bitrate::K500), Bitrate::K500),
+        (ethernet(Bitrate::K500), None, Bitrate::K500),
+        (ethernet(Bitrate::K250), Some(Bitrate::K250), Bitrate::K250),
+    ] {
+        let mut network = Network::opened("bitrate=250k,reconnect=on", Path::Clear);
+        network.run(Task::Change(change)).unwrap();
+        network.hang_up(Port::Data);
+        network.pass(1000);
+        assert_eq!(network.host.events.last(), Some(&Event::Up));
+        assert_eq!(network.host.engine.connection().bitrate(), kept);
+        assert_eq!(network.module.status().bitrate(), in_force.into());
+    }
 }
