@@ -1,9 +1,9 @@
 //! Changes of format that are taken, refused, ignored or cut short.
 
-use icpdas_can::ascii::{Command, PortSettings};
+use icpdas_can::ascii::{Codec, Command, PortSettings};
 use icpdas_can::device::SerialSettings;
-use icpdas_can::host::{LineError, LineEvent};
-use icpdas_can::{Firmware, Model};
+use icpdas_can::host::{LineError, LineEvent, LineSession};
+use icpdas_can::{Firmware, Instant, Model};
 
 use super::host::{Link, link, session_for};
 use super::joined::check_health;
@@ -204,4 +204,83 @@ fn a_reset_does_not_follow_a_change_that_the_frames_belie() {
     script.session.reset(script.now);
     assert!(matches!(script.events()[..], [LineEvent::SettingsUnknown { .. }]));
     assert!(!script.session.codec().checksum());
+}
+
+#[test]
+fn only_a_line_that_the_new_format_could_not_have_made_belies_a_change() {
+    let factory = PortSettings::new(Model::I7530AMr);
+    let (checksum, timestamps) = (factory.with_checksum(true), factory.with_timestamps(true));
+    let parity = factory.with_uart("115200 8E1".parse().unwrap());
+    for (port, line, is_belied) in [
+        (checksum, "!50000000\r", true),
+        (checksum, "?2\r", false),
+        (timestamps, "!50000000\r", false),
+        (timestamps, "t1230\r", true),
+        (parity, "t1230\r", false),
+    ] {
+        let mut script = Script::new(Model::I7530AMr);
+        script.request(frame("123#")).unwrap();
+        script.request(Command::SaveSerial(port)).unwrap();
+        script.pass(500);
+        script.hear(line);
+        let is_ignored = |event| matches!(event, LineEvent::Failed(LineError::Ignored { .. }));
+        assert_eq!(script.pass(3000).into_iter().any(is_ignored), is_belied, "{port:?} {line}");
+    }
+}
+
+#[test]
+fn a_change_of_speed_on_a_busy_line_makes_no_frame_of_a_tail() {
+    for (heard, is_frame) in [("", true), ("t1230\r", false), ("\0\0\0", false)] {
+        let mut script = Script::new(Model::I7530);
+        let port = PortSettings::new(Model::I7530).with_uart("9600".parse().unwrap());
+        script.request(Command::SetSerial(port)).unwrap();
+        script.pass(10);
+        script.hear(heard);
+        while !script.wait().contains(&LineEvent::Ready) {}
+        let events = script.hear("E122334455\r");
+        assert_eq!(matches!(events[..], [LineEvent::Frame { .. }]), is_frame, "{heard:?}");
+    }
+}
+
+#[test]
+fn garbled_bytes_show_a_new_speed_only_if_they_follow_the_command_and_are_no_strays() {
+    for (after, heard, is_followed) in
+        [(0, "\0\0\0", false), (2, "\0\0", false), (2, "\0\0\0", true)]
+    {
+        let mut script = Script::new(Model::I7530);
+        script.request(Command::SetSerial(with_checksum("9600"))).unwrap();
+        script.pass(after);
+        script.hear(heard);
+        // 50 ms and 42 characters.
+        assert_eq!(script.pass(53), []);
+        assert_eq!(script.pass(1).contains(&LineEvent::Ready), is_followed, "{after} {heard:?}");
+    }
+}
+
+#[test]
+fn a_reset_keeps_the_saved_format_the_other_one_and_the_sessions_settings() {
+    let session = LineSession::new(Codec::new(Model::I7530), Instant::ZERO);
+    let mut script = Script::with(session.with_timeout(ms(100)).with_recovery(true));
+    script.request(Command::SetSerial(with_checksum("115200"))).unwrap();
+    assert_eq!(script.pass(200), [LineEvent::Ready]);
+    script.session.reset(script.now);
+
+    script.request(Command::ReadStatus).unwrap();
+    assert!(matches!(
+        script.pass(220)[..],
+        [LineEvent::Failed(_), LineEvent::SettingsUnknown { .. }]
+    ));
+    assert!(!script.session.needs_reset());
+    script.request(Command::Reboot).unwrap();
+    script.pass(2000);
+    assert!(!script.session.codec().checksum());
+}
+
+#[test]
+fn a_change_that_is_over_is_blamed_for_no_refusal() {
+    let session = LineSession::new(Codec::new(Model::I7530), Instant::ZERO);
+    let mut script = Script::with(session.with_reboot_time(ms(10)));
+    script.request(Command::Reboot).unwrap();
+    assert_eq!(script.pass(100), [LineEvent::Rebooting, LineEvent::Ready]);
+    assert_eq!(script.hear("?2\r"), UNMATCHED);
 }

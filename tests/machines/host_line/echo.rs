@@ -165,3 +165,63 @@ fn another_frame_from_the_bus_casts_no_doubt_on_the_oldest_echo() {
     let heard = script.hear("t77780102030405060708\rt222122\rt1110\rt222122\r");
     assert_eq!(heard, [received("777#0102030405060708"), received("222#22")]);
 }
+
+#[test]
+fn two_answers_without_the_echo_of_their_request_unlearn_it() {
+    let mut script = script(Echo::Auto);
+    for (echo, expects) in [("S\r", true), ("", true), ("S\r", true), ("", true), ("", false)] {
+        script.request(Command::ReadStatus).unwrap();
+        script.hear(&format!("{echo}!50000000\r"));
+        assert_eq!(script.session.hears_echo(), expects);
+    }
+}
+
+fn with_timestamps() -> Script {
+    let codec = Codec::new(Model::I7530).with_timestamps(true);
+    Script::with(LineSession::new(codec, Instant::ZERO).with_echo(Echo::On))
+}
+
+fn texts(events: &[LineEvent]) -> Vec<String> {
+    let text = |event: &LineEvent| match event {
+        LineEvent::Frame { frame, .. } => frame.to_string(),
+        _ => "bad".into(),
+    };
+    events.iter().map(text).collect()
+}
+
+#[test]
+fn a_timestamp_is_not_taken_for_the_next_line_until_an_echo_has_lacked_its_cr() {
+    let mut script = with_timestamps();
+    script.request(frame("123#")).unwrap();
+    assert_eq!(texts(&script.hear("xt\rt1230E0000000\r")), ["bad", "123#"]);
+    assert_eq!(texts(&script.hear("t1230t456000000000\r")), ["456#"]);
+    script.request(frame("123#")).unwrap();
+    assert_eq!(texts(&script.hear("t1230E12233445500000000\r")), ["12233445#R5"]);
+}
+
+#[test]
+fn an_echo_that_no_converter_could_have_sent_may_overtake_one_that_has_vanished() {
+    let mut script = with_timestamps();
+    script.request(frame("001#")).unwrap();
+    script.request(frame("777#11")).unwrap();
+    assert_eq!(script.hear("t777111\r"), []);
+}
+
+#[test]
+fn an_echo_is_cut_out_of_a_line_only_if_its_header_is_no_digit_of_that_line() {
+    let mut script = script(Echo::On);
+    script.request(frame("00000123#")).unwrap();
+    assert_eq!(texts(&script.hear("t45e000001230\r60\r")), ["456#"]);
+    script.request(frame("12233445#R5")).unwrap();
+    assert_eq!(texts(&script.hear("t1236E122334455\rE122334455\r")), ["bad"]);
+}
+
+#[test]
+fn a_good_echo_ends_the_doubt_that_a_damaged_one_has_cast() {
+    let mut script = script(Echo::On);
+    for text in ["001#", "777#11", "333#3333", "444#444444"] {
+        script.request(frame(text)).unwrap();
+    }
+    assert_eq!(texts(&script.hear("t0*10\rt777111\rt4443444444\r")), ["bad", "444#444444"]);
+    assert_eq!(script.hear("t33323333\rt4443444444\r"), []);
+}

@@ -1,8 +1,10 @@
 //! Waits and blame run from when a line is polled, and allow for what is ahead of it.
 
+use std::time::Duration;
+
 use icpdas_can::ascii::{Codec, Command, Message};
 use icpdas_can::device::SerialSettings;
-use icpdas_can::host::{LineError, LineEvent, LineSession};
+use icpdas_can::host::{Echo, LineError, LineEvent, LineSession};
 use icpdas_can::{Instant, Model};
 
 use super::host::{link, session_for};
@@ -90,4 +92,44 @@ fn a_session_that_recovers_gives_a_late_status_one_more_timeout() {
         assert_eq!((script.pass(20), script.session.needs_reset()), (vec![], !recovers));
         assert_eq!(script.request(Command::ReadStatus).is_ok(), recovers);
     }
+}
+
+/// A second, and so many characters of 87 µs besides the 74 of a reply time.
+fn reply_time_behind(characters: u64) -> Duration {
+    Duration::from_micros(1_000_000 + 87 * (characters + 74))
+}
+
+#[test]
+fn a_port_is_taken_to_hold_4096_bytes_until_an_answer_shows_it_empty() {
+    let mut script = Script::new(Model::I7530);
+    assert!((0..1000).all(|_| script.request(frame("123#")).is_ok()));
+    for ahead in [4096 + 256, 2] {
+        script.request(Command::ReadStatus).unwrap();
+        assert_eq!(script.session.deadline(), Some(script.now + reply_time_behind(ahead)));
+        script.hear("!50000000\r");
+    }
+}
+
+#[test]
+fn a_poll_counts_from_the_next_call_that_tells_the_time() {
+    let commands = [Command::ReadStatus, frame("123#").into()];
+    for [first, second] in [commands, [commands[1], commands[0]]] {
+        let mut script = Script::new(Model::I7530);
+        script.session.request(script.now, &first).unwrap();
+        script.now += ms(5000);
+        assert!(script.session.poll_bytes(&mut [0; 8]) > 0);
+        script.request(second).unwrap();
+        assert_eq!(script.session.deadline(), Some(script.now + reply_time_behind(2)));
+    }
+}
+
+#[test]
+fn the_wait_for_a_status_runs_from_its_own_echo_and_no_later_one() {
+    let session = LineSession::new(Codec::new(Model::I7530), Instant::ZERO);
+    let mut script = Script::with(session.with_echo(Echo::On));
+    for line in [Command::ReadStatus, frame("123#").into()] {
+        let echo = script.request(line).unwrap();
+        assert_eq!((script.pass(900), script.hear(&echo)), (vec![], vec![]));
+    }
+    assert_eq!(script.session.deadline(), Some(script.now + (reply_time_behind(0) - ms(900))));
 }
