@@ -18,7 +18,7 @@ use icpdas_can::{Bitrate, IdFormat};
 fn main() -> Result<(), Box<dyn Error>> {
     let text = std::env::args().nth(1).ok_or("usage: setup_i7540d I-7540D@HOST")?;
     // Settings need only the configuration port.
-    let module = Converter::open(text.parse::<Connection>()?.with_data_port(false)?)?;
+    let module = Converter::open(text.parse::<Connection>()?.with_config_only(true)?)?;
 
     // One code and mask cannot pass just any set of IDs, so the fit says what else gets through.
     let fit = Sja1000Filter::fit(IdFormat::Standard, &[0x181..=0x1FF])?;

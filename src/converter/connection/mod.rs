@@ -30,7 +30,7 @@ use crate::{Bitrate, DataBits, Feature, Firmware, Model, UartSettings};
 /// | `checksum=on`, `timestamps=on` | that the converter's lines have these | `off` |
 /// | `modbus=1` | the unit of an I-7530A-MR in Modbus slave mode | it speaks in lines |
 /// | `config-port=10000` | where an I-7540D takes commands | 10000 |
-/// | `data-port=off` | to open only that configuration port, so no frames pass | `on` |
+/// | `config-only=on` | to open only that configuration port, so no frames pass | `off` |
 /// | `firmware=2.00` | the converter's firmware, which decides what commands it has | the newest |
 /// | `bitrate=500k` | to [set this rate](super::Converter::set_bitrate) on opening | as it is |
 /// | `timeout=500ms` | how long until a converter that does not answer counts as gone | `3s` |
@@ -57,7 +57,7 @@ pub struct Connection {
     pub(super) bitrate: Option<Bitrate>,
     modbus: Option<UnitId>,
     config_port: u16,
-    data_port: bool,
+    config_only: bool,
     timeout: Duration,
     reconnect: bool,
     echo: Echo,
@@ -100,7 +100,7 @@ impl Connection {
             bitrate: None,
             modbus: None,
             config_port: CONFIG_PORT,
-            data_port: true,
+            config_only: false,
             timeout: Duration::from_secs(3),
             reconnect: false,
             echo: Echo::Auto,
@@ -156,15 +156,15 @@ impl Connection {
         Ok(Self { config_port, ..self })
     }
 
-    /// Says whether to open an I-7540D's data port. Without it no frames pass, and opening fails
-    /// unless the configuration port answers.
+    /// Says whether to open only an I-7540D's configuration port. Then no frames pass, and opening
+    /// fails unless that port answers.
     ///
     /// # Errors
     ///
     /// Fails if the model has only one port, or the connection is read-only.
-    pub fn with_data_port(self, data_port: bool) -> Result<Self> {
-        self.needs_ethernet_model("data-port")?;
-        Self { data_port, ..self }.checked()
+    pub fn with_config_only(self, config_only: bool) -> Result<Self> {
+        self.needs_ethernet_model("config-only")?;
+        Self { config_only, ..self }.checked()
     }
 
     /// Names the converter's firmware, so that a command which it lacks is refused at once.
@@ -273,10 +273,10 @@ impl Connection {
         self.config_port
     }
 
-    /// Returns whether the port that carries frames is opened.
+    /// Returns whether only an I-7540D's configuration port is opened.
     #[must_use]
-    pub const fn data_port(&self) -> bool {
-        self.data_port
+    pub const fn config_only(&self) -> bool {
+        self.config_only
     }
 
     /// Returns the converter's firmware.
@@ -377,7 +377,7 @@ impl Connection {
         let writers = [
             ("modbus", self.modbus.is_some()),
             ("bitrate", self.bitrate.is_some()),
-            ("data-port=off", !self.data_port),
+            ("config-only=on", self.config_only),
         ];
         match writers.iter().find(|(_, is_set)| *is_set && self.read_only) {
             Some((key, _)) => {

@@ -64,9 +64,9 @@ const KEYS: [Key; 14] = [
         write: |of| of.config_port.to_string(),
     },
     Key {
-        name: "data-port",
-        read: |to, value| to.with_data_port(value.switch()?),
-        write: |of| on_off(of.data_port).into(),
+        name: "config-only",
+        read: |to, value| to.with_config_only(value.switch()?),
+        write: |of| on_off(of.config_only).into(),
     },
     Key {
         name: "firmware",

@@ -56,8 +56,8 @@ impl Engine {
     /// Queues the frame, or gives `None` if there is no room.
     pub(crate) fn poll_send(&mut self, now: Instant, frame: &Frame) -> Option<Result<()>> {
         let Context { connection, .. } = &self.cx;
-        if connection.read_only() || !connection.data_port() {
-            let key = if connection.read_only() { "read-only=on" } else { "data-port=off" };
+        if connection.read_only() || connection.config_only() {
+            let key = if connection.read_only() { "read-only=on" } else { "config-only=on" };
             let text = format!("no frame can be sent, because of {key}");
             return Some(Err(ErrorKind::Unsupported.because(text)));
         }

@@ -73,10 +73,10 @@ impl Ethernet {
     pub(super) fn new(cx: &Context) -> Result<Self> {
         let connection = &cx.connection;
         let is_same_port = connection.address.tcp_port() == Some(connection.config_port());
-        if cx.is_borrowed && !connection.data_port() {
-            let text = "data-port=off needs a link that opens its own ports";
+        if cx.is_borrowed && connection.config_only() {
+            let text = "config-only=on needs a link that opens its own ports";
             return Err(ErrorKind::Unsupported.because(text));
-        } else if is_same_port && connection.data_port() && !cx.is_borrowed {
+        } else if is_same_port && !connection.config_only() && !cx.is_borrowed {
             return Err(wrong_port(cx));
         }
         Ok(Self {
@@ -96,7 +96,7 @@ impl Ethernet {
 
     fn lose_config(&mut self, cx: &mut Context, cause: Error) -> Result<()> {
         cx.wires.close(Port::Config, true);
-        if !cx.connection.data_port() || cx.reboot_ends_by.is_some() {
+        if cx.connection.config_only() || cx.reboot_ends_by.is_some() {
             return Err(cause);
         }
         let lost = Config::Lost { retry_at: cx.now + cx.connection.timeout() };
@@ -267,7 +267,7 @@ impl Link for Ethernet {
     fn connect(&mut self, cx: &mut Context) {
         self.decoder.reset();
         self.state = State::default();
-        if cx.connection.data_port() {
+        if !cx.connection.config_only() {
             cx.dial_data_port();
         }
         if cx.is_borrowed || cx.connection.read_only() {
@@ -358,7 +358,7 @@ impl Link for Ethernet {
     }
 
     fn is_ready(&self, cx: &Context) -> bool {
-        let is_open = cx.wires[Port::Data].is_open() || !cx.connection.data_port();
+        let is_open = cx.wires[Port::Data].is_open() || cx.connection.config_only();
         let has_frames = self.state.frame_at.is_some() && cx.reports.wants_frames();
         is_open && (self.state.is_decided || has_frames)
     }

@@ -260,7 +260,7 @@ impl Scan {
         self.address.tcp_port().filter(|_| self.is_active)?;
         let connection = self.connection(Model::I7540D).ok()?;
         let asking = connection.clone().with_timeout(Duration::from_secs(1)).ok()?;
-        let module = Converter::open(asking.with_data_port(false).ok()?).ok()?;
+        let module = Converter::open(asking.with_config_only(true).ok()?).ok()?;
         let Ok(Reply::Can(can)) = module.read_setting(&Request::ReadCan) else { return None };
         Some(Found {
             connection: connection.with_timestamps(can.timestamps()),

@@ -21,7 +21,7 @@ fn the_defaults_are_the_factory_settings() {
     assert_eq!(connection.uart().to_string(), "921600 8N1");
     assert_eq!((connection.timeout(), connection.echo()), (Duration::from_secs(3), Echo::Auto));
     assert_eq!((connection.modbus(), connection.bitrate()), (None, None));
-    assert!(connection.receive() && connection.data_port());
+    assert!(connection.receive() && !connection.config_only());
     assert!(!(connection.checksum() || connection.timestamps()));
     assert!(!(connection.reconnect() || connection.read_only()));
     assert_eq!(parse("I-7540D@localhost").config_port(), 10000);
@@ -114,7 +114,7 @@ fn the_stored_forms_open_whole() -> Result<(), Box<dyn std::error::Error>> {
             .with_bitrate(Bitrate::new(40_000))?,
         Connection::new(Model::I7540D, "127.0.0.1")?
             .with_config_port(20000)?
-            .with_data_port(false)?,
+            .with_config_only(true)?,
     ];
     let json = include_str!("../../stored_forms/connections/v1.json");
     assert_eq!(serde_json::from_str::<Vec<Connection>>(json)?, built);

@@ -22,7 +22,8 @@ pub struct On<Args: clap::Args> {
     /// The address is a serial port or HOST:PORT, and for an I-7540D also HOST. These keys say how
     /// the converter is set up: baud=9600, framing=7E1, checksum=on, timestamps=on, modbus=UNIT,
     /// config-port=N and firmware=2.00. These say how to use it: bitrate=500k (which is saved if it
-    /// differs), timeout=3s, reconnect=on, echo=on|off|auto and read-only=on.
+    /// differs), timeout=3s, reconnect=on, echo=on|off|auto and read-only=on. The keys receive=off and
+    /// config-only=on are taken too, but each tool sets those for itself.
     #[arg(value_name = "CONN")]
     connection: Connection,
     #[command(flatten)]
@@ -75,17 +76,17 @@ pub fn open_to_write(connection: Connection) -> Fallible<Converter> {
 /// Opens a converter for its status and settings. An I-7540D's data port stays closed.
 pub fn open_to_ask(mut connection: Connection) -> Fallible<Converter> {
     if is_ethernet(&connection) && !connection.read_only() {
-        connection = connection.with_data_port(false)?;
+        connection = connection.with_config_only(true)?;
     }
     open_to_write(connection)
 }
 
 /// Refuses the keys with which a tool would wait for frames for ever.
 pub fn check_receives(connection: &Connection) -> Result<(), clap::Error> {
-    match (connection.receive(), connection.data_port()) {
-        (true, true) => Ok(()),
+    match (connection.receive(), connection.config_only()) {
+        (true, false) => Ok(()),
         (false, _) => Err(usage("no frame can be received with receive=off")),
-        (_, false) => Err(usage("no frame can be received with data-port=off")),
+        (_, true) => Err(usage("no frame can be received with config-only=on")),
     }
 }
 

@@ -50,7 +50,7 @@ fn a_call_says_why_the_link_cannot_serve_it() {
 
         assert!(run(&mut line, Task::Close).is_err() && line.host.engine.is_over());
     }
-    for connection in ["I-7530@pty,read-only=on", "I-7540D@localhost,data-port=off"] {
+    for connection in ["I-7530@pty,read-only=on", "I-7540D@localhost,config-only=on"] {
         let sent = Host::new(connection, false).engine.poll_send(Instant::ZERO, &numbered(0));
         assert_eq!(sent.and_then(kind), Some(ErrorKind::Unsupported));
     }

@@ -42,7 +42,9 @@ fn a_read_without_a_reply_may_have_lost_its_frames() {
 
 #[test]
 fn closing_at_any_moment_loses_no_frame_and_aborting_says_what_it_may_lose() {
-    for (moment, is_abort) in (0..36).step_by(5).flat_map(|moment| [(moment, false), (moment, true)]) {
+    for (moment, is_abort) in
+        (0..36).step_by(5).flat_map(|moment| [(moment, false), (moment, true)])
+    {
         let mut line = opened(true, "");
         let now = line.now();
         for number in 0..26 {

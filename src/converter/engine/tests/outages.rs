@@ -58,7 +58,7 @@ fn a_converter_that_talks_but_does_not_hear_fails_the_request_and_not_the_link()
 #[test]
 fn an_ethernet_module_is_kept_from_resetting_and_missed_when_it_goes() {
     let module = Module::new(EthernetSettings::new(Model::I7540D).unwrap(), EthernetPort::Config);
-    let mut line = Line::new(1, Host::new("I-7540D@localhost,data-port=off", false), module)
+    let mut line = Line::new(1, Host::new("I-7540D@localhost,config-only=on", false), module)
         .with_wiring(Wiring::Tcp);
     open(&mut line).unwrap();
     assert!(!line.run_until(10 * MINUTE, |line| line.host.engine.is_over()));

@@ -47,7 +47,7 @@ fn opening_names_what_is_wrong() {
         ("localhost", Path::Refused, Path::Clear, ErrorKind::Unreachable),
         ("localhost", Path::Hidden, Path::Hidden, ErrorKind::Unreachable),
         ("localhost", Path::Deaf, Path::Deaf, ErrorKind::NoAnswer),
-        ("localhost,data-port=off", Path::Clear, Path::Refused, ErrorKind::Unreachable),
+        ("localhost,config-only=on", Path::Clear, Path::Refused, ErrorKind::Unreachable),
         ("localhost:10000,config-port=9", Path::Refused, Path::Clear, ErrorKind::WrongPort),
         ("localhost:10000,config-port=10003", Path::Clear, Path::Clear, ErrorKind::WrongPort),
     ] {
@@ -59,8 +59,8 @@ fn opening_names_what_is_wrong() {
     for (keys, is_borrowed, kind) in [
         (":10000", false, Some(ErrorKind::WrongPort)),
         (":10000", true, None),
-        (":10000,data-port=off", false, None),
-        (",data-port=off", true, Some(ErrorKind::Unsupported)),
+        (":10000,config-only=on", false, None),
+        (",config-only=on", true, Some(ErrorKind::Unsupported)),
     ] {
         let connection = format!("I-7540D@localhost{keys}").parse().unwrap();
         let engine = Engine::new(connection, is_borrowed, Instant::ZERO);
