@@ -76,8 +76,8 @@ pub enum Event {
     ChangeUart(UartSettings),
     /// The link is lost, for this reason. Frames are missed until it is up again.
     Down(Error),
-    /// The link works again, which takes `reconnect=on`. Frames that the converter sent while it
-    /// was being asked come before this.
+    /// The link works again, which takes `reconnect=on`. This comes before the frames that follow
+    /// the outage, so a program can answer the first of them.
     Up,
 }
 

@@ -184,6 +184,9 @@ impl Engine {
         self.cx.reports.handle_timeout(now);
         if matches!(self.phase, Phase::Pausing { until } if until <= now) {
             self.phase = Phase::Connecting;
+            if self.trouble.is_some() {
+                self.cx.reports.hold_frames();
+            }
             self.link.connect(&mut self.cx);
         }
         let overdue = self.cx.wires.first_dial().filter(|(.., end)| *end <= now);
@@ -226,6 +229,7 @@ impl Engine {
     pub(super) fn abort(&mut self, now: Instant) {
         self.cx.now = now;
         if !self.is_over() {
+            self.cx.reports.release_frames(now);
             self.tear_down(&closed(), false);
             self.end(closed());
         }
@@ -313,9 +317,11 @@ impl Engine {
         if self.trouble.take().is_some() {
             self.cx.report(Event::Up);
         }
+        self.cx.reports.release_frames(self.cx.now);
     }
 
     fn lose(&mut self, cause: Error) {
+        self.cx.reports.release_frames(self.cx.now);
         if self.cx.reboot_ends_by.is_some_and(|end| self.cx.now < end) {
             self.cx.wires.close_all(true);
             self.phase = Phase::Pausing { until: self.cx.now + 2 * SHORTEST_PAUSE };

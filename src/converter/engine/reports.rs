@@ -8,7 +8,7 @@ use std::{fmt, format, mem};
 
 use log::Level;
 
-use super::inbox::Inbox;
+use super::inbox::{INBOX_EVENTS, Inbox};
 use super::summary::{Summaries, Summary, number};
 use crate::converter::{Counts, Event};
 use crate::filter::IdRange;
@@ -23,6 +23,9 @@ pub(crate) struct Reports {
     subscriptions: u64,
     /// How many more frames the program wants, if it has a limit.
     pub(super) wanted: Option<u64>,
+    /// The frames that come while a lost link is being opened again, up to a queue's worth. They
+    /// wait until it is up, because a program may want to answer them.
+    early: Option<Vec<Event>>,
     counts: Counts,
     summaries: Summaries,
     /// For the log. A front takes them after every call, and logs them outside its lock.
@@ -38,6 +41,7 @@ impl Reports {
             inboxes: BTreeMap::new(),
             subscriptions: 0,
             wanted,
+            early: None,
             counts: Counts::default(),
             summaries: Summaries::default(),
             notes: Vec::new(),
@@ -84,10 +88,33 @@ impl Reports {
     pub(super) fn frame(&mut self, now: Instant, frame: Frame, timestamp: Option<Timestamp>) {
         self.counts.received += 1;
         let event = Event::Frame { frame, time: self.time, timestamp };
+        if let Some(early) = &mut self.early {
+            early.push(event);
+            if early.len() == INBOX_EVENTS {
+                self.release_frames(now);
+            }
+        } else {
+            self.deliver(now, frame, &event);
+        }
+    }
+
+    pub(super) fn hold_frames(&mut self) {
+        self.early = Some(Vec::new());
+    }
+
+    pub(super) fn release_frames(&mut self, now: Instant) {
+        for event in self.early.take().into_iter().flatten() {
+            if let Some(frame) = event.frame().filter(|_| self.wants_frames()) {
+                self.deliver(now, frame, &event);
+            }
+        }
+    }
+
+    fn deliver(&mut self, now: Instant, frame: Frame, event: &Event) {
         let (mut is_wanted, mut is_dropped) = (false, false);
         for inbox in self.inboxes.values_mut().filter(|inbox| inbox.wants(frame)) {
             is_wanted = true;
-            is_dropped |= !inbox.push_frame(&event);
+            is_dropped |= !inbox.push_frame(event);
         }
         if is_wanted {
             self.has_news = true;

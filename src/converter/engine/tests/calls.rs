@@ -143,3 +143,15 @@ fn the_last_handle_logs_what_it_leaves_unread_and_warns_if_a_fifo_would_have_kep
         assert_eq!((line.host.log.len(), line.host.warnings().len()), (notes, warnings));
     }
 }
+
+#[test]
+fn frames_that_wait_for_the_link_are_bounded_and_keep_to_the_receive_limit() {
+    let mut host = Host::new("I-7530@pty", false);
+    host.engine.set_receive_limit(Instant::ZERO, Some(2));
+    let reports = host.engine.reports();
+    reports.hold_frames();
+    for (frames, unread) in [(QUEUE_LIMIT - 1, 0), (1, 2)] {
+        (0..frames).for_each(|_| reports.frame(Instant::ZERO, numbered(0), None));
+        assert_eq!(reports.counts(host.inbox).unread, unread);
+    }
+}

@@ -124,3 +124,24 @@ fn a_few_bytes_from_switching_off_are_no_wrong_baud_rate_but_many_are() {
         assert_eq!(kind(run(&mut line, Task::Status)), Some(cause));
     }
 }
+
+#[test]
+fn frames_that_come_while_the_link_is_reopened_wait_until_they_can_be_answered() {
+    for (keys, is_closed) in [("", false), ("bitrate=500k", false), ("", true)] {
+        let mut line = opened(false, &format!("reconnect=on,{keys}"));
+        let (now, ticket) = (line.now(), line.host.ticket.unwrap());
+        line.host.engine.handle_closed(now, ticket, &Ok(()));
+        line.host.events.clear();
+        line.device = serial_line(1, false, 115_200, "").device;
+        line.run_for(ms(101));
+        let now = line.now();
+        line.device.offer(now, &numbered(0));
+        line.run_for(ms(10));
+        if is_closed {
+            assert_eq!(kind(run(&mut line, Task::Close)), Some(ErrorKind::Disconnected));
+        }
+        assert!(line.run_until(MINUTE, |line| line.host.frames() == [numbered(0)]));
+        assert_eq!(line.host.events.iter().rev().nth(1) == Some(&Event::Up), !is_closed);
+        assert_eq!(send(&mut line, 1) == Some(Ok(())), !is_closed);
+    }
+}
