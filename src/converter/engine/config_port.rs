@@ -19,6 +19,8 @@ pub(super) struct ConfigPort {
     session: ConfigSession,
     address: Address,
     pub has_answered: bool,
+    /// Whether a status has come since the link last looked.
+    pub has_new_status: bool,
     /// Whether the session works on the engine's request, and not on the first status.
     is_serving: bool,
     /// The module is rebooting, and should have closed the connection by then.
@@ -38,7 +40,14 @@ impl ConfigPort {
         let session = ConfigSession::new(codec, cx.now)
             .with_timeout(patience)
             .with_keep_alive(Some(cx.heartbeat()));
-        Self { session, address, has_answered: false, is_serving: false, closes_by: None }
+        Self {
+            session,
+            address,
+            has_answered: false,
+            has_new_status: false,
+            is_serving: false,
+            closes_by: None,
+        }
     }
 
     pub(super) fn handle_opened(&mut self, cx: &Context) {
@@ -88,7 +97,7 @@ impl ConfigPort {
 
     fn take(&mut self, cx: &mut Context, event: &ConfigEvent) -> Result<()> {
         if let ConfigEvent::KeepAlive(status) | ConfigEvent::Reply(Reply::Status(status)) = *event {
-            self.has_answered = true;
+            (self.has_answered, self.has_new_status) = (true, true);
             cx.note_status(status);
         }
         let answer = match *event {

@@ -248,6 +248,21 @@ impl Ethernet {
         Ok(())
     }
 
+    /// A frame is taken to have arrived once two statuses have followed it, since the first may
+    /// have been asked for before it. Without a witness, the link must outlive it by the timeout.
+    fn settle_frames(&mut self, cx: &mut Context) {
+        let has_status = match &mut self.config {
+            Config::Dialed(port) => mem::take(&mut port.has_new_status),
+            _ => false,
+        };
+        let (frames, since) = self.state.witnessed;
+        let is_old = since + cx.connection.timeout() <= cx.now;
+        if (is_old || has_status && self.state.doubt.is_none()) && cx.wires[Port::Data].is_idle() {
+            cx.outbox.settle(frames);
+            self.state.witnessed = (cx.outbox.taken(), cx.now);
+        }
+    }
+
     fn end_request(&mut self, cx: &mut Context) {
         if self.is_flushing() {
             // The frames are written, whatever has become of the other port.
@@ -335,12 +350,7 @@ impl Link for Ethernet {
         if cx.answer.is_some() {
             self.end_request(cx);
         }
-        // A frame that a live link has held for the whole timeout is taken to have arrived.
-        let (frames, since) = self.state.witnessed;
-        if since + cx.connection.timeout() <= cx.now && cx.wires[Port::Data].is_idle() {
-            cx.outbox.settle(frames);
-            self.state.witnessed = (cx.outbox.taken(), cx.now);
-        }
+        self.settle_frames(cx);
         let is_lost = self.lost_at(cx).is_some_and(|end| end <= cx.now);
         self.state.doubt.take_if(|_| is_lost).map_or(Ok(()), Err)
     }

@@ -183,16 +183,19 @@ fn a_data_port_that_takes_nothing_stalls_a_flush_and_not_the_status() {
 
 #[test]
 fn only_recent_frames_are_in_doubt_when_the_module_goes() {
-    let mut network = Network::opened("", Path::Clear);
-    network.send(0);
-    network.pass(7000);
-    network.send(1);
-    network.send(2);
-    network.pass(100);
-    network.hang_up(Port::Data);
-    network.pass(10);
-    let counts = network.host.counts();
-    assert_eq!((counts.sent, counts.unconfirmed, counts.unsent), (3, 2, 0));
+    // Two heartbeats, or two timeouts.
+    for (config, long_ago) in [(Path::Clear, 1600), (Path::Refused, 7000)] {
+        let mut network = Network::opened("", config);
+        network.send(0);
+        network.pass(long_ago);
+        network.send(1);
+        network.send(2);
+        network.pass(700);
+        network.hang_up(Port::Data);
+        network.pass(10);
+        let counts = network.host.counts();
+        assert_eq!((counts.sent, counts.unconfirmed, counts.unsent), (3, 2, 0), "{config:?}");
+    }
 }
 
 #[test]
