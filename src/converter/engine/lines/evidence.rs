@@ -7,6 +7,9 @@ use crate::ascii::ParseError;
 use crate::converter::engine::link::Context;
 use crate::converter::{Error, ErrorKind};
 
+/// Switching a converter off is taken to make at most so many bytes.
+const FEW: usize = 32;
+
 #[derive(Debug, Default)]
 pub(super) struct Evidence {
     bytes: usize,
@@ -18,6 +21,8 @@ pub(super) struct Evidence {
     echoed: usize,
     /// Whether a line would have been good with the other checksum setting.
     has_other_checksum: bool,
+    /// Whether the program has been told of any of these bytes.
+    is_reported: bool,
 }
 
 impl Evidence {
@@ -38,7 +43,7 @@ impl Evidence {
     /// can make the end of a frame look like a checksum.
     pub(super) fn note_bad_line(&mut self, error: &ParseError, checksum: bool) -> bool {
         let fits = error.likely_codec().is_some_and(|likely| likely.checksum() != checksum);
-        self.has_other_checksum |= fits;
+        (self.has_other_checksum, self.is_reported) = (self.has_other_checksum || fits, true);
         fits && error.line().starts_with(b"!")
     }
 
@@ -55,6 +60,18 @@ impl Evidence {
         }
     }
 
+    /// Reports a run of bytes that are not text, once. They make no line, not even a bad one.
+    pub(super) fn report_garbage(&mut self, cx: &mut Context) {
+        if self.unprintable > FEW && !std::mem::replace(&mut self.is_reported, true) {
+            let text = format!(
+                "bytes keep coming that are not text. Check the baud rate, which may not be {}, and \
+                 that the converter is in normal mode",
+                cx.connection.uart
+            );
+            cx.report_bad_lines(1, ErrorKind::WrongBaudRate, text);
+        }
+    }
+
     /// The likeliest reason why no good line has come. On a link that `has_worked`, a few bad
     /// bytes are more likely what switching the converter off has made.
     pub(super) fn verdict(&self, cx: &Context, has_worked: bool) -> Error {
@@ -66,7 +83,7 @@ impl Evidence {
             };
             let text = format!("the converter's lines have {theirs}; open it with checksum={key}");
             cx.error(ErrorKind::WrongChecksum, text)
-        } else if self.forbids_asking(true) && (!has_worked || self.bytes > 32) {
+        } else if self.forbids_asking(true) && (!has_worked || self.bytes > FEW) {
             let text = format!(
                 "{} bytes came that are not lines. Check the baud rate, \
                  which may not be {}, and that the converter is in normal mode. In pair mode it \

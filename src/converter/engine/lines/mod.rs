@@ -217,7 +217,12 @@ impl Link for Lines {
         let load = cx.connection.wire_time(bytes.len()) * 9 / 8;
         let busy_until = self.state.busy_until.max(cx.now) + load;
         self.state.busy_until = busy_until.min(cx.now + cx.connection.timeout());
-        self.receive(cx, bytes)
+        self.receive(cx, bytes)?;
+        // Any other link asks, and fails for want of an answer.
+        if cx.connection.read_only() {
+            self.state.evidence.report_garbage(cx);
+        }
+        Ok(())
     }
 
     fn start(&mut self, request: Request) {

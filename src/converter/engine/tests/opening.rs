@@ -121,3 +121,16 @@ fn frames_in_place_of_an_answer_open_only_a_link_that_receives() {
         assert_eq!(line.host.engine.is_up(), opens);
     }
 }
+
+#[test]
+fn a_read_only_link_at_the_wrong_speed_says_so_once_for_each_run_of_garbage() {
+    let mut line = Line::new(1, Host::new("I-7530@pty,read-only=on", false), Script::default());
+    for (heard, reports) in
+        [(&[0xF8; 32][..], 0), (&[0], 1), (&[0x80; 500], 1), (b"\rt1230\r", 1), (&[0; 33], 2)]
+    {
+        line.device.say(heard);
+        line.run_for(ms(100));
+        assert_eq!(line.host.notes("Check the baud rate, which may not be 115200 8N1"), reports);
+    }
+    assert_eq!((line.host.counts().bad_lines, line.device.take()), (2, vec![]));
+}
