@@ -36,6 +36,15 @@ enum Step {
     ExpectBitrate(BitrateSetting),
 }
 
+/// What this link has done to the bit rate, and no status shows.
+#[derive(Debug, Default)]
+pub(super) struct Rates {
+    /// The user-defined rate that is saved.
+    pub user: Option<Bitrate>,
+    /// Whether the rate in force lasts only until a reboot, so that the saved one may differ.
+    is_temporary: bool,
+}
+
 #[derive(Debug)]
 pub(super) struct Job {
     pub task: Task,
@@ -76,29 +85,22 @@ impl Job {
     }
 
     /// The next request, or none when the job is done.
-    ///
-    /// No line reads the user-defined rate, so `user_bitrate` remembers what was saved.
-    pub(super) fn next(
-        &mut self,
-        cx: &Context,
-        user_bitrate: &mut Option<Bitrate>,
-    ) -> Result<Option<Request>> {
+    pub(super) fn next(&mut self, cx: &Context, rates: &mut Rates) -> Result<Option<Request>> {
         let is_modbus = cx.connection.modbus().is_some();
         let shown = cx.status.map(crate::Status::bitrate);
         if let Some(block) = cx.block {
-            *user_bitrate = block.user_bitrate();
+            rates.user = block.user_bitrate();
         }
         while let Some(step) = self.steps.pop_front() {
             let request = match step {
                 Step::Ask(request) => request,
-                Step::SaveUserBitrate(rate) if user_bitrate.replace(rate) == Some(rate) => continue,
+                Step::SaveUserBitrate(rate) if rates.user.replace(rate) == Some(rate) => continue,
                 Step::SaveUserBitrate(rate) if is_modbus => {
                     Request::Modbus(modbus::Command::SaveUserBitrate(rate))
                 }
                 Step::SaveUserBitrate(rate) => Request::Line(Command::SaveUserBitrate(rate)),
-                Step::SaveBitrate(rate) | Step::ExpectBitrate(rate) if shown == Some(rate) => {
-                    continue;
-                }
+                Step::SaveBitrate(rate) if shown == Some(rate) && !rates.is_temporary => continue,
+                Step::ExpectBitrate(rate) if shown == Some(rate) => continue,
                 Step::SaveBitrate(rate) if is_modbus => {
                     Request::Modbus(modbus::Command::SaveBitrate(rate))
                 }
@@ -109,6 +111,10 @@ impl Job {
                     return Err(cx.error(ErrorKind::Refused, text));
                 }
             };
+            if let Request::Line(command) = request {
+                let is_set = rates.is_temporary || matches!(command, Command::SetCan(_));
+                rates.is_temporary = is_set && !command.reboots();
+            }
             self.outcome.changed.eeprom_writes += u8::from(match request {
                 Request::Line(command) => command.writes_eeprom(),
                 Request::Modbus(command) => command.writes_eeprom(),

@@ -4,10 +4,10 @@ use std::collections::{BTreeMap, VecDeque};
 use std::format;
 use std::time::Duration;
 
-use super::job::{Job, Outcome, Task};
+use super::job::{Job, Outcome, Rates, Task};
 use super::link::{Context, Request};
 use crate::converter::{Change, Error, ErrorKind, Result};
-use crate::{Bitrate, BitrateSetting, Instant};
+use crate::{BitrateSetting, Instant};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct JobId(u64);
@@ -28,7 +28,7 @@ pub(super) struct Jobs {
     running: Option<Entry>,
     ended: BTreeMap<JobId, Result<Outcome>>,
     submitted: u64,
-    user_bitrate: Option<Bitrate>,
+    rates: Rates,
     /// How many frames the link had taken when a job last saw it take one, and when that was.
     progress: Option<(u64, Instant)>,
     pub has_news: bool,
@@ -87,7 +87,7 @@ impl Jobs {
         } else {
             self.next_entry(cx, patience)?
         };
-        match answer.and_then(|()| entry.job.next(cx, &mut self.user_bitrate)) {
+        match answer.and_then(|()| entry.job.next(cx, &mut self.rates)) {
             Ok(Some(request)) => {
                 self.running = Some(entry);
                 Some(Turn::Start(request))
@@ -125,7 +125,7 @@ impl Jobs {
                         _ => Some(kept),
                     });
                 }
-                Err(cause) if cause.kind() == ErrorKind::Refused => self.user_bitrate = None,
+                Err(cause) if cause.kind() == ErrorKind::Refused => self.rates.user = None,
                 Err(_) => {}
             }
         }

@@ -59,7 +59,10 @@ fn set(connection: Connection, settings: &Settings) -> Fallible {
     } else if let Some(bitrate) = settings.bitrate {
         let changed = can.configure(Change::SaveBitrate(bitrate))?;
         if model.supports(Feature::SetCan) && changed.eeprom_writes == 0 {
-            note!("nothing to save, unless --until-reboot has set this rate: then reboot first");
+            note!(
+                "nothing was saved, because the converter runs at this rate already. If it does so \
+                 only --until-reboot, run `config reboot` and then this command again"
+            );
         }
         note!("the bit rate is {bitrate}");
     }

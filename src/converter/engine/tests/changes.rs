@@ -142,3 +142,18 @@ fn temporary_can_settings_and_clearing_reach_an_i7530() {
         line.run_until(MINUTE, |line| line.host.events.contains(&Event::ChangeUart(port.uart())))
     );
 }
+
+#[test]
+fn a_rate_that_was_tried_until_the_reboot_is_saved_although_the_status_shows_it() {
+    let host = Host::new("I-7530@pty", false);
+    let mut line = Line::new(1, host, Device::new(settings("model = 'I-7530'")));
+    open(&mut line).unwrap();
+    let can = crate::ascii::CanSettings::new(Model::I7530).with_bitrate(Bitrate::K500);
+    let save = Change::SaveBitrate(Bitrate::K500.into());
+    let writes = [Change::SetCan(can), Change::Clear, save, save]
+        .map(|change| run(&mut line, Task::Change(change)).unwrap().changed.eeprom_writes);
+    assert_eq!(
+        (writes, line.device.model.settings().bitrate()),
+        ([0, 0, 1, 0], Bitrate::K500.into())
+    );
+}
