@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use super::link::{Answer, Context, LISTEN, Link, Request};
 use super::wires::Port;
-use crate::ascii::{Codec, Command};
+use crate::ascii::{Codec, Command, Line};
 use crate::converter::{Connection, ErrorKind, Result};
 use crate::host::{LineEvent, LineSession};
 use crate::{Instant, UartSettings};
@@ -83,10 +83,14 @@ impl Lines {
         // that the FIFO may overflow, which nothing but the status shows.
         let spares_frames = (cx.connection.model().has_rs485() || self.session.hears_echo())
             && cx.outbox.unconfirmed() == 0
-            && state.busy_until < state.alive_at + Duration::from_millis(100);
+            && !state.is_line_full;
         let due = match () {
             () if is_urgent || !state.is_proven => state.listens_until,
-            () if spares_frames => state.alive_at + cx.heartbeat(),
+            () if spares_frames => {
+                // A line that has begun is waited for, but endless noise is not.
+                let (due, time) = (state.alive_at + cx.heartbeat(), |n| cx.connection.wire_time(n));
+                (state.busy_until + time(2)).clamp(due, due + time(Line::MAX_LEN))
+            }
             () => state.status_at + cx.heartbeat(),
         };
         let again = state.ask.as_ref().map_or(due, |ask| ask.tried_at + cx.try_time());
@@ -217,6 +221,8 @@ impl Link for Lines {
         let load = cx.connection.wire_time(bytes.len()) * 9 / 8;
         let busy_until = self.state.busy_until.max(cx.now) + load;
         self.state.busy_until = busy_until.min(cx.now + cx.connection.timeout());
+        let slack = Duration::from_millis(100) + cx.connection.wire_time(LONGEST_FRAME);
+        self.state.is_line_full = busy_until >= cx.now + slack;
         self.receive(cx, bytes)?;
         // Any other link asks, and fails for want of an answer.
         if cx.connection.read_only() {

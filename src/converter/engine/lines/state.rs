@@ -49,6 +49,7 @@ pub(super) struct State {
     pub status_at: Instant,
     /// Runs ahead of the clock only while the converter talks nearly without a pause.
     pub busy_until: Instant,
+    pub is_line_full: bool,
 }
 
 impl State {

@@ -47,12 +47,17 @@ fn an_overflow_is_reported_while_the_bus_stays_too_busy() {
 
 #[test]
 fn rs485_is_not_asked_while_its_frames_flow_with_room_to_spare() {
-    let mut line = serial_line(1, false, 115_200, "").with_wiring(Wiring::HalfDuplex);
-    open(&mut line).unwrap();
-    let (now, asked) = (line.now(), line.record.sent(Side::Host).len());
-    line.device.bus.start_traffic(now, ms(5));
-    line.run_for(ms(10_000));
-    assert_eq!((line.record.sent(Side::Host).len(), line.host.counts().bad_lines), (asked, 0));
+    for (baud, period, time) in
+        [(115_200, 5, 4000), (115_200, 150, 10_000), (9600, 500, 10_000), (600, 700, 10_000)]
+    {
+        let mut line = serial_line(1, false, baud, "").with_wiring(Wiring::HalfDuplex);
+        open(&mut line).unwrap();
+        let (now, asked) = (line.now(), line.record.sent(Side::Host).len());
+        line.device.bus.start_traffic(now, ms(period));
+        line.run_for(ms(time));
+        let bad_lines = line.host.counts().bad_lines;
+        assert_eq!((line.record.sent(Side::Host).len(), bad_lines), (asked, 0), "{baud} {period}");
+    }
 }
 
 #[test]
