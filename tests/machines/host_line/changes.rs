@@ -284,3 +284,13 @@ fn a_change_that_is_over_is_blamed_for_no_refusal() {
     assert_eq!(script.pass(100), [LineEvent::Rebooting, LineEvent::Ready]);
     assert_eq!(script.hear("?2\r"), UNMATCHED);
 }
+
+#[test]
+fn a_reset_during_a_plain_reboot_casts_no_doubt_on_the_settings() {
+    let mut script = Script::new(Model::I7530);
+    script.request(Command::SaveSerial(with_checksum("115200"))).unwrap();
+    script.pass(3000);
+    script.request(Command::Reboot).unwrap();
+    script.session.reset(script.now);
+    assert_eq!(script.events(), []);
+}

@@ -289,3 +289,15 @@ fn a_converter_that_keeps_refusing_is_asked_once_a_second() {
     script.exchange(READ_13, EMPTY);
     assert_eq!(script.expect(READ_13), 10_000);
 }
+
+#[test]
+fn late_slots_are_not_taken_for_the_fifo_read_before_them() {
+    let mut script = Script::polling();
+    script.exchange(READ_13, EMPTY);
+    script.session().set_poll_interval(None);
+    script.call(|session, now| session.request_slots(now, 0, 13)).unwrap();
+    script.expect("01 04 0800 0075");
+    script.expect_probe(1);
+    script.reply(&fifo_reply(0..2));
+    assert_eq!(script.received(), b"");
+}

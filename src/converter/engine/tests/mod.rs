@@ -74,7 +74,6 @@ impl Host {
     fn next_order(&mut self) -> Option<Order> {
         let (told, news) = (self.engine.told_deadline(), self.engine.take_news());
         let wakes_at = self.engine.told_deadline();
-        assert!(news.for_driver || wakes_at == told);
         assert!(self.engine.deadline().is_none_or(|due| wakes_at.is_some_and(|at| at <= due)));
         self.may_write |= news.for_writers;
         self.has_news_for_callers |= news.for_callers;
@@ -83,7 +82,11 @@ impl Host {
         self.events.extend(iter::from_fn(|| self.engine.poll_event(self.inbox)?.ok()));
         assert!(news.for_receivers || self.events.len() == received);
         self.log.extend(self.engine.reports().take_notes());
-        self.engine.wires().poll_order().inspect(|_| assert!(news.for_driver))
+        let order = self.engine.wires().poll_order();
+        let is_needed = order.is_some() || wakes_at != told;
+        // A new phase is news for all.
+        assert!(news.for_driver == is_needed || news.for_driver && news.for_callers);
+        order
     }
 
     fn serve(&mut self, now: Instant) {

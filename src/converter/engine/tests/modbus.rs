@@ -104,3 +104,43 @@ fn bytes_that_are_no_replies_are_a_wrong_baud_rate_only_until_the_slave_has_answ
     line.run_for(ms(5000));
     assert_eq!(kind(run(&mut line, Task::Status)), Some(ErrorKind::NoAnswer));
 }
+
+#[test]
+fn only_a_flush_or_a_close_after_frames_asks_for_the_status() {
+    for (task, frames) in [Task::Flush, Task::Close].into_iter().flat_map(|it| [(it, 0), (it, 1)]) {
+        let mut line = opened(true, "receive=off");
+        let before = line.record.sent(Side::Host).len();
+        (0..frames).for_each(|number| drop(send(&mut line, number)));
+        run(&mut line, task).unwrap();
+        // A frame's request has 23 bytes, and a read 8.
+        assert_eq!(line.record.sent(Side::Host).len() - before, frames * (23 + 8));
+    }
+}
+
+/// The exception "illegal data address" to a read of unit 1.
+const REFUSAL: [u8; 5] = [0x01, 0x84, 0x02, 0xC2, 0xC1];
+
+#[test]
+fn a_unit_that_refuses_the_status_is_no_converter() {
+    let mut line = Line::new(1, Host::new("I-7530A-MR@pty,modbus=1", false), Script::default());
+    line.device.say(REFUSAL);
+    line.run_for(ms(19));
+    assert_eq!((line.record.sent(Side::Host).len(), line.host.log.len()), (0, 0));
+    for _ in 0..3 {
+        assert!(line.run_until(ms(100), |line| line.device.heard.len() == 8));
+        line.device.take();
+        line.device.say(REFUSAL);
+    }
+    let cause = open(&mut line).unwrap_err();
+    assert!(cause.kind() == ErrorKind::Refused && cause.to_string().ends_with("check the unit"));
+}
+
+#[test]
+fn a_refused_read_of_the_fifo_ends_the_link() {
+    let mut line = opened(true, "");
+    line.power_cycle(Side::Device, MINUTE);
+    line.run_for(ms(50));
+    let now = line.now();
+    line.host.handle_bytes(now, &mut &REFUSAL[..]);
+    assert_eq!(kind(run(&mut line, Task::Status)), Some(ErrorKind::Refused));
+}

@@ -134,3 +134,14 @@ fn a_read_only_link_at_the_wrong_speed_says_so_once_for_each_run_of_garbage() {
     }
     assert_eq!((line.host.counts().bad_lines, line.device.take()), (2, vec![]));
 }
+
+#[test]
+fn a_damaged_status_or_a_frame_that_seems_to_have_a_checksum_does_not_fail_the_opening() {
+    for noise in ["!4000G000\r", "t00121122FD\r"] {
+        let mut line =
+            Line::new(1, Host::new("I-7530@pty", false), Device::new(settings("model = 'I-7530'")));
+        line.host.serve(Instant::ZERO);
+        line.host.handle_bytes(Instant::ZERO, &mut noise.as_bytes());
+        assert_eq!(open(&mut line), Ok(()), "{noise}");
+    }
+}

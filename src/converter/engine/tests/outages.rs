@@ -145,3 +145,40 @@ fn frames_that_come_while_the_link_is_reopened_wait_until_they_can_be_answered()
         assert_eq!(send(&mut line, 1) == Some(Ok(())), !is_closed);
     }
 }
+
+#[test]
+fn a_converter_that_has_never_answered_gets_no_change_and_is_asked_again_for_a_frame() {
+    let mut line = Line::new(1, Host::new("I-7530A@pty", false), Script::default());
+    let talk = |line: &mut Line<Host, Script>| {
+        for _ in 0..40 {
+            line.device.say(b"t1230\r");
+            line.run_for(ms(100));
+        }
+        String::from_utf8(line.device.take()).unwrap()
+    };
+    // On RS-485, a request would collide with the frames.
+    assert_eq!([talk(&mut line), talk(&mut line)], ["S\r", ""]);
+    let job = submit(&mut line, Task::Change(Change::Clear));
+    assert!(!talk(&mut line).contains('C'));
+    assert_eq!(kind(line.host.engine.poll_outcome(job).unwrap()), Some(ErrorKind::NoAnswer));
+    assert_eq!(talk(&mut line), "");
+    send(&mut line, 0);
+    assert_eq!(talk(&mut line), "S\r".repeat(6));
+}
+
+#[test]
+fn a_timeout_that_is_shorter_than_an_answer_on_the_wire_does_not_end_the_link() {
+    let mut line = serial_line(1, false, 300, "timeout=200ms");
+    open(&mut line).unwrap();
+    assert!(!line.run_until(ms(5000), |line| line.host.engine.is_over()));
+}
+
+#[test]
+fn the_end_of_the_link_tells_what_was_held_back_for_a_summary() {
+    let mut line = Line::new(1, Host::new("I-7530@pty,read-only=on", false), Script::default());
+    line.device.say("t12G0\r".repeat(5));
+    line.run_for(ms(10));
+    run(&mut line, Task::Close).unwrap();
+    line.run_for(Duration::ZERO);
+    assert!(matches!(line.host.events[..], [_, _, _, Event::BadLines { count: 2, .. }]));
+}

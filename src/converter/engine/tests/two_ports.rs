@@ -5,11 +5,11 @@ use super::*;
 use crate::ascii::config::{Reply, Request};
 use crate::host::ConfigChange;
 
-const OUT_OF_REACH: [Path; 2] = [Path::Refused, Path::Hidden];
-
 #[test]
 fn frames_flow_without_the_configuration_port_and_the_log_says_so_once() {
-    for path in OUT_OF_REACH {
+    for (path, cause) in
+        [(Path::Refused, "refused"), (Path::Hidden, "cannot connect to localhost:10000")]
+    {
         let mut network = Network::opened("", path);
         network.pass(60_000);
         network.send(0);
@@ -20,9 +20,8 @@ fn frames_flow_without_the_configuration_port_and_the_log_says_so_once() {
             (&network.on_bus, network.host.frames()),
             (&vec![numbered(0)], vec![numbered(1)])
         );
-        assert!(
-            matches!(network.host.warnings()[..], [note] if note.contains("without the configuration port"))
-        );
+        let words = format!("without the configuration port: {cause}");
+        assert!(matches!(network.host.warnings()[..], [note] if note.contains(&words)));
 
         network.config = Path::Clear;
         assert_eq!(network.time(Task::Status).0, None);
@@ -281,5 +280,18 @@ fn reconnecting_keeps_the_bit_rate_that_was_set_last() {
         assert_eq!(network.host.events.last(), Some(&Event::Up));
         assert_eq!(network.host.engine.connection().bitrate(), kept);
         assert_eq!(network.module.status().bitrate(), in_force.into());
+    }
+}
+
+#[test]
+fn the_rate_in_force_is_the_one_that_was_named_or_the_nearest() {
+    let mut network = Network::opened("", Path::Clear);
+    // 8 MHz over 12 quanta.
+    for (named, in_force) in [(500_000, 500_000), (661_000, 666_667)] {
+        let change = Change::SaveBitrate(Bitrate::new(named).unwrap().into());
+        assert_eq!(
+            network.run(Task::Change(change)).unwrap().changed.bitrate,
+            Bitrate::new(in_force)
+        );
     }
 }
