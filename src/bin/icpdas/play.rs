@@ -92,8 +92,15 @@ type Reader = JoinHandle<Result<bool, String>>;
 fn read(path: &Path) -> Fallible<(Receiver<Timed>, Reader)> {
     let (input, (sender, frames)) = (text::open(path)?, mpsc::sync_channel(READ_AHEAD));
     let reader = thread::spawn(move || {
-        let (mut first, mut has_warned) = (None, false);
+        let (mut first, mut has_warned, mut lacks_times) = (None, false, false);
         let all_good = candump::for_each_frame(input, &mut io::sink(), |_, entry| {
+            if entry.has_unread_time && !std::mem::replace(&mut lacks_times, true) {
+                note!(
+                    "warning: line {}: the time is not of a form such as (1700000000.5), so this \
+                     frame and others like it are sent without a pause",
+                    entry.line
+                );
+            }
             if let Some(name) = entry.interface.filter(|_| !has_warned) {
                 let first = first.get_or_insert_with(|| name.to_owned());
                 has_warned = first != name;

@@ -162,3 +162,12 @@ fn sending_to_a_configuration_port_fails() {
         }
     }
 }
+
+#[test]
+fn play_takes_whole_seconds_and_warns_once_of_times_that_it_cannot_read() {
+    let bench = Bench::new(Link::SerialTcp);
+    let log = "(1700000000) can0 001#\n(soon) can0 002#\n(1e9) can0 003#\n(1700000600) can0 004#";
+    let mut play = start("play", &bench, &log_file("whole", log));
+    assert!(play.said("the time is not of a form").starts_with("warning: line 2: "));
+    play.said("the log pauses here for 600 s");
+}

@@ -24,6 +24,8 @@ pub struct Entry<'a, F = Frame> {
     pub line: u64,
     /// The time in front of its line or, if that has none, the latest before it.
     pub time: Option<Duration>,
+    /// Whether its line starts with something in parentheses that is no known form of a time.
+    pub has_unread_time: bool,
     pub interface: Option<&'a str>,
 }
 
@@ -103,7 +105,8 @@ fn parse_line<'a, F: LogFrame>(text: &'a str, line: &Line<'_>) -> Fallible<Entry
         }
     };
     let interface = interface_and_flags(before).first().copied();
-    Ok(Entry { frame, line: line.number, time: line.time, interface })
+    let has_unread_time = text.starts_with('(');
+    Ok(Entry { frame, line: line.number, time: line.time, has_unread_time, interface })
 }
 
 /// Drops the word `cansend`, and a time in parentheses that was in no known form.

@@ -45,8 +45,9 @@ impl Clock {
 fn enclosed(text: &str) -> Option<(Stamp, &str)> {
     let (inside, rest) = text.strip_prefix(['[', '('])?.split_once([']', ')'])?;
     let mut stamp = Stamp::default();
-    // A whole number in brackets is the length of a frame.
-    if let Some(time) = seconds(inside.trim()).filter(|_| inside.contains(['.', ','])) {
+    // A whole number in square brackets is the length of a frame.
+    let is_time = inside.contains(['.', ',']) || text.starts_with('(') && !inside.contains(':');
+    if let Some(time) = seconds(inside.trim()).filter(|_| is_time) {
         (stamp.time, stamp.days) = (Some(time), Some(0));
     } else {
         inside.split_whitespace().try_for_each(|word| stamp.add(word))?;
