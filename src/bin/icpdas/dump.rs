@@ -59,7 +59,11 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
                 wait = GLANCE;
             }
             Err(_) if is_closed => break,
-            Err(cause) => return Err(cause.into()),
+            Err(cause) => {
+                out.flush()?;
+                tally.report(&can);
+                return Err(cause.into());
+            }
         }
     }
     let flushed = out.flush();

@@ -23,6 +23,7 @@ use std::ffi::OsString;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
+use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser};
 
 use common::Outcome;
@@ -106,7 +107,9 @@ enum Tool {
 }
 
 fn main() -> ExitCode {
-    common::exit(match Tool::parse_from(flags_last(tool_first(std::env::args_os().collect()))) {
+    let words = flags_last(tool_first(std::env::args_os().collect()));
+    let tool = Tool::try_parse_from(&words).unwrap_or_else(|error| with_tip(error, &words).exit());
+    common::exit(match tool {
         Tool::Dump(on) => on.run(dump::run),
         Tool::Send(on) => on.run(send::run),
         Tool::Play(on) => on.run(play::run),
@@ -121,6 +124,28 @@ fn main() -> ExitCode {
         Tool::Filter(args) => filter::run(&args),
         Tool::Completions { shell } => completions(shell),
     })
+}
+
+/// For a flag that belongs elsewhere, says where, in place of the parser's advice to escape it.
+fn with_tip(mut error: clap::Error, words: &[OsString]) -> clap::Error {
+    let root = Tool::command();
+    let tool = words.get(1).and_then(|name| root.find_subcommand(name));
+    let (Some(tool), Some(flag)) = (tool, error.get(ContextKind::InvalidArg)) else { return error };
+    let flag = flag.to_string();
+    let name = flag.trim_start_matches('-');
+    let has_flag =
+        |command: &clap::Command| command.get_arguments().any(|arg| arg.get_long() == Some(name));
+    let takes_conn = tool.get_arguments().any(|arg| arg.get_id() == "connection");
+    let keys = ["baud", "checksum", "timestamps", "modbus", "config-port", "bitrate", "timeout"];
+    let tip = if tool.find_subcommand("set").is_some_and(has_flag) {
+        "to change a setting, use `config CONN set`".into()
+    } else if takes_conn && keys.contains(&name) {
+        format!("it is a key of CONN, as in MODEL@ADDRESS,{name}=…")
+    } else {
+        return error;
+    };
+    error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+    error
 }
 
 /// Moves the tool's name in front of any flags, since the parser knows a flag only after its tool.

@@ -9,7 +9,7 @@ use icpdas_can::{BitrateSetting, ErrorState, Feature, FifoFlags, Status, StatusF
 use icpdas_can::{I7530Flags, I7540DErrorFlags};
 use serde_json::json;
 
-use crate::common::Outcome;
+use crate::common::{Outcome, note};
 use crate::conn;
 
 /// Prints the status in words, with what to do about each fault.
@@ -37,6 +37,12 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
     let can = conn::open_to_ask(connection)?;
     let (status, block) = (conn::status(&can)?, can.last_status_block());
     let (unread, faults) = (block.map(|block| block.unread()), faults(status, &can.connection()));
+    if let BitrateSetting::Unknown(code) = status.bitrate() {
+        note!(
+            "warning: the {} has no bit rate of code {code}; is it another model?",
+            status.model()
+        );
+    }
     let mut out = io::stdout().lock();
     if args.json {
         let rate = match status.bitrate() {

@@ -8,6 +8,7 @@ use super::wires::Port;
 use crate::Instant;
 use crate::ascii::config::{self, Reply};
 use crate::converter::connection::Address;
+use crate::converter::event::Many;
 use crate::converter::{Changed, Error, ErrorKind, Event, Result};
 use crate::host::{ConfigError, ConfigEvent, ConfigSession};
 
@@ -105,7 +106,7 @@ impl ConfigPort {
             ConfigEvent::Reply(reply) => Ok(Answer::Reply(reply)),
             ConfigEvent::Applied { writes, needs_reboot, nearest_bitrate: bitrate, .. } => {
                 if writes > 0 {
-                    cx.note_eeprom(format!("groups of settings saved: {writes}"));
+                    cx.note_eeprom(format!("saved {} of settings", Many(writes.into(), "group")));
                 }
                 Ok(Answer::Applied(Changed { eeprom_writes: writes, needs_reboot, bitrate }))
             }

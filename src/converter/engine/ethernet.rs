@@ -63,7 +63,7 @@ pub(super) struct Ethernet {
 
 fn wrong_port(cx: &Context) -> Error {
     let text = format!(
-        "this is the I-7540D's configuration port. The address needs its data port, which is \
+        "this is taken for an I-7540D's configuration port. The address needs its data port, which is \
          {DATA_PORT} at the factory, and config-port names the other"
     );
     cx.error(ErrorKind::WrongPort, text)

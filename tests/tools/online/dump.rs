@@ -72,9 +72,29 @@ fn keys_that_defeat_a_tool_are_bad_usage_before_anything_is_opened() {
         ("send I-7530@./missing 123# --every soon", "milliseconds"),
         ("bridge I-7530@./missing", "--socketcan"),
         ("bridge I-7530@./missing --pty --socketcan vcan0", "cannot be used with"),
+        (
+            "status I-7530@./missing --baud 9600",
+            "tip: it is a key of CONN, as in MODEL@ADDRESS,baud=",
+        ),
+        (
+            "config I-7530@./missing --bitrate 500k",
+            "tip: to change a setting, use `config CONN set`",
+        ),
         ("scan --active", "ADDRESS"),
     ] {
         let (status, _, errors) = run("icpdas", args);
         assert!(status == 2 && errors.contains(words), "{args}: {errors}");
     }
+}
+
+#[test]
+fn a_client_that_is_replaced_counts_its_frames_and_names_the_cause_once() {
+    let mut bench = Bench::new(Link::SerialTcp);
+    let mut dump = start("dump", &bench, "");
+    wait_until_it_hears(&mut dump, &mut bench, "7FF#");
+    succeed("status", &bench, "");
+    bench.emulator.said("a new client takes the place");
+    let (status, errors) = dump.end();
+    assert!(status == 1 && errors.starts_with("frames: "), "{errors}");
+    assert_eq!(errors.matches("lost the connection").count(), 1, "{errors}");
 }

@@ -152,3 +152,20 @@ fn a_scan_of_a_quiet_bus_shows_progress_and_points_to_active() {
     let shown = on_a_terminal(&format!("scan {} --wait 0.2", bench.address()));
     assert!(shown.contains("listening at 115200") && shown.contains("--active"), "{shown:?}");
 }
+
+#[test]
+fn a_change_of_the_serial_settings_names_the_next_connection() {
+    let bench = Bench::new(Link::SerialTcp);
+    let errors = succeed("config", &bench, "set --checksum on --until-reboot").1;
+    let next = errors.rsplit("the converter is now ").next().unwrap().trim();
+    assert_eq!(next, format!("I-7530@{},checksum=on,{PATIENT}", bench.address()));
+}
+
+#[test]
+fn a_bit_rate_that_the_model_lacks_casts_doubt_on_the_model() {
+    let bench = Bench::new(Link::SerialTcp);
+    succeed("config", &bench, "set --bitrate 500k --until-reboot");
+    let (status, _, errors) =
+        run("icpdas", &format!("status I-7530-FT@{},{PATIENT}", bench.address()));
+    assert!(status == 0 && errors.contains("is it another model?"), "{errors}");
+}

@@ -69,6 +69,11 @@ impl Endpoint {
         }
         self.next = self.next.take().or_else(accept);
         if let Some(socket) = self.socket.take_if(|_| self.next.is_some()) {
+            if self.client.as_ref().is_some_and(Link::is_open) {
+                note!(
+                    "a new client takes the place of the one before, as only one can have the port"
+                );
+            }
             let _ = socket.shutdown(Shutdown::Both);
         }
         has_left || (is_vacant && self.client.is_some())

@@ -117,6 +117,11 @@ impl Link {
         &self.outlet
     }
 
+    /// Whether the other end is not known to have closed.
+    pub fn is_open(&self) -> bool {
+        !self.has_ended
+    }
+
     /// Whether the other end has closed, and all that it sent has been taken and answered.
     pub fn is_finished(&self) -> bool {
         self.has_ended && !self.owes_output && !self.is_kept_open

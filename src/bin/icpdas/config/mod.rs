@@ -9,7 +9,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use icpdas_can::converter::{Change, Connection};
+use icpdas_can::converter::{Change, Connection, Converter};
 
 use crate::common::{Fallible, Outcome, accept::Mask, note};
 use crate::conn;
@@ -68,6 +68,11 @@ fn carry_out(connection: Connection, change: Change, name: impl Display) -> Fall
     conn::open_to_ask(connection)?.configure(change)?;
     note!("done: {name}");
     Ok(())
+}
+
+/// Says how to reach the converter, now that its settings have changed.
+fn tell_connection(can: &Converter) {
+    note!("the converter is now {}", can.connection().with_receive(true));
 }
 
 /// Says what a filter passes, before it is set.

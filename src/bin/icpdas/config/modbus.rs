@@ -48,6 +48,7 @@ fn set(connection: Connection, settings: &Settings) -> Fallible {
     if let Some(uart) = settings.uart {
         can.configure(Change::SavePort(port.with_uart(uart)))?;
         note!("done: {}", Command::SaveUart(uart));
+        super::tell_connection(&can);
     }
     Ok(())
 }

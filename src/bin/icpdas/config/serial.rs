@@ -68,9 +68,13 @@ fn set(connection: Connection, settings: &Settings) -> Fallible {
     }
     if let Some((change, command)) = port {
         let name = if settings.until_reboot { "P2" } else { "P0" };
-        note!("warning: {name} overwrites all serial settings, and none can be read back");
+        note!(
+            "warning: {name} overwrites all serial settings, since the converter takes them in one \
+             command and cannot tell them. Error replies go off unless --error-replies is given"
+        );
         can.configure(change)?;
         note!("done: {command}");
+        super::tell_connection(&can);
     }
     Ok(())
 }

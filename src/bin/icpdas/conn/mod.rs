@@ -3,6 +3,7 @@
 pub mod tally;
 pub mod trouble;
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use icpdas_can::converter::{self, Connection, Converter, ErrorKind};
@@ -32,6 +33,7 @@ pub struct On<Args: clap::Args> {
 
 impl<Args: clap::Args> On<Args> {
     pub fn run(self, tool: fn(Connection, &Args) -> Outcome) -> Outcome {
+        RECONNECTS.store(self.connection.reconnect(), Ordering::Relaxed);
         run(|| tool(self.connection, &self.args))
     }
 }
@@ -47,6 +49,9 @@ pub fn run(tool: impl FnOnce() -> Outcome) -> Outcome {
     })
 }
 
+/// If not, a lost link is the tool's error, and needs no warning before that.
+static RECONNECTS: AtomicBool = AtomicBool::new(false);
+
 struct Stderr;
 
 impl Log for Stderr {
@@ -55,7 +60,10 @@ impl Log for Stderr {
     }
 
     fn log(&self, record: &Record<'_>) {
-        note!("{}{}", if record.level() <= Level::Warn { "warning: " } else { "" }, record.args());
+        let text = record.args().to_string();
+        if RECONNECTS.load(Ordering::Relaxed) || !text.starts_with("the link is down") {
+            note!("{}{text}", if record.level() <= Level::Warn { "warning: " } else { "" });
+        }
     }
 
     fn flush(&self) {}

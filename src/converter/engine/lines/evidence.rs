@@ -106,7 +106,7 @@ pub(super) fn no_status(cx: &Context) -> Error {
     };
     let text = format!(
         "no status came from the converter; check its power, the cable, the baud rate ({uart}), and \
-         that it is in normal mode{modbus}. `icpdas scan --active` finds settings that are not known"
+         that it is the {model} in normal mode{modbus}. `icpdas scan --active` finds settings that are not known"
     );
     cx.error(ErrorKind::NoAnswer, text)
 }
