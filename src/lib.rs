@@ -24,7 +24,7 @@
 //!
 //! ```text
 //! ┌──────────────────────────────────────────────────────────────────────┐
-//! │ converter    opens the port, keeps the time, and reconnects          │  needs std
+//! │ converter    opens the port, keeps the time, and can reconnect       │  needs std
 //! ╞══════════════════════════════════════════════════════════════════════╡
 //! │ io           drivers on a port that you have opened                  │
 //! ├───────────────────────────────────┬──────────────────────────────────┤
@@ -42,8 +42,8 @@
 //!
 //! | you are writing | use | what is left to you |
 //! |---|---|---|
-//! | a PC tool or a test bench | [`Converter`] | Nothing. Its threads serve the link while your program is busy. |
-//! | a tokio service | [`TokioConverter`] | Call `close` before you exit, so that every frame is sent. |
+//! | a PC tool or a test bench | [`Converter`] | Add `reconnect=on` to outlast an outage. Its threads serve the link while your program is busy. |
+//! | a tokio service | [`TokioConverter`], with the feature `tokio` | Call `close` before you exit, so that every frame is sent. |
 //! | firmware with a main loop | [`io::Driver`], which is an `embedded-can` controller | Set up the UART, and read often enough. |
 //! | async firmware | [`io::AsyncReader`] and [`io::AsyncWriter`] | Set up the UART, and split it in two halves. |
 //! | an interrupt or DMA handler | [`ascii::Decoder`] and [`ascii::Codec`] | Move the bytes. The decoder takes any number at a time, and never waits. |

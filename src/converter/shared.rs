@@ -161,8 +161,8 @@ macro_rules! calls_that_never_wait {
             })
         }
 
-        /// Lets this handle and its clones receive only these IDs, from the frames that are already
-        /// queued on. An empty list passes nothing, as in SocketCAN.
+        /// Lets this handle and its clones receive only these IDs. Queued frames with other IDs are
+        /// removed too. An empty list passes nothing, as in SocketCAN.
         ///
         /// The filter is exact and works in software. The converter's own filter stays as it is, so
         /// this does not relieve a serial line that is too slow for its bus.
