@@ -294,3 +294,16 @@ fn a_reset_during_a_plain_reboot_casts_no_doubt_on_the_settings() {
     script.session.reset(script.now);
     assert_eq!(script.events(), []);
 }
+
+#[test]
+fn a_refusal_that_may_be_another_lines_does_not_stop_a_change_that_is_proven_or_harmless() {
+    let checksum = Command::SetSerial(with_checksum("115200"));
+    for (command, heard) in [(checksum, "?2\rt00121122FD\r"), (Command::Reboot, "?2\r")] {
+        let mut script = Script::new(Model::I7530);
+        script.request(frame("123#")).unwrap();
+        script.request(command).unwrap();
+        script.hear(heard);
+        let expected = [LineEvent::Rebooting, LineEvent::Ready];
+        assert_eq!(script.pass(3000), expected[usize::from(command == checksum)..]);
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use icpdas_can::ascii::{Codec, Command};
+use icpdas_can::ascii::{Codec, Command, PortSettings};
 use icpdas_can::device::SerialSettings;
 use icpdas_can::host::{Echo, LineEvent, LineSession};
 use icpdas_can::{Instant, Model};
@@ -154,7 +154,7 @@ fn the_end_of_a_frame_is_not_taken_for_an_echo() {
     let mut script = script(Echo::On);
     assert_eq!(script.hear("t12310"), []);
     script.request(Command::ClearOverflow).unwrap();
-    assert_eq!(script.hear("C\rC\r"), [received("123#0C")]);
+    assert_eq!((script.hear("C\r"), script.hear("C\r")), (vec![received("123#0C")], vec![]));
 }
 
 #[test]
@@ -224,4 +224,32 @@ fn a_good_echo_ends_the_doubt_that_a_damaged_one_has_cast() {
     }
     assert_eq!(texts(&script.hear("t0*10\rt777111\rt4443444444\r")), ["bad", "444#444444"]);
     assert_eq!(script.hear("t33323333\rt4443444444\r"), []);
+}
+
+#[test]
+fn a_status_casts_no_doubt_on_the_echoes_behind_its_request() {
+    let mut script = script(Echo::Auto);
+    for line in [Command::ReadStatus, frame("111#").into(), frame("222#2222").into()] {
+        script.request(line).unwrap();
+    }
+    assert!(matches!(script.hear("S\r!50000000\r")[..], [LineEvent::Status(_)]));
+    assert_eq!(texts(&script.hear("t22222222\r")), ["222#2222"]);
+    assert_eq!(script.hear("t1110\rt22222222\r"), []);
+}
+
+#[test]
+fn an_echo_may_come_before_the_cr_of_its_line_has_been_polled() {
+    let mut script = script(Echo::On);
+    script.session.send(script.now, &frame("123#")).unwrap();
+    assert_eq!(script.session.poll_bytes(&mut [0; 5]), 5);
+    assert_eq!(texts(&script.hear("t1230t4560\r")), ["456#"]);
+}
+
+#[test]
+fn an_echo_that_is_given_up_does_not_make_the_line_seem_busy() {
+    let mut script = script(Echo::On);
+    let port = PortSettings::new(Model::I7530).with_uart("9600".parse().unwrap());
+    script.request(Command::SetSerial(port)).unwrap();
+    while !script.wait().contains(&LineEvent::Ready) {}
+    assert_eq!(texts(&script.hear("E122334455\r")), ["12233445#R5"]);
 }

@@ -161,6 +161,7 @@ fn a_full_queue_takes_no_part_of_a_line() {
     let sent = std::iter::repeat_with(|| session.send(Instant::ZERO, &frame("123#")));
     assert_eq!(sent.take(11).last(), Some(Err(LineRequestError::Full)));
     assert_eq!(session.poll_bytes(&mut [0; 64]), 60);
+    assert!((0..8).all(|_| session.send(Instant::ZERO, &frame("123#11")).is_ok()));
     assert!(matches!(
         session.request(Instant::ZERO, &Command::ReadStatus),
         Err(LineRequestError::Unsupported(_))

@@ -63,7 +63,9 @@ fn a_cancelled_job_that_has_begun_is_completed_and_no_other_is_touched() {
     let jobs = [change(Bitrate::K250), change(Bitrate::K500), Task::Status, Task::Close];
     let [begun, waiting, status, close] = jobs.map(|task| submit(&mut line, task));
     let now = line.now();
-    [begun, waiting, close].into_iter().for_each(|job| line.host.engine.abandon(now, job));
+    for job in [begun, waiting, close] {
+        line.host.engine.abandon(now, job);
+    }
 
     wait(&mut line, |engine| engine.poll_outcome(status)).unwrap();
     assert_eq!((saves(&line), line.device.model.status().bitrate()), (1, Bitrate::K250.into()));
@@ -97,9 +99,11 @@ fn a_full_queue_counts_what_it_drops_and_keeps_room_for_a_thousand_reports() {
 
     let rest: Vec<_> = iter::from_fn(|| reports.pop(idle)).skip(QUEUE_LIMIT).collect();
     assert_eq!((&rest[0], rest.len()), (&Event::Dropped { frames: 7 }, 1000));
+    assert_eq!(reports.counts(idle).unread, 0);
     host.engine.handle_timeout(Instant::from_millis(5000));
     host.serve(Instant::from_millis(5000));
     assert_eq!((host.notes("1 frame dropped"), host.notes("4 frames dropped")), (3, 1));
+    assert_eq!(host.notes("such reports"), 1);
     assert_eq!(host.notes("the link is up again (the latest of 1997 such reports)"), 1);
 }
 
@@ -154,4 +158,29 @@ fn frames_that_wait_for_the_link_are_bounded_and_keep_to_the_receive_limit() {
         (0..frames).for_each(|_| reports.frame(Instant::ZERO, numbered(0), None));
         assert_eq!(reports.counts(host.inbox).unread, unread);
     }
+}
+
+#[test]
+fn a_flush_gives_up_on_a_converter_that_talks_and_takes_no_frame() {
+    let mut line = Line::new(1, Host::new("I-7530@pty", false), Script::default());
+    line.device.say(b"t1230\r");
+    open(&mut line).unwrap();
+    send(&mut line, 0);
+    let job = submit(&mut line, Task::Flush);
+    for has_ended in [false, false, false, true] {
+        line.device.say(b"t1230\r");
+        line.run_for(ms(1000));
+        let outcome = line.host.engine.poll_outcome(job).and_then(kind);
+        assert_eq!(outcome, has_ended.then_some(ErrorKind::Stalled));
+    }
+}
+
+#[test]
+fn a_call_that_changes_nothing_wakes_nobody() {
+    let mut line = opened(false, "");
+    line.run_for(ms(100));
+    let (now, engine) = (line.now(), &mut line.host.engine);
+    engine.set_receive_limit(now, None);
+    let news = engine.take_news();
+    assert!(!(news.for_receivers || news.for_callers || news.for_writers || news.for_driver));
 }

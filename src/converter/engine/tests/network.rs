@@ -94,9 +94,9 @@ impl Network {
         self.module.handle_frame(self.now, &numbered(number));
     }
 
-    /// The data connection brings these bytes.
-    pub fn say(&mut self, bytes: &[u8]) {
-        let ticket = self.sockets[0].unwrap().ticket;
+    /// The connection to a port brings these bytes.
+    pub fn say(&mut self, port: Port, bytes: &[u8]) {
+        let ticket = port.of(&mut self.sockets).unwrap().ticket;
         self.host.engine.handle_bytes(self.now, SystemTime::UNIX_EPOCH, ticket, bytes);
     }
 
@@ -143,8 +143,9 @@ impl Network {
                 self.host.engine.handle_opened(self.now, ticket, result);
             }
             Order::Close { port, .. } => {
-                let socket = port.of(&mut self.sockets).take();
-                socket.into_iter().for_each(|socket| self.module.disconnect(socket.connection));
+                if let Some(socket) = port.of(&mut self.sockets).take() {
+                    self.module.disconnect(socket.connection);
+                }
             }
         }
     }

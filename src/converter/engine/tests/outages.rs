@@ -182,3 +182,17 @@ fn the_end_of_the_link_tells_what_was_held_back_for_a_summary() {
     line.run_for(Duration::ZERO);
     assert!(matches!(line.host.events[..], [_, _, _, Event::BadLines { count: 2, .. }]));
 }
+
+#[test]
+fn a_lost_port_is_closed_and_late_news_of_it_is_ignored() {
+    let mut line = opened(false, "reconnect=on");
+    let (now, old) = (line.now(), line.host.ticket.unwrap());
+    line.host.engine.handle_closed(now, old, &Ok(()));
+    line.run_for(Duration::ZERO);
+    assert_eq!(line.host.ticket, None);
+
+    assert!(line.run_until(MINUTE, |line| line.host.engine.is_up()));
+    let now = line.now();
+    line.host.engine.handle_closed(now, old, &Ok(()));
+    assert!(line.host.engine.is_up());
+}

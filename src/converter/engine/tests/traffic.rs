@@ -133,7 +133,7 @@ fn a_refusal_is_a_frames_only_while_one_is_unconfirmed() {
             (1.., Some(Event::Refused { frame, .. })) => {
                 assert_eq!(frame, (frames == 1).then(|| numbered(0)));
             }
-            other => unreachable!("{other:?}"),
+            other => std::panic!("{other:?}"),
         }
         run(&mut line, Task::Flush).unwrap();
         assert_eq!(line.host.engine.take_send_failure().is_err(), frames > 0);

@@ -79,13 +79,13 @@ fn a_read_only_link_opens_the_data_port_alone() {
 #[test]
 fn only_an_error_before_any_frame_shows_the_wrong_port() {
     let mut network = Network::opened("", Path::Clear);
-    network.say(b"t1230\r?2\rt12G0\r");
-    network.say(b"ERROR\r");
+    network.say(Port::Data, b"t1230\r?2\rt12G0\r");
+    network.say(Port::Data, b"ERROR\r");
     let counts = network.host.counts();
     assert_eq!((counts.received, counts.refused, counts.bad_lines, counts.outages), (1, 1, 2, 0));
 
     let mut network = Network::opened("", Path::Clear);
-    network.say(b"ERROR");
+    network.say(Port::Data, b"ERROR");
     assert_eq!(network.time(Task::Status).0, Some(ErrorKind::WrongPort));
 }
 
@@ -294,4 +294,15 @@ fn the_rate_in_force_is_the_one_that_was_named_or_the_nearest() {
             Bitrate::new(in_force)
         );
     }
+}
+
+#[test]
+fn a_damaged_reply_fails_its_request_and_the_next_gets_a_new_connection() {
+    let mut network = Network::opened("", Path::Clear);
+    network.offer(0);
+    let job = network.host.engine.submit(network.now, Task::Status).unwrap();
+    network.pass(10);
+    network.say(Port::Config, b"!8zC00000\r");
+    assert_eq!(kind(network.wait(|engine| engine.poll_outcome(job))), Some(ErrorKind::Damaged));
+    assert_eq!(network.time(Task::Status).0, None);
 }
