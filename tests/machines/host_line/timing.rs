@@ -127,9 +127,10 @@ fn a_poll_counts_from_the_next_call_that_tells_the_time() {
 fn the_wait_for_a_status_runs_from_its_own_echo_and_no_later_one() {
     let session = LineSession::new(Codec::new(Model::I7530), Instant::ZERO);
     let mut script = Script::with(session.with_echo(Echo::On));
+    let echoed_at = script.now + ms(900);
     for line in [Command::ReadStatus, frame("123#").into()] {
         let echo = script.request(line).unwrap();
         assert_eq!((script.pass(900), script.hear(&echo)), (vec![], vec![]));
     }
-    assert_eq!(script.session.deadline(), Some(script.now + (reply_time_behind(0) - ms(900))));
+    assert_eq!(script.session.deadline(), Some(echoed_at + reply_time_behind(0)));
 }

@@ -214,7 +214,7 @@ fn a_module_that_does_not_come_back_from_its_reboot_is_given_up() {
     *network.module =
         EthernetDevice::new(EthernetSettings::default().with_reboot_time(10 * MINUTE));
     network.open().unwrap();
-    // The timeout, and the 15 s that a reboot is assumed to take at most.
+    // The timeout, and the 15 s that a reboot is given.
     let (kind, millis) = network.time(Task::Change(Change::Reboot));
     assert!(kind == Some(ErrorKind::Unreachable) && (18_000..18_500).contains(&millis), "{millis}");
     assert!(network.host.engine.is_over());
