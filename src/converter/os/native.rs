@@ -151,8 +151,12 @@ impl Drop for Claim {
 
 fn open_error(path: &str, cause: &io::Error) -> Error {
     use io::ErrorKind::{IsADirectory, NotFound, PermissionDenied, ResourceBusy, WouldBlock};
-    let in_use =
-        || (ErrorKind::PortInUse, "it is in use, by another program or by this one".into());
+    let in_use = || {
+        (
+            ErrorKind::PortInUse,
+            "it is in use; check which program has it open, this one included".into(),
+        )
+    };
     let (kind, why): (_, String) = match cause.kind() {
         NotFound | IsADirectory => {
             let others = match serial_ports().join(", ") {
