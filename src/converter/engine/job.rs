@@ -40,15 +40,34 @@ enum Step {
 #[derive(Debug, Default)]
 pub(super) struct Rates {
     /// The user-defined rate that is saved.
-    pub user: Option<Bitrate>,
+    user: Option<Bitrate>,
     /// Whether the rate in force lasts only until a reboot, so that the saved one may differ.
     is_temporary: bool,
+}
+
+impl Rates {
+    /// An outage may cut a command off, so until it has ended neither outcome is relied on.
+    const fn begin(&mut self, command: &Command) {
+        match command {
+            Command::SaveUserBitrate(_) => self.user = None,
+            Command::SetCan(_) => self.is_temporary = true,
+            _ => {}
+        }
+    }
+
+    fn end(&mut self, command: &Command) {
+        if let Command::SaveUserBitrate(rate) = *command {
+            self.user = Some(rate);
+        }
+        self.is_temporary &= !command.reboots();
+    }
 }
 
 #[derive(Debug)]
 pub(super) struct Job {
     pub task: Task,
     steps: VecDeque<Step>,
+    under_way: Option<Command>,
     pub outcome: Outcome,
 }
 
@@ -81,20 +100,25 @@ impl Job {
                 [vec![Step::Ask(Request::Confirm)], plan(&change, connection)?].concat()
             }
         };
-        Ok(Self { task, steps: steps.into(), outcome })
+        Ok(Self { task, steps: steps.into(), under_way: None, outcome })
     }
 
-    /// The next request, or none when the job is done.
+    /// The next request after one that has succeeded, or none when the job is done.
     pub(super) fn next(&mut self, cx: &Context, rates: &mut Rates) -> Result<Option<Request>> {
         let is_modbus = cx.connection.modbus().is_some();
         let shown = cx.status.map(crate::Status::bitrate);
-        if let Some(block) = cx.block {
-            rates.user = block.user_bitrate();
+        if let Some(command) = self.under_way.take() {
+            rates.end(&command);
         }
+        let user = match cx.block {
+            Some(block) => block.user_bitrate(),
+            // One that does not use the rate may be a spare, which has never been given it.
+            None => rates.user.filter(|_| shown == Some(BitrateSetting::UserDefined)),
+        };
         while let Some(step) = self.steps.pop_front() {
             let request = match step {
                 Step::Ask(request) => request,
-                Step::SaveUserBitrate(rate) if rates.user.replace(rate) == Some(rate) => continue,
+                Step::SaveUserBitrate(rate) if user == Some(rate) => continue,
                 Step::SaveUserBitrate(rate) if is_modbus => {
                     Request::Modbus(modbus::Command::SaveUserBitrate(rate))
                 }
@@ -112,8 +136,7 @@ impl Job {
                 }
             };
             if let Request::Line(command) = request {
-                let is_set = rates.is_temporary || matches!(command, Command::SetCan(_));
-                rates.is_temporary = is_set && !command.reboots();
+                rates.begin(self.under_way.insert(command));
             }
             self.outcome.changed.eeprom_writes += u8::from(match request {
                 Request::Line(command) => command.writes_eeprom(),

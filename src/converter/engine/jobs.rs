@@ -114,20 +114,14 @@ impl Jobs {
     }
 
     fn end(&mut self, cx: &mut Context, entry: &Entry, result: Result<Outcome>) {
-        if let Task::Change(change) = entry.job.task {
-            match &result {
-                // A new link must not go back to a rate that the program has changed since.
-                Ok(outcome) => {
-                    cx.connection.bitrate = cx.connection.bitrate.and_then(|kept| match change {
-                        Change::SaveBitrate(BitrateSetting::Fixed(rate)) => Some(rate),
-                        Change::SaveBitrate(_) | Change::SetCan(_) => None,
-                        Change::Ethernet(_) if outcome.changed.eeprom_writes > 0 => None,
-                        _ => Some(kept),
-                    });
-                }
-                Err(cause) if cause.kind() == ErrorKind::Refused => self.rates.user = None,
-                Err(_) => {}
-            }
+        if let (Task::Change(change), Ok(outcome)) = (entry.job.task, &result) {
+            // A new link must not go back to a rate that the program has changed since.
+            cx.connection.bitrate = cx.connection.bitrate.and_then(|kept| match change {
+                Change::SaveBitrate(BitrateSetting::Fixed(rate)) => Some(rate),
+                Change::SaveBitrate(_) | Change::SetCan(_) => None,
+                Change::Ethernet(_) if outcome.changed.eeprom_writes > 0 => None,
+                _ => Some(kept),
+            });
         }
         if entry.is_awaited {
             self.ended.insert(entry.id, result);

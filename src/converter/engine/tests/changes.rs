@@ -39,6 +39,35 @@ fn a_user_defined_rate_is_not_written_again_on_reconnecting() {
 }
 
 #[test]
+fn a_user_defined_rate_is_written_to_a_spare_that_takes_the_converters_place() {
+    for is_modbus in [false, true] {
+        let mut line = opened(is_modbus, "bitrate=40k,reconnect=on");
+        line.device = serial_line(1, is_modbus, 115_200, "").device;
+        line.power_cycle(Side::Device, ms(5000));
+        assert!(line.run_until(MINUTE, |line| line.host.events.contains(&Event::Up)));
+        assert_eq!(line.device.model.settings().user_bitrate().bits_per_second(), 40_000);
+    }
+}
+
+#[test]
+fn a_user_defined_rate_whose_write_was_cut_off_is_written_at_the_next_try() {
+    let [old, new] = [40_000, 60_000].map(|rate| Bitrate::new(rate).unwrap());
+    let save = |rate: Bitrate| Task::Change(Change::SaveBitrate(rate.into()));
+    for (is_modbus, retried) in [(false, old), (false, new), (true, old), (true, new)] {
+        for cut_after in (0..12).map(ms) {
+            let mut line = opened(is_modbus, "reconnect=on");
+            run(&mut line, save(old)).unwrap();
+            submit(&mut line, save(new));
+            line.run_for(cut_after);
+            line.power_cycle(Side::Device, ms(10_000));
+            assert!(line.run_until(MINUTE, |line| line.host.events.contains(&Event::Up)));
+            run(&mut line, save(retried)).unwrap();
+            assert_eq!(line.device.model.settings().user_bitrate(), retried, "{cut_after:?}");
+        }
+    }
+}
+
+#[test]
 fn frames_sent_during_a_change_wait_for_it() {
     let mut line = serial_line(1, false, 115_200, "");
     open(&mut line).unwrap();
@@ -69,6 +98,7 @@ fn a_bit_rate_is_written_only_where_it_differs() {
             assert_eq!(line.host.events, vec![Event::Rebooting; total]);
         }
         assert_eq!(line.device.model.settings().user_bitrate(), user);
+        assert_eq!(line.host.warnings(), [""; 0]);
     }
 }
 
@@ -156,4 +186,23 @@ fn a_rate_that_was_tried_until_the_reboot_is_saved_although_the_status_shows_it(
         (writes, line.device.model.settings().bitrate()),
         ([0, 0, 1, 0], Bitrate::K500.into())
     );
+}
+
+#[test]
+fn a_rate_that_was_tried_is_still_saved_after_a_save_that_never_arrived() {
+    let host = Host::new("I-7530@pty,reconnect=on", false);
+    let mut line = Line::new(1, host, Device::new(settings("model = 'I-7530'")));
+    open(&mut line).unwrap();
+    let can = crate::ascii::CanSettings::new(Model::I7530).with_bitrate(Bitrate::K500);
+    run(&mut line, Task::Change(Change::SetCan(can))).unwrap();
+    let save = Task::Change(Change::SaveBitrate(Bitrate::K500.into()));
+    submit(&mut line, save);
+    assert!(line.run_until(MINUTE, |line| line.host.notes("writing the EEPROM") == 1));
+    let (now, ticket) = (line.now(), line.host.ticket.unwrap());
+    line.host.engine.handle_closed(now, ticket, &Ok(()));
+    line.empty();
+    assert!(line.run_until(MINUTE, |line| line.host.events.contains(&Event::Up)));
+    assert_eq!(saves(&line), 0);
+    run(&mut line, save).unwrap();
+    assert_eq!(line.device.model.settings().bitrate(), Bitrate::K500.into());
 }
