@@ -47,13 +47,12 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         let back_off = core::mem::take(&mut self.inbox.back_off);
         let Some(exception) = reply.exception() else { return self.take_records(now, reply) };
         self.inbox.seemed_empty = true;
-        self.pause_polling(now, back_off);
-        if exception != Exception::ILLEGAL_DATA_VALUE {
-            self.inbox.back_off = (2 * back_off).clamp(20_000, LONGEST_BACK_OFF_MICROS);
-            self.report_failure(ModbusOperation::Receive, ModbusError::Refused(exception));
-        } else if back_off > 0 {
-            self.pause_polling(now, 0);
+        if exception == Exception::ILLEGAL_DATA_VALUE {
+            return self.pause_polling(now, 0);
         }
+        self.pause_polling(now, back_off);
+        self.inbox.back_off = (2 * back_off).clamp(20_000, LONGEST_BACK_OFF_MICROS);
+        self.report_failure(ModbusOperation::Receive, ModbusError::Refused(exception));
     }
 
     /// Takes the records of a reply that comes after its read has ended, and says whether it is one.

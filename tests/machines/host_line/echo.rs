@@ -253,3 +253,33 @@ fn an_echo_that_is_given_up_does_not_make_the_line_seem_busy() {
     while !script.wait().contains(&LineEvent::Ready) {}
     assert_eq!(texts(&script.hear("E122334455\r")), ["12233445#R5"]);
 }
+
+#[test]
+fn a_missing_echo_of_a_status_request_counts_once_with_checksums_too() {
+    let codec = Codec::new(Model::I7530).with_checksum(true).unwrap();
+    let mut script = Script::with(LineSession::new(codec, Instant::ZERO).with_echo(Echo::Auto));
+    for echo in ["S53\r", ""] {
+        script.request(Command::ReadStatus).unwrap();
+        let heard = script.hear(&format!("{echo}!50000000A6\r"));
+        assert!(matches!(heard[..], [LineEvent::Status(_)]));
+    }
+    script.pass(3000);
+    assert!(script.session.hears_echo());
+}
+
+#[test]
+fn a_line_with_a_gap_is_an_echo_only_if_no_converter_could_have_sent_it() {
+    let mut script = script(Echo::On);
+    assert_eq!(script.request(frame("123#1122")).unwrap(), "t12321122\r");
+    assert_eq!(script.hear("t123112\r"), [received("123#12")]);
+    assert_eq!(script.hear("t1232112\r"), []);
+}
+
+#[test]
+fn the_echo_after_a_damaged_one_may_be_that_of_an_equal_later_line() {
+    let mut script = script(Echo::On);
+    for text in ["001#", "001#", "777#11"] {
+        script.request(frame(text)).unwrap();
+    }
+    assert_eq!(texts(&script.hear("t0*10\rt0010\rt777111\r")), ["bad"]);
+}

@@ -134,3 +134,14 @@ fn the_wait_for_a_status_runs_from_its_own_echo_and_no_later_one() {
     }
     assert_eq!(script.session.deadline(), Some(echoed_at + reply_time_behind(0)));
 }
+
+#[test]
+fn a_short_silence_after_opening_shows_that_the_next_line_is_whole() {
+    for (silence, is_frame) in [(45, false), (55, true)] {
+        let session = LineSession::new(Codec::new(Model::I7530), Instant::ZERO);
+        let mut script = Script { session, now: Instant::ZERO };
+        script.pass(silence);
+        let events = script.hear("E122334455\r");
+        assert_eq!(matches!(events[..], [LineEvent::Frame { .. }]), is_frame, "{events:?}");
+    }
+}

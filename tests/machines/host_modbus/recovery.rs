@@ -301,3 +301,32 @@ fn late_slots_are_not_taken_for_the_fifo_read_before_them() {
     script.reply(&fifo_reply(0..2));
     assert_eq!(script.received(), b"");
 }
+
+#[test]
+fn a_stray_reply_that_holds_no_whole_records_reports_no_loss() {
+    for stray in [format!("01 03 12 {}", record(1)), format!("01 04 14 {} 0000", record(1))] {
+        let mut script = Script::polling();
+        script.exchange(READ_13, &fifo_reply(0..1));
+        script.reply(&stray);
+        assert!(matches!(script.events()[..], [ModbusEvent::Unmatched { .. }]), "{stray}");
+    }
+}
+
+#[test]
+fn the_link_timeout_ends_a_read_but_leaves_a_probe_its_chance() {
+    let mut script = Script::new(|session| session.with_link_timeout(ms(100)));
+    script.expect(READ_13);
+    script.pause(ms(110));
+    assert!(matches!(
+        script.events()[..],
+        [ModbusEvent::FramesPossiblyLost { .. }, ModbusEvent::LinkDown]
+    ));
+
+    let mut script = Script::new(|session| session.with_timeout(ms(60)).with_link_timeout(ms(100)));
+    script.expect(READ_13);
+    script.expect_probe(1);
+    script.pause(ms(30));
+    assert_eq!(script.events().last(), Some(&ModbusEvent::LinkDown));
+    script.answer_probe(1);
+    assert_eq!(script.events(), [ModbusEvent::LinkUp]);
+}

@@ -196,3 +196,16 @@ fn a_lost_port_is_closed_and_late_news_of_it_is_ignored() {
     line.host.engine.handle_closed(now, old, &Ok(()));
     assert!(line.host.engine.is_up());
 }
+
+#[test]
+fn a_port_that_takes_no_bytes_ends_the_link_in_the_end_although_frames_come() {
+    let mut line = opened(false, "");
+    let now = line.now();
+    line.device.bus.start_traffic(now, ms(1000));
+    line.refuse_writes(Side::Host, 600 * MINUTE);
+    send_for(&mut line, ms(2000), ms(1), &mut Vec::new());
+    assert!(!line.run_until(MINUTE, |line| line.host.engine.is_over()));
+    assert!(line.run_until(599 * MINUTE, |line| line.host.engine.is_over()));
+    let last = line.host.events.last().unwrap();
+    assert!(matches!(last, Event::Down(cause) if cause.kind() == ErrorKind::Stalled), "{last}");
+}

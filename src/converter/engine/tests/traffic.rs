@@ -175,3 +175,14 @@ fn a_fast_sender_fills_the_line() {
     let sent = line.record.sent(Side::Host).len() - before;
     assert!(sent > 11_520 * 3 / 2 * 94 / 100, "{sent}");
 }
+
+#[test]
+fn the_tail_of_a_line_is_reported_only_to_a_program_that_wants_frames() {
+    for (keys, bad_lines) in [("receive=on", 2), ("receive=off", 1)] {
+        let mut line =
+            Line::new(1, Host::new(&format!("I-7530@pty,{keys}"), false), Script::default());
+        line.device.say(b"1122\r!50000000\rt12G0\r");
+        line.run_for(ms(100));
+        assert_eq!(line.host.counts().bad_lines, bad_lines, "{keys}");
+    }
+}

@@ -109,7 +109,8 @@ fn once_the_witness_is_lost_only_frames_keep_the_link_up() {
     }
     assert!(network.host.engine.is_up());
     network.pass(200);
-    assert_eq!(network.time(Task::Status).0, Some(ErrorKind::NoAnswer));
+    let last = network.host.events.last();
+    assert!(matches!(last, Some(Event::Down(cause)) if cause.kind() == ErrorKind::NoAnswer));
 }
 
 #[test]
