@@ -33,9 +33,12 @@ fn a_sender_that_waits_is_woken_when_there_is_room_and_not_before() {
 
 #[test]
 fn a_call_says_why_the_link_cannot_serve_it() {
-    let mut line = opened(false, "");
-    submit(&mut line, Task::Close);
-    assert_eq!(send(&mut line, 0).and_then(kind), Some(ErrorKind::Closed));
+    for unconfirmed in [0, 1] {
+        let mut line = opened(false, "");
+        (0..unconfirmed).for_each(|number| drop(send(&mut line, number)));
+        submit(&mut line, Task::Close);
+        assert_eq!(send(&mut line, 0).and_then(kind), Some(ErrorKind::Closed));
+    }
 
     for (keys, cause) in
         [("reconnect=off", ErrorKind::NoAnswer), ("reconnect=on", ErrorKind::Disconnected)]
@@ -183,4 +186,13 @@ fn a_call_that_changes_nothing_wakes_nobody() {
     engine.set_receive_limit(now, None);
     let news = engine.take_news();
     assert!(!(news.for_receivers || news.for_callers || news.for_writers || news.for_driver));
+}
+
+#[test]
+fn a_flush_does_not_wait_for_frames_that_are_sent_after_it() {
+    let mut line = opened(false, "");
+    send(&mut line, 0);
+    let flush = submit(&mut line, Task::Flush);
+    send_for(&mut line, ms(100), ms(1), &mut Vec::new());
+    assert!(matches!(line.host.engine.poll_outcome(flush), Some(Ok(_))));
 }

@@ -131,6 +131,8 @@ fn each_change_does_what_it_says_or_is_refused_unsent() {
                 PortSettings::with_timestamps,
             ];
             refused.extend(switched.map(|switch| Change::SavePort(switch(port, true))));
+            let advice = run(&mut line, Task::Change(Change::Clear)).unwrap_err().to_string();
+            assert!(advice.contains("a reboot does"), "{advice}");
             run(&mut line, Task::Change(Change::RestartCan)).unwrap();
             assert!(matches!(line.device.events[..], [SerialEvent::ConfigureCan { .. }]));
         } else {

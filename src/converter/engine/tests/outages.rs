@@ -209,3 +209,13 @@ fn a_port_that_takes_no_bytes_ends_the_link_in_the_end_although_frames_come() {
     let last = line.host.events.last().unwrap();
     assert!(matches!(last, Event::Down(cause) if cause.kind() == ErrorKind::Stalled), "{last}");
 }
+
+#[test]
+fn a_converter_that_has_missed_a_request_gets_no_change() {
+    let mut line = opened(false, "");
+    line.power_cycle(Side::Device, MINUTE);
+    line.run_for(ms(800));
+    let port = PortSettings::new(Model::I7530AMr).with_uart("9600".parse().unwrap());
+    let cause = kind(run(&mut line, Task::Change(Change::SavePort(port))));
+    assert_eq!((cause, line.host.notes("writing the EEPROM")), (Some(ErrorKind::NoAnswer), 0));
+}

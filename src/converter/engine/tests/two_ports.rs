@@ -307,3 +307,21 @@ fn a_damaged_reply_fails_its_request_and_the_next_gets_a_new_connection() {
     assert_eq!(kind(network.wait(|engine| engine.poll_outcome(job))), Some(ErrorKind::Damaged));
     assert_eq!(network.time(Task::Status).0, None);
 }
+
+#[test]
+fn a_timestamp_that_nothing_has_turned_on_makes_a_bad_line() {
+    let mut network = Network::opened("", Path::Clear);
+    network.say(Port::Data, b"t123000000001\r");
+    let counts = network.host.counts();
+    assert_eq!((counts.received, counts.bad_lines), (0, 1));
+}
+
+#[test]
+fn a_link_that_has_ended_waits_for_nothing() {
+    for config in [Path::Clear, Path::Refused] {
+        let mut network = Network::opened("", config);
+        network.hang_up(Port::Data);
+        network.pass(10);
+        assert_eq!((network.host.engine.is_over(), network.host.engine.deadline()), (true, None));
+    }
+}
