@@ -9,7 +9,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, ValueEnum};
 use icpdas_can::ascii::{Codec, Command, Decoder, LineItem, Message};
-use icpdas_can::{Frame, Status, Timestamp, TimestampUnwrapper};
+use icpdas_can::{CanPort, Frame, Status, Timestamp, TimestampUnwrapper};
 
 use crate::common::any_model::AnyModel;
 use crate::common::line_flags::LineFlags;
@@ -49,6 +49,9 @@ enum Sender {
 }
 
 type StampedFrame = (Frame, Option<Timestamp>);
+
+/// A frame with its port, and its time in microseconds.
+type Logged<F> = (CanPort, F, u64);
 
 pub fn run(args: &Args) -> Outcome {
     let piped = (!io::stdin().is_terminal()).then_some(Path::new("-"));
@@ -108,25 +111,39 @@ fn decode<T: LineItem + Display>(
     lines::for_each_line(input, &mut BufWriter::new(io::stdout().lock()), |out, line| {
         for mut bytes in [line.text, b"\r"] {
             for item in decoder.feed(&mut bytes) {
-                if let Some((frame, ticks)) = item.as_ref().ok().and_then(as_frame) {
+                let logged = |item: &T| {
+                    let (frame, ticks) = as_frame(item)?;
                     let captured = line.time.unwrap_or_default().as_micros() as u64;
-                    log::write_frame(out, ticks.map_or(captured, |at| clock.extend(at)), &frame)?;
-                    continue;
-                }
-                // Keeps the two streams in order on a terminal.
-                out.flush()?;
-                match item {
-                    Ok(other) => note!("{other}"),
-                    Err(cause) => {
-                        note!("line {}: {cause}", line.number);
-                        status = ExitCode::FAILURE;
-                    }
+                    Some((CanPort::Can1, frame, ticks.map_or(captured, |at| clock.extend(at))))
+                };
+                if !tell(out, format_args!("line {}", line.number), item, logged)? {
+                    status = ExitCode::FAILURE;
                 }
             }
         }
         Ok(())
     })?;
     Ok(status)
+}
+
+/// Writes a frame to `out` as a log, and all else to stderr. Returns whether `item` was good.
+fn tell<T: Display, F: Display>(
+    out: &mut impl Write,
+    place: impl Display,
+    item: Result<T, impl Display>,
+    as_frame: impl FnOnce(&T) -> Option<Logged<F>>,
+) -> io::Result<bool> {
+    if let Some((port, frame, micros)) = item.as_ref().ok().and_then(as_frame) {
+        return log::write_on_port(out, micros, port, &frame).map(|()| true);
+    }
+    // Keeps the two streams in order on a terminal.
+    out.flush()?;
+    let is_good = item.is_ok();
+    match item {
+        Ok(other) => note!("{other}"),
+        Err(cause) => note!("{place}: {cause}"),
+    }
+    Ok(is_good)
 }
 
 /// The four kinds of frame and, from a device, a status, as the flags would have them written.

@@ -5,13 +5,10 @@ use std::io::{self, BufWriter, Read, StdoutLock, Write};
 use std::process::ExitCode;
 
 use icpdas_can::i7565h::{self, Command, StreamItem, Variant};
-use icpdas_can::{AnyFrame, CanPort, ecan200fd};
+use icpdas_can::{AnyFrame, CanPort, Frame, ecan200fd};
 
-use super::{SAMPLE, Sender};
-use crate::common::{Fallible, Outcome, log, note, text};
-
-/// A frame with its port, and its time in microseconds.
-type Logged = (CanPort, AnyFrame, u64);
+use super::{Logged, SAMPLE, Sender, tell};
+use crate::common::{Fallible, Outcome, note, text};
 
 pub fn ecan200fd(input: impl Read) -> Outcome {
     let (mut decoder, mut report) = (ecan200fd::Decoder::new(), Report::new());
@@ -26,10 +23,10 @@ pub fn ecan200fd(input: impl Read) -> Outcome {
 pub fn i7565h(input: impl Read, variant: Variant, from: Sender) -> Outcome {
     match from {
         Sender::Device => i7565h_items(input, variant, |record: &i7565h::Record| {
-            Some((record.port(), record.frame().into(), record.ticks()))
+            Some((record.port(), record.frame(), record.ticks()))
         }),
         Sender::Host => i7565h_items(input, variant, |command| match *command {
-            Command::Frame { port, frame } => Some((port, frame.into(), 0)),
+            Command::Frame { port, frame } => Some((port, frame, 0)),
             _ => None,
         }),
     }
@@ -38,55 +35,49 @@ pub fn i7565h(input: impl Read, variant: Variant, from: Sender) -> Outcome {
 fn i7565h_items<T: StreamItem + Display>(
     input: impl Read,
     variant: Variant,
-    as_frame: fn(&T) -> Option<Logged>,
+    as_frame: fn(&T) -> Option<Logged<Frame>>,
 ) -> Outcome {
     let (mut decoder, mut report) = (i7565h::Decoder::new(), Report::new());
+    let mut has_second_port = false;
     report.read(input, |report, bytes| {
-        report.item(decoder.feed(bytes).next(), as_frame)?;
+        let has_ended = report.item(decoder.feed(bytes).next(), |item| {
+            as_frame(item).inspect(|(port, ..)| has_second_port |= *port == CanPort::Can2)
+        })?;
         if decoder.has_lost_place() {
             return Err("the rest is not decoded, since nothing marks where a record starts".into());
         }
-        Ok(())
+        Ok(has_ended)
     })?;
-    if variant == Variant::H1 && report.has_second_port {
+    if variant == Variant::H1 && has_second_port {
         note!("warning: there are frames for port 2, which an I-7565-H1 lacks; is it an H2?");
     }
     Ok(report.end(decoder.finish()))
 }
 
-/// Writes frames to stdout as a log, and all else to stderr.
+/// Follows where in the input each item starts, to name the place of a bad one.
 struct Report {
     out: BufWriter<StdoutLock<'static>>,
     /// The offset of the first byte after the latest item.
     offset: u64,
-    has_item_ended: bool,
-    has_second_port: bool,
     status: ExitCode,
 }
 
 impl Report {
     fn new() -> Self {
-        Self {
-            out: BufWriter::new(io::stdout().lock()),
-            offset: 0,
-            has_item_ended: false,
-            has_second_port: false,
-            status: ExitCode::SUCCESS,
-        }
+        Self { out: BufWriter::new(io::stdout().lock()), offset: 0, status: ExitCode::SUCCESS }
     }
 
-    /// Calls `step`, which decodes at most one item, until all of `input` is used.
+    /// Calls `step` until all of `input` is used. It decodes at most one item, and says if it has.
     fn read(
         &mut self,
         input: impl Read,
-        mut step: impl FnMut(&mut Self, &mut &[u8]) -> Fallible,
+        mut step: impl FnMut(&mut Self, &mut &[u8]) -> Fallible<bool>,
     ) -> Fallible {
         let mut total = 0;
         text::for_each_read(input, |mut bytes| {
             total += bytes.len() as u64;
             while !bytes.is_empty() {
-                step(self, &mut bytes)?;
-                if std::mem::take(&mut self.has_item_ended) {
+                if step(self, &mut bytes)? {
                     self.offset = total - bytes.len() as u64;
                 }
             }
@@ -95,36 +86,23 @@ impl Report {
         })
     }
 
-    fn item<T: Display>(
+    /// Returns whether there was an item.
+    fn item<T: Display, F: Display>(
         &mut self,
         item: Option<Result<T, impl Display>>,
-        as_frame: impl Fn(&T) -> Option<Logged>,
-    ) -> Fallible {
-        let Some(item) = item else { return Ok(()) };
-        self.has_item_ended = true;
-        if let Some((port, frame, micros)) = item.as_ref().ok().and_then(as_frame) {
-            self.has_second_port |= port == CanPort::Can2;
-            return Ok(log::write_on_port(&mut self.out, micros, port, &frame)?);
+        as_frame: impl FnOnce(&T) -> Option<Logged<F>>,
+    ) -> Fallible<bool> {
+        let Some(item) = item else { return Ok(false) };
+        if !tell(&mut self.out, format_args!("byte {}", self.offset), item, as_frame)? {
+            self.status = ExitCode::FAILURE;
         }
-        // Keeps the two streams in order on a terminal.
-        self.out.flush()?;
-        match item {
-            Ok(other) => note!("{other}"),
-            Err(cause) => self.fail(cause),
-        }
-        Ok(())
+        Ok(true)
     }
 
-    fn fail(&mut self, cause: impl Display) {
+    fn end(self, unfinished: Option<impl Display>) -> ExitCode {
+        let Some(cause) = unfinished else { return self.status };
         note!("byte {}: {cause}", self.offset);
-        self.status = ExitCode::FAILURE;
-    }
-
-    fn end(mut self, unfinished: Option<impl Display>) -> ExitCode {
-        if let Some(cause) = unfinished {
-            self.fail(cause);
-        }
-        self.status
+        ExitCode::FAILURE
     }
 }
 
