@@ -61,7 +61,7 @@ mod tokio;
 pub use self::tokio::{Frames, TokioConverter};
 pub use blocking::Converter;
 pub use change::{Change, Changed};
-pub use connection::{Connection, IntoConnection};
+pub use connection::{Connection, IntoConnection, Pace};
 pub use error::{Error, ErrorKind, Result};
 pub use event::{Counts, Event};
 pub use os::serial_ports;

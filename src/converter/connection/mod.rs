@@ -1,6 +1,7 @@
 //! Which converter, where, and how it is set up.
 
 mod address;
+mod pace;
 mod text;
 
 use std::format;
@@ -8,6 +9,7 @@ use std::string::{String, ToString};
 use std::time::Duration;
 
 pub(super) use address::Address;
+pub use pace::Pace;
 
 use super::{ErrorKind, Result};
 use crate::ascii::config::CONFIG_PORT;
@@ -24,20 +26,8 @@ use crate::{Bitrate, DataBits, Feature, Firmware, Model, UartSettings};
 /// The address is a serial port (`/dev/ttyUSB0`, `COM3`), or `HOST:PORT` for a serial device
 /// server or an I-7540D. For an I-7540D, `HOST` alone means port 10003.
 ///
-/// | key | says | default |
-/// |---|---|---|
-/// | `baud=9600`, `framing=7E1` | the UART settings that the converter has | the model's factory values |
-/// | `checksum=on`, `timestamps=on` | that the converter's lines have these | `off` |
-/// | `modbus=1` | the unit of an I-7530A-MR in Modbus slave mode | it speaks in lines |
-/// | `config-port=10000` | where an I-7540D takes commands | 10000 |
-/// | `config-only=on` | to open only that configuration port, so no frames pass | `off` |
-/// | `firmware=2.00` | the converter's firmware, which decides what commands it has | the newest |
-/// | `bitrate=500k` | to [set this rate](super::Converter::set_bitrate) on opening | as it is |
-/// | `timeout=500ms` | how long until a converter that does not answer counts as gone | `3s` |
-/// | `reconnect=on` | to open a lost link again, with a growing pause | `off` |
-/// | `echo=on`, `off`, `auto` | whether the serial adapter returns what is sent | `auto` |
-/// | `receive=off` | to queue no frames, and to leave a Modbus FIFO alone | `on` |
-/// | `read-only=on` | never to write a byte | `off` |
+/// Each key has a builder and a reader here, such as [`with_timeout`](Self::with_timeout) and
+/// [`timeout`](Self::timeout). The page `docs/converter.md` of the package has them in one table.
 ///
 /// ```
 /// use icpdas_can::converter::Connection;
@@ -63,6 +53,7 @@ pub struct Connection {
     echo: Echo,
     receive: bool,
     read_only: bool,
+    pace: Pace,
 }
 
 /// How frames and requests travel.
@@ -106,6 +97,7 @@ impl Connection {
             echo: Echo::Auto,
             receive: true,
             read_only: false,
+            pace: Pace::Auto,
         }
     }
 
@@ -231,6 +223,12 @@ impl Connection {
         Self { read_only, ..self }.checked()
     }
 
+    /// Says what holds a sender back.
+    #[must_use]
+    pub fn with_pace(self, pace: Pace) -> Self {
+        Self { pace, ..self }
+    }
+
     /// Returns the converter's model.
     #[must_use]
     pub const fn model(&self) -> Model {
@@ -319,6 +317,12 @@ impl Connection {
     #[must_use]
     pub const fn read_only(&self) -> bool {
         self.read_only
+    }
+
+    /// Returns what holds a sender back.
+    #[must_use]
+    pub const fn pace(&self) -> Pace {
+        self.pace
     }
 
     pub(super) const fn protocol(&self) -> Protocol {

@@ -17,15 +17,38 @@ use crate::{Model, UartSettings};
 const CODECS_ONLY: [&str; 3] = ["I-7565-H1", "I-7565-H2", "ECAN-200-FD"];
 
 struct Key {
-    name: &'static str,
+    /// The key with a sample of its value.
+    sample: &'static str,
+    meaning: &'static str,
     read: fn(Connection, Value<'_>) -> Result<Connection>,
     write: fn(&Connection) -> String,
 }
 
+impl Key {
+    fn name(&self) -> &'static str {
+        self.sample.split_once('=').map_or(self.sample, |(name, _)| name)
+    }
+}
+
+impl Connection {
+    /// Lists the keys for a program's help, each as a sample and its meaning. The wording and the
+    /// order may change.
+    ///
+    /// ```
+    /// use icpdas_can::converter::Connection;
+    ///
+    /// assert!(Connection::keys().any(|(sample, _)| sample.starts_with("baud=")));
+    /// ```
+    pub fn keys() -> impl Iterator<Item = (&'static str, &'static str)> {
+        KEYS.iter().map(|key| (key.sample, key.meaning))
+    }
+}
+
 /// Every key, in the order in which they are written and applied.
-const KEYS: [Key; 14] = [
+const KEYS: &[Key] = &[
     Key {
-        name: "baud",
+        sample: "baud=9600",
+        meaning: "the speed of the converter's UART",
         read: |to, value| {
             let uart = decimal(value.text).and_then(UartSettings::new);
             to.with_uart(uart.ok_or_else(|| value.bad("expected a number such as 9600"))?)
@@ -33,7 +56,8 @@ const KEYS: [Key; 14] = [
         write: |of| of.uart.baud().to_string(),
     },
     Key {
-        name: "framing",
+        sample: "framing=7E1",
+        meaning: "its data bits, parity and stop bits",
         read: |to, value| {
             let uart = format!("{} {}", to.uart.baud(), value.text).parse();
             to.with_uart(uart.map_err(|_| value.bad("expected a form such as 8N1 or 7E2"))?)
@@ -41,17 +65,20 @@ const KEYS: [Key; 14] = [
         write: |of| of.uart.to_string().rsplit(' ').take(1).collect(),
     },
     Key {
-        name: "checksum",
+        sample: "checksum=on",
+        meaning: "its lines end in a checksum",
         read: |to, value| to.with_checksum(value.switch()?),
         write: |of| on_off(of.checksum()).into(),
     },
     Key {
-        name: "timestamps",
+        sample: "timestamps=on",
+        meaning: "its frames carry a timestamp",
         read: |to, value| Ok(to.with_timestamps(value.switch()?)),
         write: |of| on_off(of.timestamps()).into(),
     },
     Key {
-        name: "modbus",
+        sample: "modbus=1",
+        meaning: "it is an I-7530A-MR in Modbus slave mode, with this unit",
         read: |to, value| {
             let unit = value.text.parse().ok().and_then(UnitId::new);
             to.with_modbus(Some(unit.ok_or_else(|| value.bad("expected a unit of 1 to 247"))?))
@@ -59,27 +86,32 @@ const KEYS: [Key; 14] = [
         write: |of| of.modbus.map(|unit| unit.to_string()).unwrap_or_default(),
     },
     Key {
-        name: "config-port",
+        sample: "config-port=10000",
+        meaning: "the port at which an I-7540D takes commands",
         read: |to, value| to.with_config_port(value.text.parse().unwrap_or(0)),
         write: |of| of.config_port.to_string(),
     },
     Key {
-        name: "config-only",
+        sample: "config-only=on",
+        meaning: "open only that port, so that no frames pass",
         read: |to, value| to.with_config_only(value.switch()?),
         write: |of| on_off(of.config_only).into(),
     },
     Key {
-        name: "firmware",
+        sample: "firmware=2.00",
+        meaning: "its firmware, so that a command which it lacks is refused",
         read: |to, value| to.with_firmware(value.parse()?),
         write: |of| of.firmware().to_string(),
     },
     Key {
-        name: "bitrate",
+        sample: "bitrate=500k",
+        meaning: "set this bit rate on opening, and save it if it differs",
         read: |to, value| to.with_bitrate(Some(value.parse()?)),
         write: |of| of.bitrate.map(|rate| rate.to_string()).unwrap_or_default(),
     },
     Key {
-        name: "timeout",
+        sample: "timeout=500ms",
+        meaning: "how long it may stay silent until it counts as gone",
         read: |to, value| to.with_timeout(value.duration()?),
         write: |of| match of.timeout.subsec_millis() {
             0 => format!("{}s", of.timeout.as_secs()),
@@ -87,26 +119,36 @@ const KEYS: [Key; 14] = [
         },
     },
     Key {
-        name: "reconnect",
+        sample: "reconnect=on",
+        meaning: "open a lost link again",
         read: |to, value| Ok(to.with_reconnect(value.switch()?)),
         write: |of| on_off(of.reconnect).into(),
     },
     Key {
-        name: "echo",
+        sample: "echo=on",
+        meaning: "whether the serial adapter returns what is sent: on, off or auto",
         read: |to, value| Ok(to.with_echo(value.one_of(&ECHOES)?)),
         write: |of| {
             ECHOES.iter().filter(|(_, echo)| *echo == of.echo).map(|named| named.0).collect()
         },
     },
     Key {
-        name: "receive",
+        sample: "receive=off",
+        meaning: "take no frames, and leave a Modbus FIFO alone",
         read: |to, value| Ok(to.with_receive(value.switch()?)),
         write: |of| on_off(of.receive).into(),
     },
     Key {
-        name: "read-only",
+        sample: "read-only=on",
+        meaning: "never write a byte",
         read: |to, value| to.with_read_only(value.switch()?),
         write: |of| on_off(of.read_only).into(),
+    },
+    Key {
+        sample: "pace=250k",
+        meaning: "what holds a sender back: auto, off or the rate of the bus",
+        read: |to, value| Ok(to.with_pace(value.parse()?)),
+        write: |of| of.pace.to_string(),
     },
 ];
 
@@ -173,17 +215,17 @@ impl FromStr for Connection {
         for part in parts.filter(|part| !part.is_empty()) {
             let (name, text) = part.split_once('=').unwrap_or((part, ""));
             let (name, text) = (name.trim(), text.trim());
-            let Some(key) = KEYS.iter().find(|key| key.name.eq_ignore_ascii_case(name)) else {
-                let names = Listed(KEYS.iter().map(|key| key.name));
+            let Some(key) = KEYS.iter().find(|key| key.name().eq_ignore_ascii_case(name)) else {
+                let names = Listed(KEYS.iter().map(Key::name));
                 return invalid(format!("there is no key \"{name}\"; the keys are {names}"));
             };
-            if values.iter().any(|value| value.key == key.name) {
-                return invalid(format!("the key \"{}\" is given twice", key.name));
+            if values.iter().any(|value| value.key == key.name()) {
+                return invalid(format!("the key \"{}\" is given twice", key.name()));
             }
-            values.push(Value { key: key.name, text });
+            values.push(Value { key: key.name(), text });
         }
-        for key in &KEYS {
-            if let Some(value) = values.iter().find(|value| value.key == key.name) {
+        for key in KEYS {
+            if let Some(value) = values.iter().find(|value| value.key == key.name()) {
                 connection = (key.read)(connection, *value)?;
             }
         }
@@ -196,10 +238,10 @@ impl fmt::Display for Connection {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}@{}", self.model(), self.address)?;
         let factory = Self::factory(self.model(), self.address.clone());
-        for key in &KEYS {
+        for key in KEYS {
             let value = (key.write)(self);
             if value != (key.write)(&factory) {
-                write!(f, ",{}={value}", key.name)?;
+                write!(f, ",{}={value}", key.name())?;
             }
         }
         Ok(())
