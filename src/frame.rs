@@ -1,5 +1,6 @@
 //! CAN frames: classic, FD, and either.
 
+mod bits;
 mod fd;
 #[cfg(all(feature = "socketcan", target_os = "linux"))]
 mod socketcan;

@@ -11,4 +11,5 @@ mod host_config;
 mod host_line;
 mod host_modbus;
 mod io;
+mod paced_bus;
 mod simulated_line;

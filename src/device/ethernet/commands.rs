@@ -14,6 +14,8 @@ pub(super) struct Core<const TX: usize> {
     pub settings: EthernetSettings,
     pub events: Events,
     pub to_bus: Queue<Frame, TX>,
+    /// How many frames may wait in it, from 1 to `TX`.
+    pub transmit_limit: usize,
     pub error_state: ErrorState,
     pub tx_errors: u8,
     pub rx_errors: u8,
@@ -32,6 +34,7 @@ impl<const TX: usize> Core<TX> {
             settings,
             events: Events::at_power_on(),
             to_bus: Queue::new(),
+            transmit_limit: TX,
             error_state: ErrorState::Active,
             tx_errors: 0,
             rx_errors: 0,
@@ -72,7 +75,7 @@ impl<const TX: usize> Core<TX> {
         while !input.is_empty() && client.output.has_room_for_reply() {
             match &mut client.role {
                 Role::Ignored => self.ignore(client.connection, input),
-                Role::Lines(..) if self.to_bus.room() == 0 => break,
+                Role::Lines(..) if self.to_bus.len() >= self.transmit_limit => break,
                 Role::Lines(decoder, _) => match decoder.feed(input).next() {
                     Some(Ok(Command::Frame(frame))) => drop(self.to_bus.push(frame)),
                     Some(Err(error)) => self.refuse_line(client, error),

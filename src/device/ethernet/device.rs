@@ -118,6 +118,12 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
         (self.core.tx_errors, self.core.rx_errors) = (tx_errors, rx_errors);
     }
 
+    /// Lets only so many frames wait for the bus, from 1 to the default of `TX`. It is for testing
+    /// a host against a converter with a smaller buffer, since the manual gives no size.
+    pub fn set_transmit_limit(&mut self, frames: usize) {
+        self.core.transmit_limit = frames.max(1).min(TX);
+    }
+
     /// Takes a new connection, which hears the frames from now on.
     ///
     /// # Errors

@@ -58,6 +58,8 @@ pub(crate) struct Board {
     pub(super) overflows: FifoFlags,
     pub(super) error_state: ErrorState,
     pub(super) error_counters: (u8, u8),
+    /// How many frames may wait for the bus, if that is fewer than there is room for.
+    pub(super) transmit_limit: usize,
     bytes: Buffer<TRANSMIT_BYTES>,
     bytes_polled: usize,
     frames: Queue<Frame, TRANSMIT_FRAMES>,
@@ -77,6 +79,7 @@ impl Board {
             overflows: FifoFlags::empty(),
             error_state: ErrorState::Active,
             error_counters: (0, 0),
+            transmit_limit: TRANSMIT_FRAMES,
             bytes: Buffer::new(),
             bytes_polled: 0,
             frames: const { Queue::with_filler(Frame::ZERO) },
@@ -107,7 +110,7 @@ impl Board {
     /// Which of the queues that can overrun are full. A mode stops taking bytes when this changes,
     /// so that a caller who polls between calls never sees an overrun.
     pub(super) const fn full_queues(&self) -> [bool; 2] {
-        [self.frames.room() == 0, self.events.is_full()]
+        [!self.has_frame_room(), self.events.is_full()]
     }
 
     /// How many more bytes can wait for the UART.
@@ -147,12 +150,13 @@ impl Board {
     }
 
     pub(super) const fn has_frame_room(&self) -> bool {
-        self.frames.room() > 0
+        self.frames.room() > 0 && self.frames.len() < self.transmit_limit
     }
 
     /// Queues a frame for the bus, or counts it as dropped and returns `false`.
     pub(super) fn transmit(&mut self, frame: Frame) -> bool {
-        let is_queued = !self.listen_only && self.frames.push(frame).is_ok();
+        let is_queued =
+            !self.listen_only && self.has_frame_room() && self.frames.push(frame).is_ok();
         self.events.drop_frames((!is_queued).into());
         is_queued
     }

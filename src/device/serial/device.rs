@@ -134,6 +134,12 @@ impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {
         self.board.error_counters = (tx_errors, rx_errors);
     }
 
+    /// Lets only so many frames wait for the bus, from 1 to the default of 32. It is for testing a
+    /// host against a converter with a smaller buffer, since most manuals give no size.
+    pub fn set_transmit_limit(&mut self, frames: usize) {
+        self.board.transmit_limit = frames.max(1);
+    }
+
     /// Says that the UART hears what it sends, as on two-wire RS-485 with the receiver left on, and
     /// how late a byte can reach [`handle_bytes`](Self::handle_bytes). `None`, the default, says
     /// that it does not. The Modbus modes recognise an echo without being told.

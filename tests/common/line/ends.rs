@@ -1,10 +1,9 @@
-//! The ends that most tests need: a script, the device models, and the bus behind them.
+//! The ends that most tests need: a script, and the device models.
 
 use std::collections::VecDeque;
 use std::io::Read;
 use std::iter::from_fn;
 use std::prelude::v1::*;
-use std::time::Duration;
 
 use icpdas_can::device::{
     AnyMode, EthernetConnection, EthernetDevice, EthernetEvent, EthernetPort, EthernetSettings,
@@ -12,7 +11,7 @@ use icpdas_can::device::{
 };
 use icpdas_can::{Frame, IdFormat, Instant, UartSettings};
 
-use super::{End, Random};
+use super::{Bus, End, Random};
 
 /// Frames of every kind and length. Those within 2048 of each other differ.
 pub fn numbered(n: usize) -> Frame {
@@ -68,67 +67,35 @@ impl End for Script {
     }
 }
 
-/// The CAN bus behind a device model.
-#[derive(Debug, Default)]
-pub struct Bus {
-    /// The frames of other nodes that the device has taken.
-    pub accepted: Vec<Frame>,
-    /// How many the device has had no room for.
-    pub overflows: usize,
-    /// The frames that the device has put on the bus.
-    pub sent: Vec<Frame>,
-    /// While it is stuck, it takes no frame from the device.
-    pub is_stuck: bool,
-    /// The number of the next frame of its traffic.
-    pub next: usize,
-    traffic: Option<(Instant, Duration)>,
-}
-
-impl Bus {
-    /// From `start` on, other nodes send a [`numbered`] frame at each `interval`.
-    pub const fn start_traffic(&mut self, start: Instant, interval: Duration) {
-        self.traffic = Some((start, interval));
-    }
-
-    pub const fn stop_traffic(&mut self) {
-        self.traffic = None;
-    }
-
-    fn due_frame(&mut self, now: Instant) -> Option<Frame> {
-        let (at, interval) = self.traffic.as_mut().filter(|(at, _)| *at <= now)?;
-        (*at, self.next) = (now + *interval, self.next + 1);
-        Some(numbered(self.next - 1))
-    }
-
-    fn deadline_or(&self, other: Option<Instant>) -> Option<Instant> {
-        self.traffic.map(|(at, _)| at).into_iter().chain(other).min()
-    }
-
-    fn note(&mut self, frame: &Frame, reception: Reception) -> Reception {
-        self.accepted.extend((reception == Reception::Accepted).then_some(*frame));
-        self.overflows += usize::from(reception == Reception::Overflow);
-        reception
-    }
-}
-
 /// A serial device model, polled as firmware should poll it.
 pub struct Device<M: SerialMode = AnyMode> {
     pub model: Box<SerialDevice<M>>,
     pub bus: Bus,
     pub events: Vec<SerialEvent>,
     uart: UartSettings,
+    transmit_limit: usize,
 }
 
 impl<M: SerialMode> Device<M> {
     /// The events of power-on have been polled and dropped.
     pub fn new(settings: SerialSettings<M>) -> Self {
         let (uart, mut model) = (settings.uart(), Box::new(SerialDevice::new(settings)));
-        while model.poll_event().is_some() {}
-        Self { model, bus: Bus::default(), events: Vec::new(), uart }
+        let mut bus = Bus::default();
+        from_fn(|| model.poll_event()).for_each(|event| bus.follow_serial(&event));
+        Self { model, bus, events: Vec::new(), uart, transmit_limit: usize::MAX }
     }
 
-    /// Gives it a frame from the bus.
+    /// From now on frames take their time on the bus. `buffer` of them, at most 32, can wait behind
+    /// the one in the controller.
+    pub fn pace_bus(&mut self, buffer: usize) {
+        self.bus.pace();
+        self.transmit_limit = buffer;
+        self.model.set_transmit_limit(buffer);
+    }
+
+    /// Gives it a frame that takes no time on the bus.
     pub fn offer(&mut self, now: Instant, frame: &Frame) -> Reception {
+        self.bus.advance(now);
         let reception = self.model.handle_frame(now, frame);
         self.poll();
         self.bus.note(frame, reception)
@@ -136,10 +103,17 @@ impl<M: SerialMode> Device<M> {
 
     /// Collects its frames and events.
     pub fn poll(&mut self) {
-        if !self.bus.is_stuck {
-            self.bus.sent.extend(from_fn(|| self.model.poll_frame()));
+        self.poll_events();
+        while let Some(frame) = self.bus.carry(|| self.model.poll_frame()) {
+            let reception = self.model.handle_frame(self.bus.now(), &frame);
+            self.bus.note(&frame, reception);
         }
+        self.poll_events();
+    }
+
+    fn poll_events(&mut self) {
         while let Some(event) = self.model.poll_event() {
+            self.bus.follow_serial(&event);
             if let SerialEvent::ConfigureUart(uart) = event {
                 self.uart = uart;
             }
@@ -150,11 +124,13 @@ impl<M: SerialMode> Device<M> {
 
 impl<M: SerialMode> End for Device<M> {
     fn handle_bytes(&mut self, now: Instant, bytes: &mut &[u8]) {
+        self.bus.advance(now);
         self.model.handle_bytes(now, bytes);
         self.poll();
     }
 
-    fn poll_bytes(&mut self, _: Instant, out: &mut [u8]) -> usize {
+    fn poll_bytes(&mut self, now: Instant, out: &mut [u8]) -> usize {
+        self.bus.advance(now);
         let len = self.model.poll_bytes(out);
         self.poll();
         len
@@ -166,10 +142,9 @@ impl<M: SerialMode> End for Device<M> {
 
     fn handle_timeout(&mut self, now: Instant) {
         self.model.handle_timeout(now);
+        self.bus.advance(now);
+        self.bus.make_traffic();
         self.poll();
-        if let Some(frame) = self.bus.due_frame(now) {
-            self.offer(now, &frame);
-        }
     }
 
     fn uart(&self) -> Option<UartSettings> {
@@ -178,6 +153,8 @@ impl<M: SerialMode> End for Device<M> {
 
     fn power_on(&mut self, now: Instant) {
         *self.model = SerialDevice::new(self.model.settings().clone());
+        self.model.set_transmit_limit(self.transmit_limit);
+        self.bus.power_on(now);
         self.model.handle_timeout(now);
         self.poll();
     }
@@ -190,13 +167,23 @@ pub struct Module {
     pub events: Vec<EthernetEvent>,
     pub connection: EthernetConnection,
     port: EthernetPort,
+    transmit_limit: usize,
 }
 
 impl Module {
     pub fn new(settings: EthernetSettings, port: EthernetPort) -> Self {
         let mut model = Box::new(EthernetDevice::new(settings));
         let connection = model.connect(Instant::ZERO, port).unwrap();
-        Self { model, bus: Bus::default(), events: Vec::new(), connection, port }
+        let (bus, events) = Default::default();
+        Self { model, bus, events, connection, port, transmit_limit: usize::MAX }
+    }
+
+    /// From now on frames take their time on the bus. `buffer` of them, at most 256, can wait
+    /// behind the one in the controller.
+    pub fn pace_bus(&mut self, buffer: usize) {
+        self.bus.pace();
+        self.transmit_limit = buffer;
+        self.model.set_transmit_limit(buffer);
     }
 
     /// Closes the connection and opens another. Says whether the module has taken it.
@@ -205,8 +192,9 @@ impl Module {
         self.model.connect(now, self.port).map(|connection| self.connection = connection).is_ok()
     }
 
-    /// Gives it a frame from the bus.
+    /// Gives it a frame that takes no time on the bus.
     pub fn offer(&mut self, now: Instant, frame: &Frame) -> Reception {
+        self.bus.advance(now);
         let reception = self.model.handle_frame(now, frame);
         self.poll();
         self.bus.note(frame, reception)
@@ -214,20 +202,35 @@ impl Module {
 
     /// Collects its frames and events.
     pub fn poll(&mut self) {
-        if !self.bus.is_stuck {
-            self.bus.sent.extend(from_fn(|| self.model.poll_frame()));
+        self.poll_events();
+        self.carry();
+        self.poll_events();
+    }
+
+    fn poll_events(&mut self) {
+        while let Some(event) = self.model.poll_event() {
+            self.bus.follow_ethernet(&event);
+            self.events.push(event);
         }
-        self.events.extend(from_fn(|| self.model.poll_event()));
+    }
+
+    fn carry(&mut self) {
+        while let Some(frame) = self.bus.carry(|| self.model.poll_frame()) {
+            let reception = self.model.handle_frame(self.bus.now(), &frame);
+            self.bus.note(&frame, reception);
+        }
     }
 }
 
 impl End for Module {
     fn handle_bytes(&mut self, now: Instant, bytes: &mut &[u8]) {
+        self.bus.advance(now);
         self.model.handle_bytes(now, self.connection, bytes);
         self.poll();
     }
 
-    fn poll_bytes(&mut self, _: Instant, out: &mut [u8]) -> usize {
+    fn poll_bytes(&mut self, now: Instant, out: &mut [u8]) -> usize {
+        self.bus.advance(now);
         self.poll();
         self.model.poll_bytes(self.connection, out)
     }
@@ -238,14 +241,15 @@ impl End for Module {
 
     fn handle_timeout(&mut self, now: Instant) {
         self.model.handle_timeout(now);
+        self.bus.advance(now);
+        self.bus.make_traffic();
         self.poll();
-        if let Some(frame) = self.bus.due_frame(now) {
-            self.offer(now, &frame);
-        }
     }
 
     fn power_on(&mut self, now: Instant) {
         *self.model = EthernetDevice::new(*self.model.settings());
+        self.model.set_transmit_limit(self.transmit_limit);
+        self.bus.power_on(now);
         self.connection = self.model.connect(now, self.port).unwrap();
     }
 }

@@ -13,6 +13,7 @@
 //! It uses only `std` and the public API, so unit tests and fuzz targets can include it too.
 #![allow(dead_code, unused_imports, reason = "each program uses its own part")]
 
+mod bus;
 mod ends;
 mod port;
 mod record;
@@ -23,7 +24,8 @@ use std::time::Duration;
 
 use icpdas_can::{Instant, UartSettings};
 
-pub use ends::{Bus, Device, Module, Script, missing, numbered};
+pub use bus::Bus;
+pub use ends::{Device, Module, Script, missing, numbered};
 pub use port::Port;
 pub use record::{Damage, Harm, Heard, Message, Origin, Record, Sent};
 pub use trouble::{Echo, Random, Trouble, for_seeds};

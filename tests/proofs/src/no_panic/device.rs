@@ -14,7 +14,7 @@ macro_rules! keep_modes {
     ($($mode:ty),+) => {$(
         keep!(SerialDevice<$mode>: new, new_sized, settings, status, set_error_state,
             set_error_counters, handle_bytes, handle_frame, deadline, handle_timeout, poll_bytes,
-            poll_frame, poll_event, set_echo);
+            poll_frame, poll_event, set_echo, set_transmit_limit);
         keep!(SerialSettings<$mode>: in_mode, with_firmware, with_uart, with_checksum,
             with_error_replies, with_timestamps, with_id_format, with_user_bitrate, with_filter,
             with_filter_list, with_line_timeout, with_modbus_gap, with_reboot_time, model, firmware,
@@ -29,7 +29,7 @@ pub fn keep() {
     keep!(SerialSettings: new);
     keep!(EthernetDevice: new, new_sized, settings, pair_link, status, set_error_state,
         set_error_counters, connect, disconnect, is_connected, handle_bytes, handle_frame, deadline,
-        handle_timeout, poll_bytes, poll_frame, poll_event);
+        handle_timeout, poll_bytes, poll_frame, poll_event, set_transmit_limit);
     keep!(EthernetSettings: new, with_firmware, with_can, with_timing, with_com, with_web_id,
         with_web_password, with_pair, with_pair_address, with_line_timeout, with_idle_reset,
         with_reboot_time, model, firmware, can, timing, com, web_id, web_password, pair,

@@ -13,7 +13,7 @@ pub fn keep() {
     keep!(BitrateSetting: from_str);
     keep!(DeviceError: from_code, code);
     keep!(Frame: standard, extended, id, raw_id, id_format, is_extended, is_remote, dlc, data,
-        from_str);
+        bits_on_bus, from_str);
     keep!(FdFrame: standard, extended, with_bitrate_switch, with_esi, id, raw_id, id_format,
         is_extended, bitrate_switch, esi, dlc, data, from_str);
     keep!(AnyFrame: id, data, from_str);
