@@ -2,7 +2,8 @@
 //!
 //! These make interfaces, so they are ignored but in the virtual machine of `.ci/steps/socketcan`.
 
-use std::io::Write;
+use std::fs::File;
+use std::io::{BufRead, BufReader, Write};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -13,7 +14,7 @@ use socketcan::{CanFrame, CanSocket, Socket, SocketOptions};
 
 use super::{Faulty, frames, interrupt, logged, run, signal, start};
 use crate::converter::bench::{Bench, HEALTHY, Link, PATIENT, numbered};
-use crate::program::{Program, TIMEOUT};
+use crate::program::{Program, TIMEOUT, new_terminal};
 
 fn command(line: &str) -> Command {
     let mut words = line.split_whitespace();
@@ -67,6 +68,10 @@ fn dumped(candump: &mut Program, count: usize) -> Vec<Frame> {
 
 fn join(connection: &str, interface: &str) -> Program {
     add_interface(interface);
+    join_existing(connection, interface)
+}
+
+fn join_existing(connection: &str, interface: &str) -> Program {
     let mut bridge =
         Program::start("icpdas", &format!("bridge {connection} --socketcan {interface}"));
     bridge.endpoint("socketcan");
@@ -205,8 +210,8 @@ fn a_missing_or_downed_interface_and_a_lost_converter_end_the_bridge() {
 }
 
 /// The recipe of docs/bridge.md, with `-F` to keep `slcand` a child of the test.
-fn slcand(bridge: &mut Program, interface: &str) -> Program {
-    let line = format!("slcand -F -o -c -s4 {} {interface}", bridge.endpoint("slcan"));
+fn slcand(pty: &str, interface: &str) -> Program {
+    let line = format!("slcand -F -o -c -s4 {pty} {interface}");
     let slcand = Program::spawn(&mut command(&line));
     // The interface gets its name a moment after it is made.
     let up = format!("ip link set {interface} up");
@@ -219,7 +224,7 @@ fn slcand(bridge: &mut Program, interface: &str) -> Program {
 fn the_slcand_recipe_carries_frames() {
     let mut bench = Bench::new(Link::Ethernet);
     let mut bridge = start("bridge", &bench, "--pty");
-    let _slcand = slcand(&mut bridge, "recipe");
+    let _slcand = slcand(&bridge.endpoint("slcan"), "recipe");
     // The first frame that arrives shows that the channel is open at the new rate.
     shell("cansend recipe 001#");
     bench.expect_on_bus(&frames("001#"));
@@ -233,7 +238,7 @@ fn the_slcan_driver_understands_our_states_and_overflows() {
     let converter = Faulty::new();
     let args = format!("bridge I-7530@{},{PATIENT} --pty", converter.address);
     let mut bridge = Program::start("icpdas", &args);
-    let _slcand = slcand(&mut bridge, "driver");
+    let _slcand = slcand(&bridge.endpoint("slcan"), "driver");
     // These are the bytes of linux/can/error.h, since older can-utils cannot explain them all.
     let steps = [
         ("!40000600\r", "00 04 00 00 00 00 00 60   ERRORFRAME"),
@@ -242,6 +247,43 @@ fn the_slcan_driver_understands_our_states_and_overflows() {
         ("!480FF071\r", "20000040 "),
     ];
     expect_errors("driver", &converter, &steps);
+}
+
+/// An interface with a bus behind it, and the serial line that leads there.
+fn adapter(interface: &str) -> (Program, File) {
+    let (line, _terminal) = new_terminal();
+    let pty = rustix::pty::ptsname(&line, Vec::new()).unwrap();
+    (slcand(pty.to_str().unwrap(), interface), line)
+}
+
+#[test]
+#[ignore = "needs SocketCAN"]
+fn no_error_frame_goes_to_an_interface_with_a_bus_behind_it() {
+    let (converter, (_slcand, line)) = (Faulty::new(), adapter("wired"));
+    let mut bridge = join_existing(&format!("I-7530@{},{PATIENT}", converter.address), "wired");
+    converter.show("!40000600\r");
+    bridge.said("warning");
+    converter.show("t1230\r!40000600\r");
+    let lines = BufReader::new(line).split(b'\r').map(Result::unwrap);
+    let first_frame = lines.into_iter().find(|line| line.starts_with(b"t")).unwrap();
+    assert_eq!(String::from_utf8(first_frame).unwrap(), "t1230");
+}
+
+#[test]
+#[ignore = "needs SocketCAN"]
+fn an_interface_that_takes_nothing_is_reported_and_does_not_hold_up_the_end() {
+    // A short queue refuses frames, and a long one fills the socket's buffer first.
+    for (interface, queue) in [("shallow", "10"), ("deep", "10000")] {
+        let (_slcand, _unread) = adapter(interface);
+        std::fs::write(format!("/sys/class/net/{interface}/tx_queue_len"), queue).unwrap();
+        let mut bench = Bench::new(Link::Ethernet);
+        let mut bridge = join_existing(&bench.connection(PATIENT), interface);
+        bench.put_on_bus(&frames(&"1FFFFFFF#0102030405060708 ".repeat(3000)));
+        bridge.said("takes no more frames");
+        signal(&bridge, Signal::TERM);
+        assert!(!bridge.said(" carried (").contains(" 0 lost"));
+        wait_until(|| bridge.child.try_wait().unwrap().is_some());
+    }
 }
 
 /// Filters with every mix of flags, and those that the conversions give.

@@ -1,6 +1,8 @@
 //! Lets other programs use a converter: as an SLCAN adapter, or through SocketCAN.
 
 #[cfg(target_os = "linux")]
+mod link_kind;
+#[cfg(target_os = "linux")]
 mod socketcan;
 
 use clap::ArgGroup;

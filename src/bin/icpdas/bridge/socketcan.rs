@@ -4,16 +4,17 @@
 //! loops back.
 
 use std::io::{self, ErrorKind};
-use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use icpdas_can::converter::{Connection, Converter, Event};
+use icpdas_can::converter::{self, Connection, Converter, Event};
 use icpdas_can::{AnyFrame, ErrorState, Frame, Status};
+use rustix::event::{PollFd, PollFlags, poll};
 use socketcan::{CanErrorFrame, CanFdSocket, CanFrame, ShouldRetry, Socket, SocketOptions};
 
+use super::link_kind;
 use crate::common::{Fallible, Outcome, interrupt::Interrupt, note};
 use crate::conn::trouble::{self, Complaints, Trouble};
 use crate::conn::{self, GLANCE, tally::Tally};
@@ -23,6 +24,8 @@ use crate::conn::{self, GLANCE, tally::Tally};
 const QUEUE: usize = 16 * 1024;
 /// The kernel spends about 1 KiB of this on each frame that is not read yet.
 const SOCKET_BYTES: i32 = 8 << 20;
+/// After Ctrl-C, an interface that is short of room is waited for so long in all.
+const LAST_WAIT: Duration = Duration::from_secs(1);
 
 struct Bridge<'a> {
     name: &'a str,
@@ -62,7 +65,8 @@ fn open(name: &str) -> io::Result<CanFdSocket> {
     let socket = CanFdSocket::open(name)?;
     // An interface that is down takes the socket, and leaves an error on it.
     socket.as_raw_socket().take_error()?.map_or(Ok(()), Err)?;
-    socket.set_read_timeout(GLANCE)?;
+    // A write would block for as long as the interface takes nothing.
+    socket.set_nonblocking(true)?;
     // Only root may go beyond net.core.rmem_max.
     let resize = |option| socket.set_socket_option_int(libc::SOL_SOCKET, option, SOCKET_BYTES);
     resize(libc::SO_RCVBUFFORCE).or_else(|_| resize(libc::SO_RCVBUF))?;
@@ -89,13 +93,12 @@ impl Bridge<'_> {
         let mut last_reads = 2 * QUEUE;
         while !self.has_failed.load(Relaxed) && last_reads > 0 {
             let is_ending = self.interrupt.has_come();
-            if is_ending {
-                self.socket.set_nonblocking(true)?;
-                last_reads -= 1;
-            }
+            last_reads -= usize::from(is_ending);
             let frame = match self.socket.read_frame() {
                 Err(cause) if cause.should_retry() && is_ending => break,
                 Err(cause) if cause.should_retry() || cause.kind() == ErrorKind::Interrupted => {
+                    let mut socket = [PollFd::new(self.socket.as_raw_socket(), PollFlags::IN)];
+                    let _ = poll(&mut socket, GLANCE.try_into().ok().as_ref());
                     continue;
                 }
                 frame => frame?,
@@ -123,8 +126,12 @@ impl Bridge<'_> {
                 break;
             }
             if let Err(cause) = self.can.send(&frame) {
-                complaints.tell(frame, cause);
+                complaints.tell(frame, &cause);
                 self.unsent.fetch_add(1, Relaxed);
+                // Each further frame would hold up the end for another timeout.
+                if cause.kind() == converter::ErrorKind::Stalled && self.interrupt.has_come() {
+                    self.unsent.fetch_add(queued.iter().count() as u64, Relaxed);
+                }
             }
         }
         // A failure is in the counts.
@@ -133,22 +140,28 @@ impl Bridge<'_> {
 
     /// Runs until the link has ended, and returns why it has.
     fn feed_interface(&self, tally: &mut Tally) -> Fallible {
-        // A real controller would put an error frame on its bus as a data frame.
-        let is_virtual = !Path::new("/sys/class/net").join(self.name).join("device").exists();
+        // Any other interface may put an error frame on a bus, as a data frame.
+        let is_virtual =
+            link_kind::of(self.name).is_some_and(|kind| kind == "vcan" || kind == "vxcan");
         let (mut state, mut lost, mut checked_at) = (ErrorState::Active, 0, Instant::now());
         let mut complaints = Complaints::default();
+        let (mut is_stalled, mut ending_since) = (false, None);
         let mut report = |trouble| -> Fallible {
             let frame = error_frame(trouble, &mut state)?;
-            if is_virtual { self.write(frame.into()).map(drop) } else { Ok(()) }
+            if is_virtual { self.write(frame.into(), GLANCE).map(drop) } else { Ok(()) }
         };
         loop {
             let event = self.can.recv_event_timeout(GLANCE)?;
             if let Some(frame) = event.as_ref().and_then(Event::frame) {
-                if self.write(frame.into())? {
-                    tally.received += 1;
-                } else {
+                let is_late = self.interrupt.has_come()
+                    && ending_since.get_or_insert_with(Instant::now).elapsed() > LAST_WAIT;
+                let patience = if is_stalled || is_late { Duration::ZERO } else { GLANCE };
+                is_stalled = !self.write(frame.into(), patience)?;
+                if is_stalled {
                     complaints.tell(frame, format_args!("{} takes no more frames", self.name));
                     tally.lost += 1;
+                } else {
+                    tally.received += 1;
                 }
             }
             event.as_ref().and_then(Trouble::of).map_or(Ok(()), &mut report)?;
@@ -168,13 +181,13 @@ impl Bridge<'_> {
         }
     }
 
-    /// Returns whether the interface has taken the frame. A real one gets a moment to make room.
-    fn write(&self, frame: CanFrame) -> Fallible<bool> {
+    /// Returns whether the interface has taken the frame. It gets `patience` to make room.
+    fn write(&self, frame: CanFrame, patience: Duration) -> Fallible<bool> {
         let start = Instant::now();
         while let Err(cause) = self.socket.write_frame(&frame) {
             if cause.raw_os_error() != Some(libc::ENOBUFS) && !cause.should_retry() {
                 return Err(explain(self.name, &cause).into());
-            } else if start.elapsed() > GLANCE {
+            } else if start.elapsed() >= patience {
                 return Ok(false);
             }
             thread::sleep(Duration::from_millis(1));
