@@ -3,16 +3,17 @@
 #![no_main]
 
 use std::fmt::Debug;
+use std::ops::Deref;
 
 use icpdas_can::i7565h::{
-    Command, Decoder, Encoded, ParseError, Record, Reply, StreamItem, Variant,
+    AnyCommand, AnyReply, Command, Decoder, ParseError, Record, Reply, StreamItem, Variant,
 };
 
-fn check<T: StreamItem + Debug + PartialEq>(
+fn check<T: StreamItem + Debug + PartialEq, E: Deref<Target = [u8]>>(
     stream: &[u8],
     size: usize,
     parse: fn(&[u8]) -> Result<T, ParseError>,
-    encode: fn(&T) -> Encoded,
+    encode: fn(&T) -> E,
 ) {
     let decode = |size: usize| {
         let (mut decoder, mut items) = (Decoder::<T>::new(), Vec::new());
@@ -27,7 +28,9 @@ fn check<T: StreamItem + Debug + PartialEq>(
     let items = decode(size);
     assert_eq!(items, decode(usize::MAX), "chunking matters");
     for item in items.into_iter().chain([parse(stream)]).flatten() {
-        assert_eq!(parse(&encode(&item)), Ok(item));
+        // An empty filter list is written as the command that clears the filter.
+        let bytes = encode(&item);
+        assert!(parse(&bytes) == Ok(item) || matches!(*bytes, [b'1' | b'2', b'\r']));
     }
 }
 
@@ -38,5 +41,17 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     check(stream, size, Reply::parse, Reply::encode);
     check(stream, size, Command::parse, |command| {
         command.encode(Variant::H2).or(command.encode(Variant::H1)).unwrap()
+    });
+    check(stream, size, AnyReply::parse, AnyReply::encode);
+    check(stream, size, AnyCommand::parse, |command| match command.encode(Variant::H2) {
+        Ok(bytes) => bytes.to_vec(),
+        // A list of over 110 words fits only an H1, whose one port stands in for either.
+        Err(_) => match *command {
+            AnyCommand::SetFilter { port, filter } => {
+                let first = AnyCommand::SetFilter { port: icpdas_can::CanPort::Can1, filter };
+                [&[b'0' + port.number()], &first.encode(Variant::H1).unwrap()[1..]].concat()
+            }
+            _ => command.encode(Variant::H1).unwrap().to_vec(),
+        },
     });
 });

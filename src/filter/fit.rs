@@ -163,7 +163,7 @@ pub(super) fn checked(
 /// Yields the identifiers of `ranges` in ascending order, each once. Neighbours may touch.
 ///
 /// With nowhere to sort, this makes one pass over `ranges` for each range that it yields.
-pub(super) fn disjoint(
+pub(crate) fn disjoint(
     ranges: impl Iterator<Item = IdRange> + Clone,
 ) -> impl Iterator<Item = IdRange> {
     let mut from = (IdFormat::Standard, 0);

@@ -38,6 +38,7 @@ mod sja1000;
 mod socketcan;
 
 pub use code_mask::CodeMask;
+pub(crate) use fit::disjoint;
 pub use fit::{Fit, FitError};
 pub use list::{IdList, IdListFull};
 pub use range::{IdRange, IdRangeError, ToIdRange};

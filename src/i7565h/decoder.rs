@@ -1,49 +1,67 @@
 //! From a stream of bytes to records, commands or replies.
 
+use core::fmt;
 use core::marker::PhantomData;
+use core::panic::{RefUnwindSafe, UnwindSafe};
 
-use super::{CR, Command, LONGEST, ParseError, Record, Reply};
-use crate::support::buffer::Buffer;
+use super::any::LONGEST_WITH_LIST;
+use super::{AnyCommand, AnyReply, CR, Command, LONGEST, ParseError, Record, Reply};
 
-/// What a [`Decoder`] can read: [`Record`], [`Command`] or [`Reply`]. No other type can implement
-/// this.
+/// What a [`Decoder`] can read: [`Record`], [`Command`], [`Reply`], [`AnyCommand`] or
+/// [`AnyReply`]. No other type can implement this.
 #[allow(private_bounds, reason = "the private supertrait seals this one")]
 pub trait StreamItem: Delimited {}
 
-impl StreamItem for Record {}
-impl StreamItem for Command {}
-impl StreamItem for Reply {}
-
 trait Delimited: Sized {
-    /// The result for `bytes`, unless the item goes on after them.
-    fn complete(bytes: &[u8]) -> Option<Result<Self, ParseError>>;
+    /// An array of bytes. The bounds let generic code see that a decoder has the auto traits.
+    type Room: AsRef<[u8]> + AsMut<[u8]> + Copy + Send + Sync + Unpin + UnwindSafe + RefUnwindSafe;
+    const ROOM: Self::Room;
+
+    /// Whether `len` bytes from `first` to `last` are a whole item.
+    fn is_complete(first: u8, len: usize, last: u8) -> bool;
+
+    fn read(bytes: &[u8]) -> Result<Self, ParseError>;
 }
 
-impl Delimited for Record {
-    #[inline]
-    fn complete(bytes: &[u8]) -> Option<Result<Self, ParseError>> {
-        (bytes.len() == Self::LEN).then(|| Self::parse(bytes))
-    }
+macro_rules! stream_items {
+    ($($item:ty: $room:expr, $is_complete:expr;)+) => {$(
+        impl StreamItem for $item {}
+
+        impl Delimited for $item {
+            type Room = [u8; $room];
+            const ROOM: Self::Room = [0; $room];
+
+            #[inline]
+            fn is_complete(first: u8, len: usize, last: u8) -> bool {
+                $is_complete(first, len, last)
+            }
+
+            #[inline]
+            fn read(bytes: &[u8]) -> Result<Self, ParseError> {
+                Self::parse(bytes)
+            }
+        }
+    )+};
 }
 
-impl Delimited for Command {
-    #[inline]
-    fn complete(bytes: &[u8]) -> Option<Result<Self, ParseError>> {
-        Self::is_complete(bytes).then(|| Self::parse(bytes))
-    }
+stream_items! {
+    Record: Record::LEN, |_, len, _| len == Record::LEN;
+    Command: LONGEST, Command::is_complete;
+    Reply: LONGEST, |_, _, last| last == CR;
+    AnyCommand: LONGEST_WITH_LIST, Command::is_complete;
+    AnyReply: LONGEST_WITH_LIST, |_, _, last| last == CR;
 }
 
-impl Delimited for Reply {
-    #[inline]
-    fn complete(bytes: &[u8]) -> Option<Result<Self, ParseError>> {
-        bytes.ends_with(&[CR]).then(|| Self::parse(bytes))
-    }
+/// The most bytes of a command or reply that begins with `first`.
+const fn longest(first: u8) -> usize {
+    if matches!(first, b'1' | b'2' | b'!') { LONGEST_WITH_LIST } else { LONGEST }
 }
 
-/// Reads a stream that arrives in pieces of any size, in under 80 bytes of state.
+/// Reads a stream that arrives in pieces of any size.
 ///
 /// A host reads [`Record`]s with one decoder and [`Reply`]s with another. [`Command`]s are what a
-/// host sends.
+/// host sends. Those three take under 80 bytes of state, and pass over a filter list with an error.
+/// A decoder for [`AnyCommand`] or [`AnyReply`] reads such a list too, and takes about 2 KB.
 ///
 /// Nothing marks the start of a record, so a stream that has lost its place cannot be put right,
 /// and reading on would invent frames. After an error that points to this, the decoder
@@ -66,10 +84,10 @@ impl Delimited for Reply {
 /// decoder.reset();
 /// assert_eq!(decoder.feed(&mut &record[..]).next(), Some(Record::parse(record)));
 /// ```
-#[derive(Clone, Debug)]
-#[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct Decoder<T: StreamItem = Record> {
-    pending: Buffer<LONGEST>,
+    pending: T::Room,
+    /// The bytes of the unfinished item, which may be more than `pending` has kept.
+    len: u16,
     has_lost_place: bool,
     item: PhantomData<T>,
 }
@@ -78,7 +96,7 @@ impl<T: StreamItem> Decoder<T> {
     /// Makes a decoder that takes the next byte as the start of an item.
     #[must_use]
     pub const fn new() -> Self {
-        Self { pending: Buffer::new(), has_lost_place: false, item: PhantomData }
+        Self { pending: T::ROOM, len: 0, has_lost_place: false, item: PhantomData }
     }
 
     /// Decodes `input`, and advances it past each item that the iterator yields.
@@ -92,7 +110,7 @@ impl<T: StreamItem> Decoder<T> {
     /// Returns whether the decoder is between items, so that a silence would change nothing.
     #[must_use]
     pub fn is_idle(&self) -> bool {
-        self.pending.is_empty() && !self.has_lost_place
+        self.len == 0 && !self.has_lost_place
     }
 
     /// Returns whether the decoder has lost its place in the stream, and so drops all input until it
@@ -105,15 +123,14 @@ impl<T: StreamItem> Decoder<T> {
     /// Says that the stream has ended or been stopped, and resets the decoder. An unfinished item
     /// is dropped and reported as [`Truncated`](ParseError::Truncated).
     pub fn finish(&mut self) -> Option<ParseError> {
-        let len = self.pending.len();
+        let len = self.len.into();
         self.reset();
         (len > 0).then_some(ParseError::Truncated { len })
     }
 
     /// Forgets an unfinished item or a lost place, and takes the next byte as the start of an item.
     pub const fn reset(&mut self) {
-        self.pending.clear();
-        self.has_lost_place = false;
+        (self.len, self.has_lost_place) = (0, false);
     }
 
     fn next(&mut self, input: &mut &[u8]) -> Option<Result<T, ParseError>> {
@@ -122,15 +139,57 @@ impl<T: StreamItem> Decoder<T> {
         }
         while let Some((&byte, rest)) = input.split_first() {
             *input = rest;
-            self.pending.push(byte);
-            let endless = || (self.pending.room() == 0).then_some(Err(ParseError::Endless));
-            if let Some(result) = T::complete(&self.pending).or_else(endless) {
-                self.pending.clear();
+            if let Some(result) = self.push(byte) {
+                self.len = 0;
                 self.has_lost_place = result.as_ref().is_err_and(|error| error.loses_place());
                 return Some(result);
             }
         }
         None
+    }
+
+    fn push(&mut self, byte: u8) -> Option<Result<T, ParseError>> {
+        let pending = self.pending.as_mut();
+        if let Some(slot) = pending.get_mut(usize::from(self.len)) {
+            *slot = byte;
+        }
+        self.len = self.len.saturating_add(1);
+        let (first, len) = (*pending.first()?, usize::from(self.len));
+        if !T::is_complete(first, len, byte) {
+            return (len >= longest(first)).then_some(Err(ParseError::Endless));
+        }
+        Some(match pending.get(..len) {
+            Some(bytes) => T::read(bytes),
+            None if byte == CR => Err(ParseError::NeedsList),
+            None => Err(ParseError::StrayByte { found: byte }),
+        })
+    }
+
+    fn kept(&self) -> &[u8] {
+        let pending = self.pending.as_ref();
+        pending.get(..self.len.into()).unwrap_or(pending)
+    }
+}
+
+impl<T: StreamItem> Clone for Decoder<T> {
+    fn clone(&self) -> Self {
+        Self { ..*self }
+    }
+}
+
+impl<T: StreamItem> fmt::Debug for Decoder<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Decoder")
+            .field("pending", &self.kept())
+            .field("has_lost_place", &self.has_lost_place)
+            .finish_non_exhaustive()
+    }
+}
+
+#[cfg(feature = "defmt")]
+impl<T: StreamItem> defmt::Format for Decoder<T> {
+    fn format(&self, f: defmt::Formatter<'_>) {
+        defmt::write!(f, "pending {=[u8]:a}, lost: {=bool}", self.kept(), self.has_lost_place);
     }
 }
 

@@ -24,8 +24,9 @@ pub enum ParseError {
         /// The byte that was found.
         found: u8,
     },
-    /// No CR has come within the 64 bytes that a command or reply may take.
-    #[error("no CR has come within 64 bytes; {LOST_PLACE}")]
+    /// No CR has come within the bytes that a command or reply may take: 64, and 2,000 more where
+    /// a filter list can follow.
+    #[error("no CR has come where a command or reply must end; {LOST_PLACE}")]
     Endless,
     /// The text is none of the commands that are known.
     #[error("the command that begins with '{}' is unknown or malformed", first.escape_ascii())]
@@ -35,7 +36,7 @@ pub enum ParseError {
         first: u8,
     },
     /// The text is none of the replies that are known.
-    #[error("expected a reply: >S, ? and a hex digit, or a status that ends in : and 8 hex digits")]
+    #[error("expected a reply: >S, ? and a hex digit, or ! and a status, filter, timing or name")]
     Reply,
     /// The bytes end inside a record or a command, or before the CR of a reply.
     #[error("the input ends inside a record, command or reply, after {len} of its bytes")]
@@ -51,6 +52,9 @@ pub enum ParseError {
         /// How many bytes follow.
         extra: usize,
     },
+    /// The command or reply has a filter list, or is as long as one. It costs only itself.
+    #[error("a command or reply with a filter list is read as an AnyCommand or AnyReply")]
+    NeedsList,
 }
 
 impl ParseError {
@@ -83,6 +87,15 @@ pub enum EncodeError {
     TimeTooLarge {
         /// The time that was given, in ticks.
         ticks: u64,
+    },
+    /// A filter list has more entries than a port takes.
+    #[error("the filter list takes {words} words, but a CAN port has room for {room}")]
+    #[non_exhaustive]
+    FilterTooLong {
+        /// The words that the list takes: see [`FilterList`](super::FilterList).
+        words: usize,
+        /// The words that the port has.
+        room: usize,
     },
 }
 

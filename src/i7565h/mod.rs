@@ -13,11 +13,15 @@
 //! | from the host | [`Command`] |
 //! |---|---|
 //! | `0` and a record, with no CR | send a frame |
-//! | `G`, a record, two little-endian words, CR | send a frame every so many ms, so many times |
+//! | `G` to `K`, a record, two little-endian words, CR | send a frame every so many ms, so many times |
 //! | `8` (H1) or `9` (H2), `RATE1_RATE2_LISTEN_TSEG2` in decimal, CR | open the ports |
 //! | `1` or `2`, CR | clear the filter of port 1 or 2 |
+//! | `1` or `2`, a [`FilterList`], CR | set that filter; this is an [`AnyCommand`] |
+//! | `3` or `4`, CR | read the filter of port 1 or 2 |
 //! | `5` or `6`, CR | clear the overflow light of port 1 or 2 |
 //! | `D` or `E`, CR | read the status of port 1 or 2 |
+//! | `C`, CR | read the module information |
+//! | `S`, CR | read the bit timing |
 //! | `7`, CR | reset |
 //!
 //! | from the device | [`Reply`] |
@@ -25,14 +29,18 @@
 //! | `>S…`, CR | success |
 //! | `?` and a hex digit, CR | a [`Refusal`] |
 //! | `!…:BCCTTRRM` in hex, CR | a [`Status`] |
+//! | `!…:`, name, version and serial number, CR | a [`ModuleInfo`] |
+//! | `!…_WORD_WORD` in hex, CR | the [`Timing`] of both ports |
+//! | `!…:`, a [`FilterList`], CR | a port's filter; this is an [`AnyReply`] |
 //!
 //! No manual documents any of this. It was observed in the vendor's Linux library, version 0.4.5,
-//! and never on a device, so what the device sends is known only as far as that library reads it.
-//! This is a codec only: there is no [`Model`](crate::Model), session or emulator for these two.
+//! and its Windows library, version 1.0.10, and never on a device. So what the device sends is
+//! known only as far as those libraries read it.
 //!
-//! Replies cannot be told from records. The vendor's library turns DTR and RTS off before a
-//! command, which stops the records, and on again after the reply. Do likewise, and read each with
-//! a [`Decoder`] of its own.
+//! Replies cannot be told from records: the frame `000D533E#` begins with the bytes `>S` and CR.
+//! The Windows library keeps DTR on, turns RTS on for a command, and turns RTS off for frames.
+//! Do likewise, and read each with a [`Decoder`] of its own. RTS on is assumed to hold the records
+//! back, and Linux raises it on opening, so a program that never lowers it would get no frames.
 //!
 //! ```
 //! use icpdas_can::CanPort;
@@ -48,18 +56,24 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod any;
 mod command;
 mod decoder;
 mod error;
+mod filter;
+mod info;
 mod open;
 mod record;
 mod reply;
 
 use core::fmt;
 
-pub use command::Command;
+pub use any::{AnyCommand, AnyEncoded, AnyReply};
+pub use command::{Command, Timer};
 pub use decoder::{Decoder, Feed, StreamItem};
 pub use error::{EncodeError, ParseError};
+pub use filter::FilterList;
+pub use info::{ModuleInfo, Timing};
 pub use open::{OpenSettings, PortSettings};
 pub use record::Record;
 pub use reply::{Refusal, Reply, Status};
@@ -68,7 +82,7 @@ use crate::support::buffer::{Buffer, impl_encoded};
 
 const CR: u8 = b'\r';
 
-/// Assumed: no command or reply takes more bytes than this, CR included.
+/// Assumed: no command or reply without a filter list takes more bytes than this, CR included.
 const LONGEST: usize = 64;
 
 /// Which of the two converters is meant.

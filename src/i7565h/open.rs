@@ -28,8 +28,8 @@ impl PortSettings {
         Self { listen_only, ..self }
     }
 
-    /// Sets the value for TSEG2, the part of a bit after the sample point; 0 gives none. Which
-    /// values the device takes is not known.
+    /// Sets the value for TSEG2, the part of a bit after the sample point; 0 gives none. The
+    /// vendor's libraries give 2 to 6.
     #[must_use]
     pub const fn with_tseg2(self, tseg2: u8) -> Self {
         Self { tseg2, ..self }
@@ -75,7 +75,8 @@ impl PortSettings {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct OpenSettings {
     variant: Variant,
-    first: PortSettings,
+    /// At least one of the two is on.
+    first: Option<PortSettings>,
     second: Option<PortSettings>,
 }
 
@@ -83,13 +84,31 @@ impl OpenSettings {
     /// Settings for the one port of an I-7565-H1.
     #[must_use]
     pub const fn h1(port: PortSettings) -> Self {
-        Self { variant: Variant::H1, first: port, second: None }
+        Self { variant: Variant::H1, first: Some(port), second: None }
     }
 
     /// Settings for ports 1 and 2 of an I-7565-H2.
     #[must_use]
     pub const fn h2(first: PortSettings, second: PortSettings) -> Self {
-        Self { variant: Variant::H2, first, second: Some(second) }
+        Self { variant: Variant::H2, first: Some(first), second: Some(second) }
+    }
+
+    /// Settings for one port of an I-7565-H2, which turn the other port off.
+    ///
+    /// ```
+    /// use icpdas_can::i7565h::{Command, OpenSettings, PortSettings, Variant};
+    /// use icpdas_can::{Bitrate, CanPort};
+    ///
+    /// let second = OpenSettings::h2_only(CanPort::Can2, PortSettings::new(Bitrate::K125));
+    /// assert_eq!(Command::Open(second).encode(Variant::H2).unwrap(), b"90_125000_0_0\r");
+    /// ```
+    #[must_use]
+    pub const fn h2_only(port: CanPort, settings: PortSettings) -> Self {
+        let (first, second) = match port {
+            CanPort::Can1 => (Some(settings), None),
+            CanPort::Can2 => (None, Some(settings)),
+        };
+        Self { variant: Variant::H2, first, second }
     }
 
     /// Returns the converter that these settings open.
@@ -98,11 +117,11 @@ impl OpenSettings {
         self.variant
     }
 
-    /// Returns the settings of `port`, or `None` if the command gives it a bit rate of 0.
+    /// Returns the settings of `port`, or `None` if the command turns it off with a bit rate of 0.
     #[must_use]
     pub const fn port(self, port: CanPort) -> Option<PortSettings> {
         match port {
-            CanPort::Can1 => Some(self.first),
+            CanPort::Can1 => self.first,
             CanPort::Can2 => self.second,
         }
     }
@@ -115,13 +134,14 @@ impl OpenSettings {
         else {
             return None;
         };
-        let port = |rate, listen_only, tseg2: u32| {
-            Some(PortSettings { bitrate: Bitrate::new(rate)?, listen_only, tseg2: tseg2 as u8 })
+        let port = |rate, listen_only, tseg2: u32| match Bitrate::new(rate) {
+            Some(bitrate) => Some(Some(PortSettings { bitrate, listen_only, tseg2: tseg2 as u8 })),
+            None => (rate == 0).then_some(None),
         };
         let first = port(rate1, listen & 1 != 0, tseg2)?;
-        let second =
-            if rate2 == 0 { None } else { Some(port(rate2, listen & 2 != 0, tseg2 >> 8)?) };
-        numbers.next().is_none().then_some(Self { variant, first, second })
+        let second = port(rate2, listen & 2 != 0, tseg2 >> 8)?;
+        let opens_a_port = first.is_some() || variant == Variant::H2 && second.is_some();
+        (opens_a_port && numbers.next().is_none()).then_some(Self { variant, first, second })
     }
 
     /// The four numbers of the command, in its order.
@@ -129,7 +149,7 @@ impl OpenSettings {
         let numbers = |port: PortSettings| {
             [port.bitrate.bits_per_second(), port.listen_only.into(), port.tseg2.into()]
         };
-        let [rate1, listen1, tseg1] = numbers(self.first);
+        let [rate1, listen1, tseg1] = self.first.map(numbers).unwrap_or_default();
         let [rate2, listen2, tseg2] = self.second.map(numbers).unwrap_or_default();
         [rate1, rate2, listen1 | listen2 << 1, tseg1 | tseg2 << 8]
     }
@@ -144,7 +164,9 @@ impl fmt::Display for PortSettings {
 
 impl fmt::Display for OpenSettings {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} with port 1 at {}", self.variant, self.first)?;
-        self.second.map_or(Ok(()), |second| write!(f, " and port 2 at {second}"))
+        write!(f, "{} with", self.variant)?;
+        self.first.map_or(Ok(()), |first| write!(f, " port 1 at {first}"))?;
+        let and = if self.first.is_some() { " and" } else { "" };
+        self.second.map_or(Ok(()), |second| write!(f, "{and} port 2 at {second}"))
     }
 }

@@ -1,6 +1,6 @@
 //! The 20 bytes of a frame.
 
-use core::fmt;
+use core::{fmt, time::Duration};
 
 use super::error::exactly;
 use super::{EncodeError, Encoded, ParseError};
@@ -12,6 +12,7 @@ const REMOTE: u32 = 1 << 29;
 const EXTENDED: u32 = 1 << 30;
 const SECOND_PORT: u32 = 1 << 31;
 const TIME_BITS: u32 = 60;
+const TICKS_PER_SECOND: u64 = 10_000;
 
 /// A frame that the device has received, with its CAN port and its time.
 ///
@@ -67,10 +68,26 @@ impl Record {
         self.frame
     }
 
-    /// Returns the time of reception as the device's raw count of 60 bits, whose unit is not known.
+    /// Returns the time of reception as the device's raw count of 60 bits.
     #[must_use]
     pub const fn ticks(&self) -> u64 {
         self.ticks
+    }
+
+    /// Returns the time of reception. A tick is assumed to be 100 µs, which the vendor's common
+    /// driver documents for these models.
+    ///
+    /// ```
+    /// use icpdas_can::{CanPort, i7565h::Record};
+    ///
+    /// let record = Record::new(CanPort::Can1, "123#".parse()?).with_ticks(10_005)?;
+    /// assert_eq!(record.time().as_micros(), 1_000_500);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    #[must_use]
+    pub const fn time(&self) -> Duration {
+        let nanos = self.ticks % TICKS_PER_SECOND * (1_000_000_000 / TICKS_PER_SECOND);
+        Duration::new(self.ticks / TICKS_PER_SECOND, nanos as u32 % 1_000_000_000)
     }
 
     /// Reads exactly one record.

@@ -2,7 +2,8 @@
 
 use core::fmt;
 
-use super::{CR, Encoded, LONGEST, ParseError};
+use super::any::list_in_reply;
+use super::{CR, Encoded, LONGEST, ModuleInfo, ParseError, Timing};
 use crate::Bitrate;
 use crate::support::buffer::Buffer;
 use crate::support::hex;
@@ -13,7 +14,8 @@ const KILOBITS: [u32; 15] = [5, 10, 20, 40, 50, 80, 100, 125, 200, 250, 400, 500
 /// What a status leaves for its label, beside `!`, `:`, eight digits and CR.
 const LONGEST_LABEL: usize = LONGEST - 11;
 
-/// What an I-7565-H1 or I-7565-H2 answers to a [`Command`](super::Command).
+/// What an I-7565-H1 or I-7565-H2 answers to a [`Command`](super::Command), except a filter list,
+/// which takes an [`AnyReply`](super::AnyReply). What follows the last field is ignored.
 ///
 /// ```
 /// use icpdas_can::Bitrate;
@@ -32,12 +34,17 @@ const LONGEST_LABEL: usize = LONGEST - 11;
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 #[non_exhaustive]
 pub enum Reply {
-    /// The command was carried out. Any reply that begins `>S` is taken for this.
+    /// The command was carried out. Any reply that begins `>S` is taken for this, and so is the
+    /// answer to a reset, which contains `SRST`.
     Success,
     /// The command was not carried out.
     Refused(Refusal),
     /// The status of a port.
     Status(Status),
+    /// The module's name, firmware and serial number.
+    Info(ModuleInfo),
+    /// The bit timing of ports 1 and 2.
+    Timing([Timing; 2]),
 }
 
 /// Why the device did not carry out a command.
@@ -89,10 +96,8 @@ pub struct Status {
 }
 
 impl Status {
-    fn parse(text: &[u8]) -> Option<Self> {
-        // Assumed: nothing follows the eight digits that the vendor's library reads.
-        let (before, digits) = text.split_last_chunk::<8>()?;
-        let label = before.strip_suffix(b":")?;
+    fn parse(label: &[u8], fields: &[u8]) -> Option<Self> {
+        let digits = fields.first_chunk::<8>()?;
         let status = Self { label: Buffer::truncating(label), digits: hex::number(digits)? };
         (label.len() <= LONGEST_LABEL).then_some(status)
     }
@@ -109,13 +114,14 @@ impl Status {
         (self.digits >> 28) as u8
     }
 
-    /// Returns the bit rate, or `None` for code 15, whose meaning is not known.
+    /// Returns the bit rate, or `None` for code 15, which is any rate that has no code.
     #[must_use]
     pub fn bitrate(&self) -> Option<Bitrate> {
         Bitrate::new(KILOBITS.get(usize::from(self.bitrate_code()))? * 1000)
     }
 
-    /// Returns the CAN controller's register, the meaning of whose bits is not known.
+    /// Returns the CAN controller's register, which is assumed to have the bits of
+    /// [`Sja1000Flags`](crate::Sja1000Flags).
     #[must_use]
     pub const fn controller(&self) -> u8 {
         (self.digits >> 20) as u8
@@ -133,7 +139,7 @@ impl Status {
         (self.digits >> 4) as u8
     }
 
-    /// Returns the digit for the module's state, the meaning of whose bits is not known.
+    /// Returns the digit for the module's state. It is 0 on a healthy one, and no more is known.
     #[must_use]
     pub const fn module_state(&self) -> u8 {
         (self.digits & 0xF) as u8
@@ -145,15 +151,37 @@ impl Reply {
     ///
     /// # Errors
     ///
-    /// Fails if the bytes are none of the replies that are known.
+    /// Fails if the bytes are none of the replies that are known, or are a filter's.
     pub fn parse(bytes: &[u8]) -> Result<Self, ParseError> {
-        let reply = match bytes.strip_suffix(&[CR]).unwrap_or(bytes) {
+        if list_in_reply(bytes).is_some() {
+            return Err(ParseError::NeedsList);
+        }
+        let text = bytes.strip_suffix(&[CR]).unwrap_or(bytes);
+        let reply = match text {
             [b'>', b'S', ..] => Some(Self::Success),
             [b'?', digit] => hex::value(*digit).map(Refusal::from_code).map(Self::Refused),
-            [b'!', status @ ..] => Status::parse(status).map(Self::Status),
+            [b'!', data @ ..] => Self::parse_data(data),
             _ => None,
         };
-        reply.ok_or(ParseError::Reply)
+        let is_reset = || text.windows(4).any(|four| four == b"SRST").then_some(Self::Success);
+        reply.or_else(is_reset).ok_or(ParseError::Reply)
+    }
+
+    /// No label is known, so the fields tell one kind of reply from another.
+    fn parse_data(text: &[u8]) -> Option<Self> {
+        let after_colon = Self::fields(text).find_map(|(label, fields)| {
+            let status = Status::parse(label, fields).map(Self::Status);
+            status.or_else(|| ModuleInfo::parse(fields).map(Self::Info))
+        });
+        after_colon.or_else(|| Timing::parse_both(text).map(Self::Timing))
+    }
+
+    /// What stands before and after each `:` of `text`.
+    pub(super) fn fields(text: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
+        (0..text.len()).filter_map(|at| {
+            let (label, rest) = text.split_at_checked(at)?;
+            Some((label, rest.strip_prefix(b":")?))
+        })
     }
 
     /// Writes the reply with its CR. Success is written as `>S` alone.
@@ -169,6 +197,8 @@ impl Reply {
                 bytes.push(b':');
                 bytes.push_hex(status.digits, 8);
             }
+            Self::Info(info) => info.write(&mut bytes),
+            Self::Timing(both) => Timing::write_both(*both, &mut bytes),
         }
         bytes.push(CR);
         Encoded(bytes)
@@ -181,6 +211,8 @@ impl fmt::Display for Reply {
             Self::Success => f.write_str("success"),
             Self::Refused(refusal) => write!(f, "refused: {refusal}"),
             Self::Status(status) => status.fmt(f),
+            Self::Info(info) => info.fmt(f),
+            Self::Timing(both) => Timing::show_both(*both, f),
         }
     }
 }

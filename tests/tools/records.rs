@@ -63,8 +63,8 @@ fn a_capture_becomes_a_log_with_ports_and_times() {
 
     let capture = hex("23010000 00000030 10270000 1122330000000000\
                        785634D2 01000080 02000000 0102030405060708");
-    let log = "(0000000000.010000) can0 123#112233\n\
-               (0000004294.967298) can1 12345678#0102030405060708\n";
+    let log = "(0000000001.000000) can0 123#112233\n\
+               (0000429496.729800) can1 12345678#0102030405060708\n";
     assert_eq!(decode(H2, "device", &capture), (0, log.into(), String::new()));
     let (status, out, errors) = decode(H1, "device", &capture);
     assert!(status == 0 && out == log && errors.contains("is it an H2?"), "{errors}");
@@ -72,6 +72,28 @@ fn a_capture_becomes_a_log_with_ports_and_times() {
     let (status, out, errors) = decode(H1, "host", b"8125000_0_0_0\rD\r");
     let words = "open an I-7565-H1 with port 1 at 125k\nread the status of port 1\n";
     assert_eq!((status, out.as_str(), errors.as_str()), (0, "", words));
+}
+
+#[test]
+fn no_command_of_a_host_costs_the_frames_after_it() {
+    let frame = hex("30 23010000 00000030 00000000 1122330000000000");
+    let ids: Vec<_> = (0..220).map(|id| format!("{id:08X}")).collect();
+    let longest = format!("10000_0000_00DC_0000_{}_\r", ids.join("_"));
+    assert_eq!(longest.len(), 2002);
+    let timer = hex("4B 23010000 00000010 00000000 0D00000000000000 E8030000 00000000 0D");
+    let capture =
+        [longest.as_bytes(), &frame, b"3\rC\rS\r90_125000_0_0\r", &timer, &frame].concat();
+    let (status, out, errors) = decode(H2, "host", &capture);
+    assert_eq!((status, out), (0, "(0000000000.000000) can0 123#112233\n".repeat(2)));
+    let words = [
+        &format!("set the filter of port 1 to {}", ids.join(", ")),
+        "read the filter of port 1",
+        "read the module information",
+        "read the bit timing",
+        "open an I-7565-H2 with port 2 at 125k",
+        "timer 5: send 123#0D on port 1 every 1000 ms, until reset",
+    ];
+    assert_eq!(errors.lines().collect::<Vec<_>>(), words);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! The I-7565-H1's and I-7565-H2's records, commands and replies.
 
+mod filters;
 mod observed;
 mod streams;
 

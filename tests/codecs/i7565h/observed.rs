@@ -4,7 +4,7 @@ use icpdas_can::Bitrate;
 use icpdas_can::CanPort::{Can1, Can2};
 use icpdas_can::i7565h::Variant::{H1, H2};
 use icpdas_can::i7565h::{
-    Command, EncodeError, OpenSettings, ParseError, PortSettings, Record, Refusal, Reply,
+    Command, EncodeError, OpenSettings, ParseError, PortSettings, Record, Refusal, Reply, Timer,
 };
 
 use super::decode;
@@ -73,6 +73,26 @@ fn commands_decode_and_encode_to_their_exact_bytes() {
         (b"D\r".into(), Command::ReadStatus(Can1), "read the status of port 1"),
         (b"E\r".into(), Command::ReadStatus(Can2), "read the status of port 2"),
         (b"7\r".into(), Command::Reset, "reset"),
+        (b"3\r".into(), Command::ReadFilter(Can1), "read the filter of port 1"),
+        (b"4\r".into(), Command::ReadFilter(Can2), "read the filter of port 2"),
+        (b"C\r".into(), Command::ReadInfo, "read the module information"),
+        (b"S\r".into(), Command::ReadTiming, "read the bit timing"),
+        (
+            b"90_125000_0_0\r".into(),
+            Command::Open(OpenSettings::h2_only(Can2, k125)),
+            "open an I-7565-H2 with port 2 at 125k",
+        ),
+        (
+            hex("48 23010000 00000010 00000000 0D00000000000000 0A000000 02000000 0D"),
+            Command::SendOnTimer {
+                timer: Timer::Second,
+                port: Can1,
+                frame: frame("123#0D"),
+                period_ms: 10,
+                count: 2,
+            },
+            "timer 2: send 123#0D on port 1 every 10 ms, 2 times",
+        ),
     ];
     for (bytes, command, words) in &examples {
         assert_eq!((Command::parse(bytes), command.to_string().as_str()), (Ok(*command), *words));
@@ -136,7 +156,9 @@ fn a_record_that_cannot_be_valid_names_a_lost_place() {
 #[test]
 fn malformed_commands_are_refused() {
     for text in [
-        "3",
+        "31",
+        "90_0_0_0",
+        "80_125000_0_0",
         "11",
         "d",
         "8",
@@ -175,6 +197,18 @@ fn replies_decode_and_encode_to_their_exact_bytes() {
             "!:F01FF02A\r",
             "bit rate code F, TX errors 255, RX errors 2, controller 01, module state A",
         ),
+        (
+            "!C:I-7565-H1_0107_0123456789ABCD\r",
+            "I-7565-H1, firmware 1.07, serial number 0123456789ABCD",
+        ),
+        (
+            "!C:I-7565-H2 021b 00000000000001\r",
+            "I-7565-H2, firmware 02.1b, serial number 00000000000001",
+        ),
+        (
+            "!GBT_001C4005_007FC000\r",
+            "port 1: TSEG1 13, TSEG2 2, SJW 2; port 2: TSEG1 16, TSEG2 8, SJW 4",
+        ),
     ] {
         let reply = Reply::parse(text.as_bytes()).unwrap();
         assert_eq!((reply.to_string().as_str(), &reply.encode()[..]), (words, text.as_bytes()));
@@ -182,10 +216,20 @@ fn replies_decode_and_encode_to_their_exact_bytes() {
     }
     assert_eq!(Reply::parse(b">S and more"), Ok(Reply::Success));
     assert_eq!(Reply::parse(b"?f"), Ok(Reply::Refused(Refusal::UnknownCommand)));
-    for text in
-        ["", ">", "?", "?G", "?11", "!GD:B806010", "!GD:B80601030", "!GD:B806010G", "!B8060103"]
-    {
+    for text in ["", ">", "?", "?G", "?11", "!GD:B806010", "!GD:B806010G", "!B8060103"] {
         assert_eq!(Reply::parse(text.as_bytes()), Err(ParseError::Reply), "{text}");
+    }
+}
+
+#[test]
+fn an_unknown_label_and_what_follows_the_last_field_are_ignored() {
+    for (text, plain) in [
+        ("!GD:B80601030_more:\r", "!GD:B8060103"),
+        ("!CMI:I-7565-H1_0107_0123456789ABCD_EF", "!C:I-7565-H1_0107_0123456789ABCD"),
+        ("!GS:BTR_1C4005_1C4005;", "!GBT_001C4005_001C4005"),
+        ("!G SRST", ">S"),
+    ] {
+        assert_eq!(Reply::parse(text.as_bytes()).unwrap(), Reply::parse(plain.as_bytes()).unwrap());
     }
 }
 

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::{self, BufWriter, Read, StdoutLock, Write};
 use std::process::ExitCode;
 
-use icpdas_can::i7565h::{self, Command, StreamItem, Variant};
+use icpdas_can::i7565h::{self, AnyCommand, Command, StreamItem, Variant};
 use icpdas_can::{AnyFrame, CanPort, Frame, ecan200fd};
 
 use super::{Logged, SAMPLE, Sender, tell};
@@ -23,10 +23,10 @@ pub fn ecan200fd(input: impl Read) -> Outcome {
 pub fn i7565h(input: impl Read, variant: Variant, from: Sender) -> Outcome {
     match from {
         Sender::Device => i7565h_items(input, variant, |record: &i7565h::Record| {
-            Some((record.port(), record.frame(), record.ticks()))
+            Some((record.port(), record.frame(), record.time().as_micros().try_into().ok()?))
         }),
         Sender::Host => i7565h_items(input, variant, |command| match *command {
-            Command::Frame { port, frame } => Some((port, frame, 0)),
+            AnyCommand::Short(Command::Frame { port, frame }) => Some((port, frame, 0)),
             _ => None,
         }),
     }
@@ -120,8 +120,8 @@ pub fn ecan200fd_sample(from: Sender) -> Fallible<Vec<u8>> {
 /// The sample frames as `from` writes them to or from an I-7565-H1 or H2.
 pub fn i7565h_sample(variant: Variant, from: Sender) -> Fallible<Vec<u8>> {
     let mut bytes = Vec::new();
-    for (text, ticks) in SAMPLE {
-        let (port, frame) = (CanPort::Can1, text.parse()?);
+    for (text, micros) in SAMPLE {
+        let (port, frame, ticks) = (CanPort::Can1, text.parse()?, micros / 100);
         bytes.extend(&*match from {
             Sender::Device => i7565h::Record::new(port, frame).with_ticks(ticks.into())?.encode(),
             Sender::Host => Command::Frame { port, frame }.encode(variant)?,

@@ -12,10 +12,11 @@ macro_rules! keep_decoders {
 }
 
 pub fn keep() {
-    use i7565h::{Command, Decoder, Record, Reply};
+    use i7565h::{AnyCommand, AnyReply, Command, FilterList, Decoder, Record, Reply};
 
     keep!(CanPort: new, number);
     keep_decoders!(ecan200fd::Decoder, Decoder<Record>, Decoder<Command>, Decoder<Reply>);
+    keep_decoders!(Decoder<AnyCommand>, Decoder<AnyReply>);
 
     keep!(ecan200fd::Record: new_error, with_time, port, content, frame, time, reserved_flags, encode);
     keep!(ecan200fd::ErrorEvent: new, registers, last_error, activity, error_state, tx_errors,
@@ -28,11 +29,18 @@ pub fn keep() {
     );
 
     keep!(Decoder<Record>: has_lost_place);
-    keep!(Record: new, with_ticks, port, frame, ticks, parse, encode);
+    keep!(Record: new, with_ticks, port, frame, ticks, time, parse, encode);
     keep!(Command: parse, encode);
     keep!(Reply: parse, encode);
     keep!(i7565h::Status: label, bitrate_code, bitrate, controller, tx_errors, rx_errors, module_state);
     keep!(i7565h::PortSettings: new, with_listen_only, with_tseg2, bitrate, listen_only, tseg2);
-    keep!(i7565h::OpenSettings: h1, h2, variant, port);
+    keep!(i7565h::OpenSettings: h1, h2, h2_only, variant, port);
+    keep!(AnyCommand: parse, encode);
+    keep!(AnyReply: parse, encode);
+    keep!(FilterList: new, accepts, words);
+    keep_calls!(|filter: &FilterList| filter.entries().for_each(output));
+    keep!(i7565h::ModuleInfo: name, firmware, serial_number);
+    keep!(i7565h::Timing: from_register, register, tseg1, tseg2, sjw);
+    keep!(i7565h::AnyEncoded: copy_to);
     keep!(i7565h::Encoded: copy_to);
 }

@@ -25,7 +25,7 @@ pub fn keep() {
         EthernetSettingsError, RebootCause, Reception, SerialEvent, SerialSettingsError, SpecificIdError);
     keep_display!(icpdas_can::ecan200fd => Activity, ErrorEvent, LastError, ParseError, Record);
     keep_display!(icpdas_can::i7565h => Command, EncodeError, OpenSettings, ParseError, PortSettings,
-        Record, Refusal, Reply, Status, Variant);
+        Record, Refusal, Reply, Status, Variant, AnyCommand, AnyReply, FilterList, ModuleInfo, Timing);
     keep_display!(icpdas_can::filter => CodeMask, FitError, IdList, IdListFull, IdRange,
         IdRangeError, Sja1000Filter, SocketCanFilter);
     keep_display!(icpdas_can::host => ConfigError, ConfigEvent, ConfigRequestError, LineError,
