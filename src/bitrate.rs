@@ -40,7 +40,7 @@ impl Bitrate {
     /// 1 Mbit/s.
     pub const M1: Self = Self::constant(1_000_000);
 
-    const fn constant(bits_per_second: u32) -> Self {
+    pub(crate) const fn constant(bits_per_second: u32) -> Self {
         Self(NonZeroU32::MIN.saturating_add(bits_per_second - 1))
     }
 

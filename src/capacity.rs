@@ -164,8 +164,8 @@ impl Capacity {
         if wanted { self.model.require(feature, self.model.newest_firmware()) } else { Ok(()) }
     }
 
-    /// Returns how many frames a second can reach the host. It is `None` over Ethernet, where no
-    /// UART limits them.
+    /// Returns how many frames a second can reach the host. It is `None` over Ethernet and for a
+    /// model without lines, where no UART limits them.
     #[must_use]
     pub fn link_frames_per_second(self) -> Option<u32> {
         let (frames, seconds) = self.link_rate()?;
@@ -210,7 +210,7 @@ impl Capacity {
 
     /// So many frames in so many seconds: the UART's exact rate, as a fraction.
     fn link_rate(self) -> Option<(u64, u64)> {
-        if self.model.link() == Link::Ethernet {
+        if self.model.link() == Link::Ethernet || !self.model.has_lines() {
             return None;
         }
         let baud = u64::from(self.uart.baud());

@@ -61,6 +61,7 @@ impl DeviceError {
     /// Fails if the model has no such reply. An [`Unknown`](Self::Unknown) code also fails if it is
     /// more than one hex digit, or has a meaning on this model.
     pub fn code(self, model: Model) -> Result<u8, Unsupported> {
+        model.require_lines()?;
         let code = (0..16).find(|&code| Self::from_code(model, code) == self);
         code.ok_or(Unsupported::ErrorReply { model, error: self })
     }

@@ -3,6 +3,7 @@
 mod codes;
 mod feature;
 mod firmware;
+mod records;
 mod table;
 mod unsupported;
 
@@ -18,6 +19,10 @@ pub use unsupported::Unsupported;
 
 /// A model of ICP DAS converter. Codecs need to know it, because the same bytes mean different
 /// things on different models.
+///
+/// The I-7565-H1, I-7565-H2 and ECAN-200-FD send binary records and lack [`Feature::Lines`]. Their
+/// UART, EEPROM, firmware and factory settings are not known or do not exist, so each method for
+/// those says what it gives in their place.
 ///
 /// `FromStr` takes the name in any letter case, with or without hyphens.
 ///
@@ -54,6 +59,12 @@ pub enum Model {
     I7530AMr,
     /// The I-7540D, with Ethernet.
     I7540D,
+    /// The I-7565-H1, with USB that the host sees as a serial port.
+    I7565H1,
+    /// The I-7565-H2, which is an I-7565-H1 with two CAN ports.
+    I7565H2,
+    /// The ECAN-200-FD, with Ethernet and two CAN FD ports.
+    Ecan200Fd,
 }
 
 /// How a converter is connected to its host.
@@ -65,7 +76,7 @@ pub enum Link {
     Serial,
     /// USB, which the host sees as a serial port.
     UsbSerial,
-    /// TCP, with frames on one port and configuration on another.
+    /// TCP. An I-7540D has frames on one port and configuration on another.
     Ethernet,
 }
 
@@ -83,7 +94,8 @@ pub enum FilterKind {
 }
 
 impl Model {
-    /// Every model. Later versions may list more.
+    /// Every model with [`Feature::Lines`]; [`iter`](Self::iter) gives the others too. Later
+    /// versions may list more.
     pub const ALL: &'static [Self] = &[
         Self::I7530,
         Self::I7530T,
@@ -97,16 +109,43 @@ impl Model {
         Self::I7540D,
     ];
 
+    /// Returns every model, those of [`ALL`](Self::ALL) first.
+    ///
+    /// ```
+    /// use icpdas_can::{Feature, Model};
+    ///
+    /// let with_two_ports = Model::iter().filter(|model| model.supports(Feature::SecondCanPort));
+    /// assert!(with_two_ports.eq([Model::I7565H2, Model::Ecan200Fd]));
+    /// ```
+    pub fn iter() -> impl Iterator<Item = Self> + Clone {
+        Self::ALL.iter().chain(&[Self::I7565H1, Self::I7565H2, Self::Ecan200Fd]).copied()
+    }
+
     /// Returns the name as the vendor prints it.
     #[must_use]
     pub const fn name(self) -> &'static str {
-        self.row().name
+        // Not in the table, so that firmware which prints no name links none.
+        match self {
+            Self::I7530 => "I-7530",
+            Self::I7530T => "I-7530T",
+            Self::I7530Ft => "I-7530-FT",
+            Self::I7530A => "I-7530A",
+            Self::I7565 => "I-7565",
+            Self::Tm7530 => "tM-7530",
+            Self::Tm7530A => "tM-7530A",
+            Self::Tm7565 => "tM-7565",
+            Self::I7530AMr => "I-7530A-MR",
+            Self::I7540D => "I-7540D",
+            Self::I7565H1 => "I-7565-H1",
+            Self::I7565H2 => "I-7565-H2",
+            Self::Ecan200Fd => "ECAN-200-FD",
+        }
     }
 
     /// Returns how the model is connected.
     #[must_use]
     pub const fn link(self) -> Link {
-        self.row().link
+        if matches!(self, Self::Ecan200Fd) { Link::Ethernet } else { self.row().link }
     }
 
     #[allow(dead_code, reason = "only the feature `converter` uses it")]
@@ -114,7 +153,8 @@ impl Model {
         self.row().has_rs485
     }
 
-    /// Returns which kind of acceptance filter the model has.
+    /// Returns which kind of acceptance filter the model has. That of the ECAN-200-FD is not
+    /// known, and is given as a list.
     #[must_use]
     pub const fn filter_kind(self) -> FilterKind {
         self.family().filter
@@ -134,44 +174,48 @@ impl Model {
         stated(self.family().pair_buffer_bytes)
     }
 
-    /// Returns how many writes the model's EEPROM is rated for.
+    /// Returns how many writes the model's EEPROM is rated for, or 0 for a model without lines.
     #[must_use]
     pub const fn eeprom_cycles(self) -> u32 {
         self.family().eeprom_cycles
     }
 
     /// Returns the unit of the model's [`Timestamp`](crate::Timestamp)s, where that is documented.
+    /// For the I-7565-H1 and H2 it is assumed.
     #[must_use]
     pub const fn tick(self) -> Option<Duration> {
         match stated(self.family().tick_micros) {
             Some(micros) => Some(Duration::from_micros(micros as u64)),
-            None => None,
+            None => self.record_tick(),
         }
     }
 
     /// Returns the newest firmware that the manuals mention, which is taken where the caller names
     /// none.
     ///
-    /// They mention none for the tM models, which have all their features from 1.00.
+    /// They mention none for the tM models, which have all their features from 1.00. A model
+    /// without lines gives 1.00 too.
     #[must_use]
     pub const fn newest_firmware(self) -> Firmware {
         self.family().newest_firmware
     }
 
     /// Returns the factory settings of the model's UART. For the I-7540D's COM ports they are
-    /// assumed.
+    /// assumed. A model without lines has no UART, and gives 9600 8N1.
     #[must_use]
     pub const fn factory_uart(self) -> UartSettings {
         UartSettings::at(self.row().factory_baud)
     }
 
-    /// Returns the CAN bit rate that the model has at the factory.
+    /// Returns the CAN bit rate that the model has at the factory. A model without lines gives
+    /// 125k, since its own is not known.
     #[must_use]
     pub const fn factory_bitrate(self) -> Bitrate {
         self.family().factory_bitrate
     }
 
-    /// Returns the ID width, or "CAN specification", that the model has at the factory.
+    /// Returns the ID width, or "CAN specification", that the model has at the factory. A model
+    /// without lines has no such setting, and gives standard IDs.
     #[must_use]
     pub const fn factory_id_format(self) -> IdFormat {
         self.family().factory_id_format
@@ -187,7 +231,7 @@ impl Model {
             }
             rest = later;
         }
-        None
+        self.record_supports_since(feature)
     }
 
     /// Returns whether the model has `feature` with its newest firmware.
@@ -227,7 +271,7 @@ impl fmt::Display for Model {
 /// Text that names no [`Model`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, thiserror::Error)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
-#[error("unknown model; expected one of {}", Listed(Model::ALL.iter()))]
+#[error("unknown model; expected one of {}", Listed(Model::iter()))]
 #[non_exhaustive]
 pub struct ParseModelError;
 
@@ -240,8 +284,8 @@ impl FromStr for Model {
             let is_hyphen = |c: &char| matches!(c, '-' | '_' | ' ' | '\u{2010}'..='\u{2014}');
             name.trim().chars().filter(move |c| !is_hyphen(c)).map(|c| c.to_ascii_uppercase())
         }
-        let named = Self::ALL.iter().find(|model| letters(model.name()).eq(letters(text)));
-        named.copied().ok_or(ParseModelError)
+        let named = Self::iter().find(|model| letters(model.name()).eq(letters(text)));
+        named.ok_or(ParseModelError)
     }
 }
 

@@ -14,6 +14,8 @@ pub use flags::{
 const BUS_OFF: u8 = I7530Flags::BUS_OFF.bits();
 /// The bit for "passive" or "warning", by family.
 const ERROR: u8 = I7530Flags::ERROR_PASSIVE.bits();
+/// The ECAN-200-FD has a bit for "passive" beside that for "warning".
+const ECAN_PASSIVE: u8 = 1 << 5;
 /// The customary warning limit of a CAN error counter, and the SJA1000's default.
 const WARNING_LIMIT: u8 = 96;
 const PASSIVE_LIMIT: u8 = 128;
@@ -85,7 +87,10 @@ impl Status {
     ///
     /// Fails if the model has no code for the bit rate.
     pub fn new(model: Model, bitrate: impl Into<BitrateSetting>) -> Result<Self, Unsupported> {
-        Ok(Self::from_bitrate_code(model, model.reported_bitrate_code(bitrate.into())?))
+        let setting = bitrate.into();
+        let code = (0..16).find(|&code| model.bitrate_of_status(code) == setting);
+        let code = code.map_or_else(|| model.reported_bitrate_code(setting), Ok)?;
+        Ok(Self::from_bitrate_code(model, code))
     }
 
     /// Only the low four bits of the code count.
@@ -127,10 +132,11 @@ impl Status {
         self.model
     }
 
-    /// Returns the bit rate in force.
+    /// Returns the bit rate in force. An I-7565-H1 or H2 calls a rate without a code user-defined,
+    /// and an ECAN-200-FD's is always unknown.
     #[must_use]
     pub fn bitrate(self) -> BitrateSetting {
-        self.model.bitrate_from_code(self.bitrate_code)
+        self.model.bitrate_of_status(self.bitrate_code)
     }
 
     pub(crate) const fn bitrate_code(self) -> u8 {
@@ -170,6 +176,12 @@ impl Status {
                 Sja1000Flags::from_bits_retain(self.controller),
                 I7540DErrorFlags::from_bits_retain(self.faults),
             ),
+            StatusLayout::Records if matches!(self.model, Model::Ecan200Fd) => {
+                StatusFlags::Ecan200Fd(self.controller)
+            }
+            StatusLayout::Records => {
+                StatusFlags::I7565H(Sja1000Flags::from_bits_retain(self.controller), self.faults)
+            }
         }
     }
 
@@ -189,6 +201,8 @@ impl Status {
         };
         if self.is_bus_off() {
             ErrorState::BusOff
+        } else if self.model == Model::Ecan200Fd && self.controller & ECAN_PASSIVE != 0 {
+            ErrorState::Passive
         } else if self.controller & ERROR != 0 {
             by_counters.max(self.state_of_error_bit())
         } else {
@@ -197,9 +211,9 @@ impl Status {
     }
 
     const fn state_of_error_bit(self) -> ErrorState {
-        match self.flags() {
-            StatusFlags::I7530(..) => ErrorState::Passive,
-            StatusFlags::I7530AMr(..) | StatusFlags::I7540D(..) => ErrorState::Warning,
+        match self.model.family().status {
+            StatusLayout::I7530 | StatusLayout::Tm => ErrorState::Passive,
+            _ => ErrorState::Warning,
         }
     }
 
@@ -212,6 +226,7 @@ impl Status {
                     fifo.intersects(FifoFlags::all())
                 }
                 StatusFlags::I7540D(_, errors) => errors.contains(I7540DErrorFlags::CAN_OVERFLOW),
+                StatusFlags::I7565H(..) | StatusFlags::Ecan200Fd(_) => false,
             }
     }
 
@@ -228,15 +243,26 @@ impl Status {
             StatusFlags::I7530(..) if self.model.family().status == StatusLayout::Tm => false,
             StatusFlags::I7530(controller, _) => controller.contains(I7530Flags::OVERRUN),
             StatusFlags::I7530AMr(controller, _) => controller.contains(I7530AMrFlags::OVERRUN),
-            StatusFlags::I7540D(controller, _) => controller.contains(Sja1000Flags::OVERRUN),
+            StatusFlags::I7540D(controller, _) | StatusFlags::I7565H(controller, _) => {
+                controller.contains(Sja1000Flags::OVERRUN)
+            }
+            StatusFlags::Ecan200Fd(_) => false,
         }
     }
 }
 
 impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "bit rate {}, {}", self.bitrate(), self.error_state())?;
-        write!(f, ", TX errors {}, RX errors {}", self.tx_errors, self.rx_errors)?;
+        if self.model != Model::Ecan200Fd {
+            write!(f, "bit rate {}, ", self.bitrate())?;
+        }
+        write!(
+            f,
+            "{}, TX errors {}, RX errors {}",
+            self.error_state(),
+            self.tx_errors,
+            self.rx_errors
+        )?;
         // A worse state hides the one that this flag stands for.
         if self.controller & ERROR != 0 && self.error_state() != self.state_of_error_bit() {
             write!(f, ", {} flag", self.state_of_error_bit())?;
@@ -251,6 +277,8 @@ impl fmt::Display for Status {
             }
             StatusFlags::I7530AMr(_, fifo) => name_faults(f, fifo, FifoFlags::FAULTS),
             StatusFlags::I7540D(_, errors) => name_faults(f, errors, I7540DErrorFlags::FAULTS),
+            StatusFlags::I7565H(_, 0) | StatusFlags::Ecan200Fd(_) => Ok(()),
+            StatusFlags::I7565H(_, state) => write!(f, ", module state {state:X}"),
         }
     }
 }

@@ -22,6 +22,9 @@ pub struct Codec {
 
 impl Codec {
     /// Makes the codec for `model` as it leaves the factory, with its newest firmware.
+    ///
+    /// For a model without [`Feature::Lines`], each method that can fail for want of a feature
+    /// refuses it by name. The others read and write plain frame lines, which it does not speak.
     #[must_use]
     pub const fn new(model: Model) -> Self {
         Self { model, firmware: model.newest_firmware(), checksum: false, timestamps: false }
@@ -37,8 +40,11 @@ impl Codec {
     ///
     /// # Errors
     ///
-    /// Fails if checksums are turned on for the I-7540D, which has none.
+    /// Fails if checksums are turned on for the I-7540D, which has none, or if the model has no lines.
     pub const fn with_checksum(self, checksum: bool) -> Result<Self, Unsupported> {
+        if let Err(unsupported) = self.model.require_lines() {
+            return Err(unsupported);
+        }
         match self.require(Feature::Checksum) {
             Err(unsupported) if checksum => Err(unsupported),
             _ => Ok(Self { checksum, ..self }),
@@ -123,6 +129,7 @@ impl Codec {
     /// );
     /// ```
     pub fn encode_command(&self, command: &Command) -> Result<Line, Unsupported> {
+        self.model.require_lines()?;
         encode::command(*self, command)
     }
 
@@ -133,6 +140,7 @@ impl Codec {
     ///
     /// Fails if the model has no such reply, or timestamps are on and a frame has none.
     pub fn encode_message(&self, message: &Message) -> Result<Line, EncodeError> {
+        self.model.require_lines()?;
         encode::message(*self, message)
     }
 
@@ -148,6 +156,7 @@ impl Codec {
     /// Fails unless `line` is exactly one message under the codec's settings.
     #[cfg_attr(target_pointer_width = "64", inline(always))]
     pub fn parse_message(&self, line: &[u8]) -> Result<Message, ParseError> {
+        ParseError::unless_lines(*self)?;
         parse_line(*self, line)
     }
 
@@ -158,6 +167,7 @@ impl Codec {
     /// Fails unless `line` is exactly one command that the model and its firmware take.
     #[cfg_attr(target_pointer_width = "64", inline(always))]
     pub fn parse_command(&self, line: &[u8]) -> Result<Command, ParseError> {
+        ParseError::unless_lines(*self)?;
         parse_line(*self, line)
     }
 

@@ -185,6 +185,15 @@ pub struct ParseError {
 }
 
 impl ParseError {
+    /// Refuses whatever line is read for a model that has none.
+    #[inline]
+    pub(super) fn unless_lines(codec: Codec) -> Result<(), Self> {
+        codec.model().require_lines().map_err(|cause| {
+            let kind = ParseErrorKind::UnsupportedCommand(cause);
+            Self { kind, text: Text::new(), position: 0, codec, sender: Sender::Device }
+        })
+    }
+
     /// Returns what is wrong with the line.
     #[must_use]
     pub const fn kind(&self) -> ParseErrorKind {

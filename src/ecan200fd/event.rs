@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use crate::ErrorState;
+use crate::{ErrorState, Model, Status};
 
 // Assumed: the bits above the activity, and the counters, lie as in the Bosch M_CAN's registers,
 // whose layout the documented bits have.
@@ -138,6 +138,21 @@ impl ErrorEvent {
     #[must_use]
     pub const fn rx_errors(self) -> u8 {
         (self.counters >> 8 & 0x7F) as u8
+    }
+
+    /// Returns the state and the counters in the form that all models share.
+    ///
+    /// ```
+    /// use icpdas_can::ecan200fd::ErrorEvent;
+    ///
+    /// let status = ErrorEvent::new(0xEB, 0x05FF).to_status();
+    /// assert!(status.is_bus_off() && status.rx_errors() == 5);
+    /// ```
+    #[must_use]
+    pub const fn to_status(self) -> Status {
+        Status::from_bitrate_code(Model::Ecan200Fd, 0)
+            .with_registers(self.status as u8, 0)
+            .with_error_counters(self.tx_errors(), self.rx_errors())
     }
 }
 

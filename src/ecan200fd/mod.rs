@@ -18,9 +18,8 @@
 //! | 72 | 4 | the seconds of the time of reception; zero from a host |
 //! | 76 | 4 | the microseconds of that time; zero from a host |
 //!
-//! This is a codec only, written from the "ECAN-200-FD User Manual", version 1.0.0, and never run
-//! against a device. The device's network ports and its configuration commands are not known, so
-//! it has no [`Model`](crate::Model), session or emulator.
+//! This is written from the "ECAN-200-FD User Manual", version 1.0.0, and never run
+//! against a device. The device's network ports and its configuration commands are not known.
 //!
 //! [`Record::encode`] writes a packet of one record, and an [`Encoder`] fills packets with many.
 //! [`parse_packet`] reads one whole packet, and a [`Decoder`] reads a stream.

@@ -78,6 +78,7 @@ pub use open::{OpenSettings, PortSettings};
 pub use record::Record;
 pub use reply::{Refusal, Reply, Status};
 
+use crate::Model;
 use crate::support::buffer::{Buffer, impl_encoded};
 
 const CR: u8 = b'\r';
@@ -96,12 +97,30 @@ pub enum Variant {
     H2,
 }
 
+impl Variant {
+    /// Returns the variant that `model` is, or `None` if it is of another family.
+    #[must_use]
+    pub const fn of(model: Model) -> Option<Self> {
+        match model {
+            Model::I7565H1 => Some(Self::H1),
+            Model::I7565H2 => Some(Self::H2),
+            _ => None,
+        }
+    }
+}
+
+impl From<Variant> for Model {
+    fn from(variant: Variant) -> Self {
+        match variant {
+            Variant::H1 => Self::I7565H1,
+            Variant::H2 => Self::I7565H2,
+        }
+    }
+}
+
 impl fmt::Display for Variant {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::H1 => "I-7565-H1",
-            Self::H2 => "I-7565-H2",
-        })
+        Model::from(*self).fmt(f)
     }
 }
 

@@ -3,13 +3,10 @@
 use core::fmt;
 
 use super::any::list_in_reply;
-use super::{CR, Encoded, LONGEST, ModuleInfo, ParseError, Timing};
-use crate::Bitrate;
+use super::{CR, Encoded, LONGEST, ModuleInfo, ParseError, Timing, Variant};
 use crate::support::buffer::Buffer;
 use crate::support::hex;
-
-/// The bit rates in kbit/s, by the code in a status.
-const KILOBITS: [u32; 15] = [5, 10, 20, 40, 50, 80, 100, 125, 200, 250, 400, 500, 600, 800, 1000];
+use crate::{Bitrate, Model};
 
 /// What a status leaves for its label, beside `!`, `:`, eight digits and CR.
 const LONGEST_LABEL: usize = LONGEST - 11;
@@ -117,7 +114,7 @@ impl Status {
     /// Returns the bit rate, or `None` for code 15, which is any rate that has no code.
     #[must_use]
     pub fn bitrate(&self) -> Option<Bitrate> {
-        Bitrate::new(KILOBITS.get(usize::from(self.bitrate_code()))? * 1000)
+        Model::I7565H1.bitrates().get(usize::from(self.bitrate_code())).copied()
     }
 
     /// Returns the CAN controller's register, which is assumed to have the bits of
@@ -143,6 +140,24 @@ impl Status {
     #[must_use]
     pub const fn module_state(&self) -> u8 {
         (self.digits & 0xF) as u8
+    }
+
+    /// Returns the status in the form that all models share.
+    ///
+    /// ```
+    /// use icpdas_can::i7565h::{Reply, Variant};
+    ///
+    /// let Ok(Reply::Status(status)) = Reply::parse(b"!GD:B8060103") else { panic!() };
+    /// assert_eq!(
+    ///     status.to_status(Variant::H1).to_string(),
+    ///     "bit rate 500k, bus-off, TX errors 96, RX errors 16, module state 3",
+    /// );
+    /// ```
+    #[must_use]
+    pub fn to_status(&self, variant: Variant) -> crate::Status {
+        crate::Status::from_bitrate_code(variant.into(), self.bitrate_code())
+            .with_registers(self.controller(), self.module_state())
+            .with_error_counters(self.tx_errors(), self.rx_errors())
     }
 }
 

@@ -20,9 +20,14 @@ fn code_of<T: PartialEq>(by_code: &[T], value: &T) -> Option<u8> {
 }
 
 impl Model {
-    /// Returns the model's fixed CAN bit rates, in the order of their codes.
+    /// Returns the model's fixed CAN bit rates, in the order of their codes. An I-7565-H1 or H2
+    /// takes other rates too, and those of the ECAN-200-FD are not known.
     #[must_use]
     pub fn bitrates(self) -> &'static [Bitrate] {
+        self.record_bitrates().unwrap_or(self.line_bitrates())
+    }
+
+    fn line_bitrates(self) -> &'static [Bitrate] {
         BITRATES.get(..self.row().bitrates.into()).unwrap_or_default()
     }
 
@@ -48,15 +53,24 @@ impl Model {
 
     /// Checks that a user-defined rate is no faster than the model's fastest fixed one.
     pub(crate) fn check_user_bitrate(self, rate: Bitrate) -> Result<(), Unsupported> {
-        if self.bitrates().iter().all(|&fixed| fixed < rate) {
+        if self.has_lines() && self.line_bitrates().iter().all(|&fixed| fixed < rate) {
             return Err(Unsupported::Bitrate { model: self, setting: rate.into() });
         }
         Ok(())
     }
 
-    /// What a bit-rate code means in a reply.
+    /// What a bit-rate code means in a line.
     pub(crate) fn bitrate_from_code(self, code: u8) -> BitrateSetting {
-        match self.bitrates().get(usize::from(code)) {
+        self.bitrate_among(self.line_bitrates(), code)
+    }
+
+    /// What a bit-rate code means in the status of any model.
+    pub(crate) fn bitrate_of_status(self, code: u8) -> BitrateSetting {
+        self.bitrate_among(self.bitrates(), code)
+    }
+
+    fn bitrate_among(self, by_code: &[Bitrate], code: u8) -> BitrateSetting {
+        match by_code.get(usize::from(code)) {
             Some(&rate) => BitrateSetting::Fixed(rate),
             None if code == self.family().user_bitrate_code => BitrateSetting::UserDefined,
             None => BitrateSetting::Unknown(code),
@@ -98,6 +112,7 @@ impl Model {
         firmware: Firmware,
         uart: UartSettings,
     ) -> Result<UartCodes, Unsupported> {
+        self.require_lines()?;
         let family = self.family();
         let baud = code_of(&BAUDS, &uart.baud())
             .filter(|_| self.baud_rates(firmware).iter().any(|&listed| listed == uart.baud()))

@@ -57,6 +57,12 @@ pub enum Feature {
     WebCredentials,
     /// Pair links: two CAN buses joined over TCP or UDP.
     NetworkPair,
+    /// Frames as lines of text, which all of [`Model::ALL`](crate::Model::ALL) have.
+    Lines,
+    /// Two CAN ports.
+    SecondCanPort,
+    /// CAN FD frames.
+    CanFd,
 }
 
 impl Feature {
@@ -103,6 +109,9 @@ impl fmt::Display for Feature {
             Self::Sja1000Timing => "the BTR0 and BTR1 commands",
             Self::WebCredentials => "the web ID and password commands",
             Self::NetworkPair => "pair links over TCP or UDP",
+            Self::Lines => "frame lines",
+            Self::SecondCanPort => "a second CAN port",
+            Self::CanFd => "CAN FD frames",
         })
     }
 }

@@ -1,4 +1,4 @@
-//! All that differs between models. A new model is a row here, and perhaps a family.
+//! All that differs between the models with lines. A new model is a row here, and perhaps a family.
 
 use core::num::NonZeroU32;
 
@@ -33,6 +33,8 @@ pub(crate) enum StatusLayout {
     Tm,
     I7530AMr,
     I7540D,
+    /// That of a model without lines.
+    Records,
 }
 
 /// What models with the same firmware line share. A figure that no manual states is 0.
@@ -58,7 +60,6 @@ pub(crate) struct Family {
 }
 
 pub(super) struct Row {
-    pub name: &'static str,
     pub family: &'static Family,
     pub link: Link,
     /// Whether it can be wired for RS-485, on which both directions share one pair.
@@ -74,10 +75,11 @@ pub(super) struct Row {
     pub factory_baud: NonZeroU32,
 }
 
-const ALWAYS: Firmware = Firmware::new(0, 0);
+pub(super) const ALWAYS: Firmware = Firmware::new(0, 0);
 
 const I7530: Family = Family {
     features: &[
+        (Feature::Lines, ALWAYS),
         (Feature::Checksum, ALWAYS),
         (Feature::ReadStatus, ALWAYS),
         (Feature::ClearOverflow, ALWAYS),
@@ -112,6 +114,7 @@ const I7530: Family = Family {
 
 const TM: Family = Family {
     features: &[
+        (Feature::Lines, ALWAYS),
         (Feature::Checksum, ALWAYS),
         (Feature::ReadStatus, ALWAYS),
         (Feature::ClearOverflow, ALWAYS),
@@ -134,6 +137,7 @@ const TM: Family = Family {
 
 const I7530A_MR: Family = Family {
     features: &[
+        (Feature::Lines, ALWAYS),
         (Feature::Checksum, ALWAYS),
         (Feature::ReadStatus, ALWAYS),
         (Feature::SaveSerial, ALWAYS),
@@ -171,6 +175,7 @@ const I7530A_MR: Family = Family {
 
 const I7540D: Family = Family {
     features: &[
+        (Feature::Lines, ALWAYS),
         (Feature::ConfigPort, ALWAYS),
         (Feature::SelectUserBitrate, ALWAYS),
         (Feature::Sja1000Timing, Firmware::new(1, 4)),
@@ -199,7 +204,6 @@ const I7540D: Family = Family {
 };
 
 const I7530_ROW: Row = Row {
-    name: "I-7530",
     family: &I7530,
     link: Link::Serial,
     has_rs485: false,
@@ -211,7 +215,6 @@ const I7530_ROW: Row = Row {
 };
 
 const I7565_ROW: Row = Row {
-    name: "I-7565",
     link: Link::UsbSerial,
     bauds: (0x0, 0xE),
     all_bauds_since: Firmware::new(3, 0),
@@ -219,22 +222,41 @@ const I7565_ROW: Row = Row {
     ..I7530_ROW
 };
 
-const TM_ROW: Row =
-    Row { name: "tM-7530", family: &TM, bauds: (0x0, 0xC), last_pair_baud: 0xC, ..I7530_ROW };
+const TM_ROW: Row = Row { family: &TM, bauds: (0x0, 0xC), last_pair_baud: 0xC, ..I7530_ROW };
+
+/// Stands for every model without lines, whose own facts are in `records.rs`.
+const NO_LINES: Row = Row {
+    family: &Family {
+        features: &[],
+        newest_firmware: Firmware::new(1, 0),
+        user_bitrate_code: 0xF,
+        data_bits: &[],
+        errors: &[],
+        status: StatusLayout::Records,
+        filter: FilterKind::IdList,
+        fifo_frames: 0,
+        pair_buffer_bytes: 0,
+        eeprom_cycles: 0,
+        ..I7530
+    },
+    link: Link::UsbSerial,
+    bitrates: 0,
+    bauds: (0x1, 0x0),
+    factory_baud: NonZeroU32::new(9600).unwrap(),
+    ..I7530_ROW
+};
 
 impl Model {
     pub(super) const fn row(self) -> &'static Row {
         match self {
-            Self::I7530 => &I7530_ROW,
-            Self::I7530T => &Row { name: "I-7530T", ..I7530_ROW },
-            Self::I7530Ft => &Row { name: "I-7530-FT", bitrates: 5, ..I7530_ROW },
-            Self::I7530A => &Row { name: "I-7530A", has_rs485: true, ..I7530_ROW },
+            Self::I7530 | Self::I7530T => &I7530_ROW,
+            Self::I7530Ft => &Row { bitrates: 5, ..I7530_ROW },
+            Self::I7530A => &Row { has_rs485: true, ..I7530_ROW },
             Self::I7565 => &I7565_ROW,
             Self::Tm7530 => &TM_ROW,
-            Self::Tm7530A => &Row { name: "tM-7530A", has_rs485: true, ..TM_ROW },
-            Self::Tm7565 => &Row { name: "tM-7565", link: Link::UsbSerial, ..TM_ROW },
+            Self::Tm7530A => &Row { has_rs485: true, ..TM_ROW },
+            Self::Tm7565 => &Row { link: Link::UsbSerial, ..TM_ROW },
             Self::I7530AMr => &Row {
-                name: "I-7530A-MR",
                 family: &I7530A_MR,
                 has_rs485: true,
                 bitrates: 9,
@@ -242,13 +264,13 @@ impl Model {
                 ..TM_ROW
             },
             Self::I7540D => &Row {
-                name: "I-7540D",
                 family: &I7540D,
                 link: Link::Ethernet,
                 bitrates: 9,
                 // Assumed: its COM ports start at the I-7530's speed.
                 ..I7530_ROW
             },
+            Self::I7565H1 | Self::I7565H2 | Self::Ecan200Fd => &NO_LINES,
         }
     }
 

@@ -142,7 +142,10 @@ pub enum Unsupported {
 
 /// Points to the model's user-defined bit rate, unless the rate is too fast for the model.
 fn user_bitrate_hint(model: Model, setting: BitrateSetting) -> &'static str {
-    if !matches!(setting, BitrateSetting::Fixed(rate) if model.check_user_bitrate(rate).is_ok()) {
+    if !model.has_lines() {
+        if model.bitrates().is_empty() { "none that is known" } else { " as codes of its status" }
+    } else if !matches!(setting, BitrateSetting::Fixed(rate) if model.check_user_bitrate(rate).is_ok())
+    {
         ""
     } else if model.supports(Feature::SaveUserBitrate) {
         "; for another rate, save it as the user-defined bit rate and select that"
@@ -159,6 +162,9 @@ struct OtherCommands(Model, Feature);
 impl fmt::Display for OtherCommands {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self(model, lacking) = self;
+        if !model.has_lines() && (*lacking == Feature::Lines || lacking.header().is_some()) {
+            return f.write_str("; it sends binary records");
+        }
         if lacking.header().is_none() {
             return Ok(());
         }

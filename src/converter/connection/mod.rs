@@ -75,6 +75,7 @@ impl Connection {
     ///
     /// Fails if `address` is not a kind of address that the model can have.
     pub fn new(model: Model, address: &str) -> Result<Self> {
+        model.require_lines()?;
         let is_ethernet = model.supports(Feature::ConfigPort);
         let address = Address::parse(address, is_ethernet)?;
         if is_ethernet && address.tcp_port().is_none() {

@@ -84,6 +84,7 @@ fn check(
 ) -> Result<(), SerialSettingsError> {
     let at = |key| move |cause| SerialSettingsError::Unsupported { key, cause };
     let BaseSettings { model, firmware, port, id_format: given, .. } = *base;
+    model.require_lines().map_err(at("model"))?;
     if model.link() == Link::Ethernet {
         return Err(SerialSettingsError::NotSerial { model });
     }

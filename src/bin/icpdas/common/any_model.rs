@@ -7,12 +7,6 @@ use icpdas_can::{Model, ParseModelError};
 
 use super::usage;
 
-const WITH_RECORDS: [(&str, AnyModel); 3] = [
-    ("I-7565-H1", AnyModel::I7565H(Variant::H1)),
-    ("I-7565-H2", AnyModel::I7565H(Variant::H2)),
-    ("ECAN-200-FD", AnyModel::Ecan200Fd),
-];
-
 #[derive(Clone, Copy)]
 pub enum AnyModel {
     Lines(Model),
@@ -31,15 +25,12 @@ impl AnyModel {
 }
 
 impl FromStr for AnyModel {
-    type Err = String;
+    type Err = ParseModelError;
 
-    fn from_str(text: &str) -> Result<Self, String> {
-        let letters = |name: &str| name.replace(|c: char| !c.is_alphanumeric(), "").to_uppercase();
-        if let Some(&(_, model)) = WITH_RECORDS.iter().find(|row| letters(row.0) == letters(text)) {
-            return Ok(model);
-        }
-        text.parse().map(Self::Lines).map_err(|unknown: ParseModelError| {
-            format!("{unknown}, {}", WITH_RECORDS.map(|row| row.0).join(", "))
+    fn from_str(text: &str) -> Result<Self, ParseModelError> {
+        Ok(match text.parse()? {
+            Model::Ecan200Fd => Self::Ecan200Fd,
+            model => Variant::of(model).map_or(Self::Lines(model), Self::I7565H),
         })
     }
 }

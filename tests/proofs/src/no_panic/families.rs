@@ -20,7 +20,7 @@ pub fn keep() {
 
     keep!(ecan200fd::Record: new_error, with_time, port, content, frame, time, reserved_flags, encode);
     keep!(ecan200fd::ErrorEvent: new, registers, last_error, activity, error_state, tx_errors,
-        rx_errors);
+        rx_errors, to_status);
     keep!(ecan200fd::Encoder: new, push, finish);
     keep!(ecan200fd::Packet: copy_to);
     keep_calls!(
@@ -32,7 +32,9 @@ pub fn keep() {
     keep!(Record: new, with_ticks, port, frame, ticks, time, parse, encode);
     keep!(Command: parse, encode);
     keep!(Reply: parse, encode);
-    keep!(i7565h::Status: label, bitrate_code, bitrate, controller, tx_errors, rx_errors, module_state);
+    keep!(i7565h::Status: label, bitrate_code, bitrate, controller, tx_errors, rx_errors, module_state,
+        to_status);
+    keep!(i7565h::Variant: of);
     keep!(i7565h::PortSettings: new, with_listen_only, with_tseg2, bitrate, listen_only, tseg2);
     keep!(i7565h::OpenSettings: h1, h2, h2_only, variant, port);
     keep!(AnyCommand: parse, encode);

@@ -32,6 +32,7 @@ pub fn keep() {
     keep!(UartSettings: new, with_data_bits, with_parity, with_stop_bits, baud, data_bits, parity,
         stop_bits, bits_per_character, from_str);
     keep_calls!(
+        |each: fn(Model)| Model::iter().for_each(each),
         |id: Id, data: &[u8]| Frame::new(id, data),
         |id: Id, dlc: usize| Frame::new_remote(id, dlc),
         |id: Id, data: &[u8]| FdFrame::new(id, data),
