@@ -123,9 +123,9 @@ impl fmt::Display for Timestamp {
 
 /// Extends successive [`Timestamp`]s to a 64-bit count that never runs backwards.
 ///
-/// A timestamp below the one before is taken as one overflow. A silence longer than a whole
-/// period cannot be seen, and a reboot of the converter looks like an overflow: start a new
-/// unwrapper after one.
+/// From the timestamps alone, a silence longer than a whole period cannot be seen, and a reboot of
+/// the converter looks like an overflow. A caller that has a clock can tell both with
+/// [`extend_after`](Self::extend_after).
 ///
 /// ```
 /// use icpdas_can::{Timestamp, TimestampUnwrapper};
@@ -137,20 +137,84 @@ impl fmt::Display for Timestamp {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct TimestampUnwrapper {
-    latest: u64,
+    count: u64,
+    latest: Option<Timestamp>,
 }
 
 impl TimestampUnwrapper {
     /// Makes an unwrapper that has seen no timestamp yet.
     #[must_use]
     pub const fn new() -> Self {
-        Self { latest: 0 }
+        Self { count: 0, latest: None }
     }
 
     /// Takes the next timestamp, and returns its count of ticks with all earlier overflows added.
+    /// A timestamp below the one before is taken as one overflow.
     pub const fn extend(&mut self, next: Timestamp) -> u64 {
-        let elapsed = next.0.wrapping_sub(self.latest as u32);
-        self.latest = self.latest.saturating_add(elapsed as u64);
-        self.latest
+        self.advance(next, self.ticks_until(next) as u64)
+    }
+
+    /// Takes the next timestamp, which has come `elapsed` after the one before by the caller's
+    /// clock, and returns a count that follows real time. A tick is taken to be a microsecond.
+    ///
+    /// The converter's ticks count wherever they can be right, with as many overflows as fit into
+    /// `elapsed`. Across a reboot, `elapsed` counts in their place.
+    ///
+    /// ```
+    /// use core::time::Duration;
+    /// use icpdas_can::{Timestamp, TimestampUnwrapper};
+    ///
+    /// let (mut clock, at) = (TimestampUnwrapper::new(), Timestamp::from_ticks);
+    /// assert_eq!(clock.extend_after(at(9_000_000), Duration::ZERO), 9_000_000);
+    /// assert_eq!(clock.extend_after(at(9_000_250), Duration::from_millis(16)), 9_000_250);
+    /// // The converter is switched off and on.
+    /// assert_eq!(clock.extend_after(at(500_000), Duration::from_secs(2)), 11_000_250);
+    /// ```
+    pub const fn extend_after(&mut self, next: Timestamp, elapsed: Duration) -> u64 {
+        /// By so many microseconds one frame may reach the caller more slowly than the next.
+        const JITTER: u64 = 250_000;
+        if self.latest.is_none() {
+            return self.extend(next);
+        }
+        let (ticks, elapsed) = (self.ticks_until(next) as u64, micros(elapsed));
+        // Two clocks may also drift apart, which gets a 4,096th of the time.
+        let slack = JITTER + (elapsed >> 12);
+        let overflows = elapsed.saturating_add(slack).saturating_sub(ticks) >> 32;
+        let by_ticks = ticks.saturating_add(overflows << 32);
+        let may_have_rebooted =
+            next.0 as u64 <= elapsed.saturating_add(slack) || self.steps_back(next);
+        let has_rebooted = may_have_rebooted && by_ticks.abs_diff(elapsed) > slack;
+        self.advance(next, if has_rebooted { elapsed } else { by_ticks })
+    }
+
+    /// Returns whether `next` is below the timestamp before it, and more than five minutes of
+    /// microseconds after it by way of an overflow. A reboot is then the likelier cause.
+    ///
+    /// ```
+    /// use icpdas_can::{Timestamp, TimestampUnwrapper};
+    ///
+    /// let mut clock = TimestampUnwrapper::new();
+    /// clock.extend(Timestamp::from_ticks(9_000_000));
+    /// assert!(clock.steps_back(Timestamp::from_ticks(16)));
+    /// clock.extend(Timestamp::from_ticks(0xFFFF_FFF0));
+    /// assert!(!clock.steps_back(Timestamp::from_ticks(16)));
+    /// ```
+    #[must_use]
+    pub const fn steps_back(&self, next: Timestamp) -> bool {
+        const NEAR_AN_OVERFLOW: u32 = 300_000_000;
+        let ticks = self.ticks_until(next);
+        ticks > next.0 && ticks > NEAR_AN_OVERFLOW
+    }
+
+    const fn ticks_until(&self, next: Timestamp) -> u32 {
+        match self.latest {
+            Some(latest) => next.0.wrapping_sub(latest.0),
+            None => next.0,
+        }
+    }
+
+    const fn advance(&mut self, next: Timestamp, ticks: u64) -> u64 {
+        (self.count, self.latest) = (self.count.saturating_add(ticks), Some(next));
+        self.count
     }
 }

@@ -32,6 +32,21 @@ fn every_help_has_an_example() {
 }
 
 #[test]
+#[cfg(feature = "converter")]
+fn every_key_of_the_library_is_in_the_help_and_is_suggested_for_its_flag() {
+    let help = icpdas("dump --help").1;
+    for (sample, meaning) in icpdas_can::converter::Connection::keys() {
+        assert!(
+            help.lines().any(|line| line.contains(sample) && line.ends_with(meaning)),
+            "{help}"
+        );
+        let name = sample.split('=').next().unwrap();
+        let errors = icpdas(&format!("status I-7530@./missing --{name} 1")).2;
+        assert!(errors.contains(&format!("MODEL@ADDRESS,{name}=")), "{errors}");
+    }
+}
+
+#[test]
 fn flags_go_anywhere() {
     for line in [
         "encode --checksum --model I-7565 -",

@@ -9,6 +9,7 @@ mod command;
 mod converter;
 mod emulate;
 mod files;
+mod foreign_files;
 mod host_examples;
 mod online;
 mod program;

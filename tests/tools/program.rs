@@ -82,13 +82,24 @@ impl Program {
         }
     }
 
+    /// Waits for a line of stderr that contains `text`, and is later than all that were waited for.
+    pub fn next_said(&mut self, text: &str) -> String {
+        self.said.clear();
+        self.said(text)
+    }
+
+    /// Waits until stderr closes, and returns the lines that have not been waited for.
+    pub fn rest_of_stderr(&self) -> String {
+        let lines = std::iter::from_fn(|| self.stderr.recv_timeout(TIMEOUT).ok());
+        lines.collect::<Vec<_>>().join("\n")
+    }
+
     /// Waits for the end, and returns the exit status and the rest of stderr.
     pub fn end(mut self) -> (i32, String) {
-        let rest: Vec<String> =
-            std::iter::from_fn(|| self.stderr.recv_timeout(TIMEOUT).ok()).collect();
+        let rest = self.rest_of_stderr();
         // Stderr closes as it exits, so this changes only the status of one that hangs.
         let _ = self.child.kill();
-        (self.child.wait().unwrap().code().expect("it ran on"), rest.join("\n"))
+        (self.child.wait().unwrap().code().expect("it ran on"), rest)
     }
 
     /// Waits for `listening NAME …`, and returns the address or the path.

@@ -25,6 +25,7 @@ use std::process::ExitCode;
 
 use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser};
+use icpdas_can::converter::Connection;
 
 use common::Outcome;
 use conn::On;
@@ -136,10 +137,10 @@ fn with_tip(mut error: clap::Error, words: &[OsString]) -> clap::Error {
     let has_flag =
         |command: &clap::Command| command.get_arguments().any(|arg| arg.get_long() == Some(name));
     let takes_conn = tool.get_arguments().any(|arg| arg.get_id() == "connection");
-    let keys = ["baud", "checksum", "timestamps", "modbus", "config-port", "bitrate", "timeout"];
+    let is_key = Connection::keys().any(|(sample, _)| sample.split('=').next() == Some(name));
     let tip = if tool.find_subcommand("set").is_some_and(has_flag) {
         "to change a setting, use `config CONN set`".into()
-    } else if takes_conn && keys.contains(&name) {
+    } else if takes_conn && is_key {
         format!("it is a key of CONN, as in MODEL@ADDRESS,{name}=…")
     } else {
         return error;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use icpdas_can::Frame;
 use icpdas_can::converter::Connection;
 
-use crate::common::{Outcome, note};
+use crate::common::{Outcome, note, throttle};
 use crate::sender::Sender;
 
 /// Sends frames, and waits until the converter has taken them.
@@ -23,6 +23,9 @@ pub struct Args {
     /// Send the list this many times
     #[arg(long, value_name = "N")]
     count: Option<u64>,
+    /// After a delay, leave out the periods that were missed. Otherwise they are sent at once
+    #[arg(long, requires = "every")]
+    skip_missed: bool,
 }
 
 fn parse_period(text: &str) -> Result<Duration, &'static str> {
@@ -38,7 +41,8 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
     let rounds = args.count.unwrap_or(if args.every.is_some() { u64::MAX } else { 1 });
 
     let mut sender = Sender::open(connection)?;
-    let mut time = args.every.filter(|period| !period.is_zero()).map(|_| Duration::ZERO);
+    let period = args.every.filter(|period| !period.is_zero());
+    let mut time = period.map(|_| Duration::ZERO);
     for (sent, frame) in (0..rounds).flat_map(|_| &frames).enumerate() {
         if sender.is_interrupted() {
             break;
@@ -48,10 +52,22 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
             note!("stopping before frame {}", sent + 1);
             break;
         }
+        if let Some((time, period)) = time.as_mut().zip(period).filter(|_| args.skip_missed) {
+            *time += missed(sender.wait_until(*time)?, period);
+        }
         sender.send(frame, time)?;
         if (sent + 1) % frames.len() == 0 {
-            time = time.zip(args.every).map(|(time, period)| time + period);
+            time = time.zip(period).map(|(time, period)| time + period);
         }
     }
     sender.finish()
+}
+
+/// The whole periods in `lateness`, which it tells the user of.
+fn missed(lateness: Duration, period: Duration) -> Duration {
+    let count = u32::try_from(lateness.as_nanos() / period.as_nanos()).unwrap_or(u32::MAX);
+    if count > 0 {
+        throttle::tell("missed periods", format_args!("missed periods skipped: {count}"));
+    }
+    period * count
 }

@@ -7,7 +7,8 @@ use icpdas_can::converter::{Connection, Converter, Error, ErrorKind};
 use icpdas_can::{Frame, Status};
 
 use crate::common::{Fallible, Outcome, interrupt::Interrupt, note};
-use crate::conn::{self, GLANCE, tally::Tally};
+use crate::conn::tally::{Deadline, Tally};
+use crate::conn::{self, GLANCE};
 use crate::status;
 
 /// The user is told if frames go out later than this.
@@ -22,6 +23,7 @@ pub struct Sender {
     start: Option<Instant>,
     is_late: bool,
     tally: Tally,
+    deadline: Deadline,
 }
 
 impl Sender {
@@ -32,7 +34,8 @@ impl Sender {
             return Err("the converter is bus-off, so nothing was sent; see `status`".into());
         }
         let (interrupt, tally) = (Interrupt::catch()?, Tally::default());
-        Ok(Self { can, interrupt, before, start: None, is_late: false, tally })
+        let deadline = Deadline::new(interrupt, &can);
+        Ok(Self { can, interrupt, before, start: None, is_late: false, tally, deadline })
     }
 
     pub fn is_interrupted(&self) -> bool {
@@ -43,29 +46,40 @@ impl Sender {
         self.can.counts().refused > 0
     }
 
+    /// How long ago the first frame was sent.
+    pub fn elapsed(&self) -> Duration {
+        self.start.map_or(Duration::ZERO, |start| start.elapsed())
+    }
+
+    /// Waits until `time` after the first frame, or until Ctrl-C. Returns by how much it is later.
+    pub fn wait_until(&self, time: Duration) -> Fallible<Duration> {
+        while self.elapsed() < time && !self.is_interrupted() {
+            self.wait(time.saturating_sub(self.elapsed()))?;
+        }
+        Ok(self.elapsed().saturating_sub(time))
+    }
+
     /// Sends a frame so long after the first one, or with no time as soon as it can.
     ///
     /// With `reconnect=on`, a frame whose time falls in an outage is lost, and one with no time
     /// waits. After Ctrl-C it sends nothing.
     pub fn send(&mut self, frame: &Frame, time: Option<Duration>) -> Fallible {
-        let start = *self.start.get_or_insert_with(Instant::now);
+        self.start.get_or_insert_with(Instant::now);
+        let lateness = time.map(|time| self.wait_until(time)).transpose()?;
+        if lateness > Some(LATE) && !std::mem::replace(&mut self.is_late, true) {
+            note!(
+                "warning: frames are going out more than {LATE:?} late, and in a burst until that \
+                 is made up; --skip-missed keeps their pace instead"
+            );
+        }
         while !self.is_interrupted() {
-            let left = time.unwrap_or_default().saturating_sub(start.elapsed());
-            if !left.is_zero() {
-                self.wait(left)?;
-                continue;
-            }
-            if !self.is_late && time.is_some_and(|time| start.elapsed().saturating_sub(time) > LATE)
-            {
-                note!("warning: frames are going out more than {LATE:?} late");
-                self.is_late = true;
-            }
             match self.can.send(frame) {
                 Ok(()) => break,
                 Err(cause) if !conn::is_outage(&self.can, &cause) => return self.fail(cause),
                 Err(_) if time.is_none() => self.wait(GLANCE)?,
                 Err(_) => {
                     self.tally.lost += 1;
+                    self.deadline.update(self.tally);
                     break;
                 }
             }

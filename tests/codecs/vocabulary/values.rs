@@ -75,6 +75,21 @@ fn instants_saturate() {
     assert_eq!((now + Duration::MAX).as_micros(), u64::MAX);
 }
 
+#[test]
+fn frames_that_have_waited_keep_the_converters_time() {
+    // A Modbus FIFO gives old frames at once, and a program that was stopped reads new ones late.
+    for (before, after, elapsed_secs, ticks) in [
+        (60_000_000, 3_000_000_000, 0, 2_940_000_000),
+        (u32::MAX - 999_999, 9_000_000, 0, 10_000_000),
+        (60_000_000, 60_010_000, 30, 10_000),
+    ] {
+        let mut unwrapper = TimestampUnwrapper::new();
+        let first = unwrapper.extend(Timestamp::from_ticks(before));
+        let elapsed = Duration::from_secs(elapsed_secs);
+        assert_eq!(unwrapper.extend_after(Timestamp::from_ticks(after), elapsed) - first, ticks);
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(500))]
 
@@ -90,5 +105,34 @@ proptest! {
             clock += u64::from(gap);
             prop_assert_eq!(unwrapper.extend(Timestamp::from_ticks(clock as u32)), clock);
         }
+    }
+
+    #[test]
+    fn a_clock_recovers_any_silence_to_the_tick(
+        frames in prop::collection::vec((any::<u64>(), 28..60u32, 0..200_000u64), 1..20),
+    ) {
+        let (mut unwrapper, mut clock, mut read_at) = (TimestampUnwrapper::new(), 0u64, 0u64);
+        unwrapper.extend(Timestamp::from_ticks(0));
+        for (gap, shift, delay) in frames {
+            clock += gap >> shift;
+            // The caller's clock is 100 ppm fast.
+            let now = read_at.max(clock + clock / 10_000 + delay);
+            let elapsed = Duration::from_micros(now - std::mem::replace(&mut read_at, now));
+            prop_assert_eq!(unwrapper.extend_after(Timestamp::from_ticks(clock as u32), elapsed), clock);
+        }
+    }
+
+    #[test]
+    fn a_clock_follows_any_reboot(
+        before in any::<u32>(), off in 500_000..1u64 << 36, after in any::<u32>(), shift in 0..32u32,
+    ) {
+        let (mut unwrapper, before, after) = (TimestampUnwrapper::new(), before >> shift, after >> shift);
+        unwrapper.extend(Timestamp::from_ticks(before));
+        let elapsed = off + u64::from(after);
+        let count = unwrapper.extend_after(Timestamp::from_ticks(after), Duration::from_micros(elapsed));
+        // Ticks that happen to fit the time are believed.
+        prop_assert!((count - u64::from(before)).abs_diff(elapsed) <= 250_000 + elapsed / 4096);
+        let next = Timestamp::from_ticks(after.wrapping_add(7));
+        prop_assert_eq!(unwrapper.extend_after(next, Duration::ZERO), count + 7);
     }
 }

@@ -4,14 +4,16 @@
 mod dump;
 mod echo;
 mod examples;
+mod replays;
 mod sending;
 mod settings;
+mod signals;
 mod slcan;
 mod socketcan;
 
 use std::io::Read;
 use std::os::unix::process::ExitStatusExt;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, mpsc};
 use std::thread::JoinHandle;
 
 use icpdas_can::Frame;
@@ -19,7 +21,7 @@ use rustix::process::{Pid, Signal, kill_process};
 
 use crate::common::programs;
 use crate::converter::bench::{Bench, HEALTHY, PATIENT, scripted};
-use crate::program::{Program, new_terminal, texts};
+use crate::program::{Program, TIMEOUT, new_terminal, texts};
 
 /// Runs `icpdas` or an example to its end, and gives its exit status, stdout and stderr.
 fn run(name: &str, args: &str) -> (i32, String, String) {
@@ -98,21 +100,26 @@ struct Faulty {
     address: String,
     status: Arc<Mutex<&'static str>>,
     lines: JoinHandle<Vec<String>>,
+    news: mpsc::Receiver<String>,
 }
 
 impl Faulty {
     fn new() -> Self {
         let status = Arc::new(Mutex::new(HEALTHY));
         let shown = Arc::clone(&status);
-        let (address, lines) = scripted(b"", move |line| match line {
-            "S" => *shown.lock().unwrap(),
-            "C" => {
+        let (heard, news) = mpsc::channel();
+        let (address, lines) = scripted(b"", move |line| {
+            let _ = heard.send(line.into());
+            if matches!(line, "C" | "RA") {
                 *shown.lock().unwrap() = HEALTHY;
-                ""
             }
-            _ => "",
+            if line == "S" { *shown.lock().unwrap() } else { "" }
         });
-        Self { address, status, lines }
+        Self { address, status, lines, news }
+    }
+
+    fn wait_for(&self, line: &str) {
+        while self.news.recv_timeout(TIMEOUT).unwrap() != line {}
     }
 
     fn show(&self, status: &'static str) {

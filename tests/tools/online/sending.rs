@@ -10,7 +10,7 @@ use super::{frames, interrupt, on_a_terminal, run, signal, start, succeed};
 use crate::converter::bench::{Bench, Link, PATIENT, closed_port, on_every_link};
 use crate::program::Program;
 
-fn log_file(name: &str, content: impl AsRef<[u8]>) -> String {
+pub fn log_file(name: &str, content: impl AsRef<[u8]>) -> String {
     let path = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(format!("play-{name}.log"));
     std::fs::write(&path, content).unwrap();
     path.display().to_string()

@@ -4,10 +4,10 @@ use std::io::{Read, Write};
 use std::str::FromStr;
 use std::time::Duration;
 
-use icpdas_can::{Frame, ParseFrameError};
+use icpdas_can::{AnyFrame, Frame, ParseFrameError};
 
-use super::lines::{Line, MAX_LEN, for_each_line};
-use super::{Fallible, note};
+use super::lines::{Line, MAX_LEN, for_each_line, report_bad};
+use super::{Fallible, note, throttle};
 
 /// How the lines start in which `candump` tells of itself.
 const REMARKS: [&str; 3] = ["interface = ", "Enabling Logfile", "Disabled standard output"];
@@ -50,13 +50,23 @@ pub fn for_each_entry<F: LogFrame, W: Write>(
         let text = String::from_utf8_lossy(line.text);
         let text = text.trim_matches(|c: char| c.is_whitespace() || c.is_control());
         if let Some(dropped) = text.strip_prefix("DROPCOUNT:") {
-            note!("line {}: the log is incomplete: candump {}", line.number, dropped.trim());
+            let cause = format!("the log is incomplete: candump {}", dropped.trim());
+            report_bad(format_args!("line {}", line.number), cause);
         } else if !(is_remark(text) || after_error_frame && explains_an_error(text)) {
             after_error_frame = false;
             match parse_line(text, &line) {
-                Ok(entry) => each(out, entry)?,
+                Ok(entry) => {
+                    if line.lacks_end && line.time.is_some() && could_go_on(text) {
+                        note!(
+                            "warning: line {}: the log ends without a line end, so its last frame \
+                             may be cut short",
+                            line.number
+                        );
+                    }
+                    each(out, entry)?;
+                }
                 Err(cause) => {
-                    note!("line {}: {cause}", line.number);
+                    report_bad(format_args!("line {}", line.number), &cause);
                     all_good = false;
                     after_error_frame = cause.downcast_ref() == Some(&ParseFrameError::ErrorFrame);
                 }
@@ -64,7 +74,19 @@ pub fn for_each_entry<F: LogFrame, W: Write>(
         }
         Ok(())
     })?;
+    throttle::flush();
     Ok(all_good)
+}
+
+/// Whether a line ends in a frame that is also the start of a longer one, as `300#11` and `300#R`.
+fn could_go_on(text: &str) -> bool {
+    let last = text.rsplit(char::is_whitespace).next().unwrap_or_default();
+    match last.parse() {
+        Ok(AnyFrame::Classic(frame)) if frame.is_remote() => last.ends_with(['R', 'r']),
+        Ok(AnyFrame::Classic(frame)) => frame.dlc() < 8,
+        Ok(frame) => frame.data().len() < icpdas_can::FdFrame::MAX_LEN,
+        Err(_) => false,
+    }
 }
 
 fn is_remark(text: &str) -> bool {

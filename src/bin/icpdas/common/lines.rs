@@ -3,13 +3,17 @@
 //! `decode`, `encode`, `play` and the emulator's bus all read through here.
 
 use std::borrow::Cow;
+use std::fmt::Display;
 use std::io::{Read, Write};
 use std::time::Duration;
 
-use super::{Fallible, stamp, text};
+use super::{Fallible, foreign, stamp, text, throttle};
 
 /// The most bytes of a line that are kept.
 pub const MAX_LEN: usize = 1024;
+
+/// So many bad lines are named one by one, and the rest are summed up.
+const NAMED_BAD_LINES: u64 = 100;
 
 const ESC: u8 = 0x1B;
 
@@ -31,27 +35,34 @@ pub struct Line<'a> {
     pub text: &'a [u8],
     /// Whether more than [`MAX_LEN`] bytes came, so that `text` is only the start.
     pub is_cut: bool,
+    /// Whether the input ends before this line has.
+    pub lacks_end: bool,
+}
+
+/// Tells on stderr why a line or a record at `place` cannot be used.
+pub fn report_bad(place: impl Display, cause: impl Display) {
+    throttle::tell_first(NAMED_BAD_LINES, "bad lines", format_args!("{place}: {cause}"));
 }
 
 /// Calls `each` for every line of `input`. It flushes `out` before each wait for more, so that a
-/// live pipe is not held up.
+/// live pipe is not held up. It fails at the first line of a file that has another format.
 pub fn for_each_line<W: Write>(
     input: impl Read,
     out: &mut W,
     mut each: impl FnMut(&mut W, Line<'_>) -> Fallible,
 ) -> Fallible {
     let mut lines = Lines::default();
-    let mut take = |block: &[u8]| {
+    let mut take = |block: &[u8], lacks_end| {
         for &byte in block {
             let number = lines.ended + 1;
             if lines.push(byte) {
-                lines.finish(number, |line| each(out, line))?;
+                lines.finish(number, lacks_end, |line| each(out, line))?;
             }
         }
         Ok(out.flush()?)
     };
-    let ending = text::for_each_block(input, &mut take)?;
-    take(b"\r")?;
+    let ending = text::for_each_block(input, |block| take(block, false))?;
+    take(b"\r", true)?;
     Ok(ending?)
 }
 
@@ -61,6 +72,7 @@ struct Lines {
     is_cut: bool,
     after_cr: bool,
     ended: u64,
+    has_given_a_line: bool,
     clock: stamp::Clock,
 }
 
@@ -103,7 +115,12 @@ impl Lines {
         self.is_cut |= !trim(excess.as_slice()).is_empty();
     }
 
-    fn finish(&mut self, number: u64, each: impl FnOnce(Line<'_>) -> Fallible) -> Fallible {
+    fn finish(
+        &mut self,
+        number: u64,
+        lacks_end: bool,
+        each: impl FnOnce(Line<'_>) -> Fallible,
+    ) -> Fallible {
         self.shorten();
         let is_cut = std::mem::take(&mut self.is_cut);
         if is_cut {
@@ -113,7 +130,10 @@ impl Lines {
         let plain = without_escapes(&self.text);
         let text = trim(self.clock.take_stamp(trim(&plain)));
         if !text.is_empty() && !BANNERS.iter().any(|start| text.starts_with(start.as_bytes())) {
-            each(Line { number, time: self.clock.time(), text, is_cut })?;
+            if !std::mem::replace(&mut self.has_given_a_line, true) {
+                foreign::advice(text).map_or(Ok(()), Err)?;
+            }
+            each(Line { number, time: self.clock.time(), text, is_cut, lacks_end })?;
         }
         self.text.clear();
         Ok(())

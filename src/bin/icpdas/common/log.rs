@@ -3,12 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, Write};
 
-use icpdas_can::{CanPort, Frame};
-
-/// Writes a frame of a converter that has one port.
-pub fn write_frame(out: &mut impl Write, micros: u64, frame: &Frame) -> io::Result<()> {
-    write_on_port(out, micros, CanPort::Can1, frame)
-}
+use icpdas_can::CanPort;
 
 pub fn write_on_port(
     out: &mut impl Write,

@@ -6,6 +6,7 @@ pub mod accept;
 pub mod any_model;
 pub mod candump;
 pub mod endpoint;
+mod foreign;
 pub mod hex;
 pub mod interrupt;
 pub mod line_flags;
@@ -17,6 +18,7 @@ pub mod progress;
 pub mod pty;
 mod stamp;
 pub mod text;
+pub mod throttle;
 
 use std::io::{self, Write};
 use std::{error::Error, process::ExitCode};
@@ -45,6 +47,7 @@ pub fn write_note(line: String) {
 /// An I/O error on a device must be wrapped in a message first, or a broken connection would
 /// pass for a closed pipe.
 pub fn exit(outcome: Outcome) -> ExitCode {
+    throttle::flush();
     outcome.unwrap_or_else(|error| {
         if error.downcast_ref().is_some_and(|e: &io::Error| e.kind() == io::ErrorKind::BrokenPipe) {
             ExitCode::SUCCESS

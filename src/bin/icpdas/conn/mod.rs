@@ -10,25 +10,28 @@ use icpdas_can::converter::{self, Connection, Converter, ErrorKind};
 use icpdas_can::{Feature, Status};
 use log::{Level, LevelFilter, Log, Metadata, Record};
 
-use crate::common::{Fallible, Outcome, note, usage};
+use crate::common::{Fallible, Outcome, interrupt::Interrupt, note, usage};
 
-/// The longest that a tool waits before it looks for Ctrl-C.
-pub const GLANCE: Duration = Duration::from_millis(100);
+pub const GLANCE: Duration = crate::common::interrupt::GLANCE;
 
 // A tool's arguments, with the converter in front. A doc comment here would replace its help.
 #[derive(clap::Args)]
 pub struct On<Args: clap::Args> {
-    /// The converter, as MODEL@ADDRESS[,key=value…]
-    ///
-    /// The address is a serial port or HOST:PORT, and for an I-7540D also HOST. These keys say how
-    /// the converter is set up: baud=9600, framing=7E1, checksum=on, timestamps=on, modbus=UNIT,
-    /// config-port=N and firmware=2.00. These say how to use it: bitrate=500k (which is saved if it
-    /// differs), timeout=3s, reconnect=on, echo=on|off|auto and read-only=on. The keys receive=off and
-    /// config-only=on are taken too, but each tool sets those for itself.
-    #[arg(value_name = "CONN")]
+    #[arg(value_name = "CONN", help = CONN, long_help = explain_conn())]
     connection: Connection,
     #[command(flatten)]
     args: Args,
+}
+
+const CONN: &str = "The converter, as MODEL@ADDRESS[,key=value…]";
+
+fn explain_conn() -> String {
+    let keys = Connection::keys().map(|(sample, meaning)| format!("\n  {sample:<18} {meaning}"));
+    format!(
+        "{CONN}\n\nThe address is a serial port or HOST:PORT, and for an I-7540D also HOST. The \
+         keys are:{}",
+        keys.collect::<Vec<_>>().concat()
+    )
 }
 
 impl<Args: clap::Args> On<Args> {
@@ -43,6 +46,7 @@ pub fn run(tool: impl FnOnce() -> Outcome) -> Outcome {
     if log::set_logger(&Stderr).is_ok() {
         log::set_max_level(LevelFilter::Info);
     }
+    Interrupt::end_at_once()?;
     tool().map_err(|error| match error.downcast_ref().map(converter::Error::kind) {
         Some(ErrorKind::InvalidInput | ErrorKind::Unsupported) => usage(error).into(),
         _ => error,

@@ -1,11 +1,11 @@
 //! The events that a bridge passes on beside frames, and the reasons why it refuses a frame.
 
-use std::time::{Duration, Instant};
+use std::fmt::Display;
 
 use icpdas_can::converter::{Change, Converter, Event};
 use icpdas_can::{Feature, Status};
 
-use crate::common::note;
+use crate::common::{note, throttle};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Trouble {
@@ -43,17 +43,18 @@ pub fn clear_overflow(can: &Converter) {
     }
 }
 
-/// Tells why something is refused, but each reason only once in five seconds.
+/// Tells why a bridge refuses something, and sums up the refusals that have one cause.
+pub fn refuse(what: impl Display, cause: impl Display) {
+    let cause = cause.to_string();
+    throttle::tell(&cause, format_args!("refused {what}: {cause}"));
+}
+
 #[derive(Default)]
-pub struct Complaints(Vec<(String, Instant)>);
+pub struct Complaints(());
 
 impl Complaints {
-    pub fn tell(&mut self, what: impl std::fmt::Display, cause: impl std::fmt::Display) {
-        self.0.retain(|(_, told_at)| told_at.elapsed() < Duration::from_secs(5));
-        let cause = cause.to_string();
-        if self.0.len() < 16 && self.0.iter().all(|(told, _)| *told != cause) {
-            note!("refused {what}: {cause}");
-            self.0.push((cause, Instant::now()));
-        }
+    #[allow(clippy::unused_self, reason = "its callers are moving to `refuse`")]
+    pub fn tell(&mut self, what: impl Display, cause: impl Display) {
+        refuse(what, cause);
     }
 }

@@ -6,6 +6,7 @@ use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::time::Duration;
 
 use clap::{Parser, ValueEnum};
 use icpdas_can::ascii::{Codec, Command, Decoder, LineItem, Message};
@@ -13,7 +14,8 @@ use icpdas_can::{CanPort, Frame, Status, Timestamp, TimestampUnwrapper};
 
 use crate::common::any_model::AnyModel;
 use crate::common::line_flags::LineFlags;
-use crate::common::{Fallible, Outcome, lines, log, note, text};
+use crate::common::lines::{self, Line};
+use crate::common::{Fallible, Outcome, log, note, text};
 
 /// The four kinds of frame, each with a time in ticks.
 const SAMPLE: [(&str, u32); 4] = [
@@ -107,14 +109,13 @@ fn decode<T: LineItem + Display>(
     mut decoder: Decoder<T>,
     as_frame: fn(&T) -> Option<StampedFrame>,
 ) -> Outcome {
-    let (mut clock, mut status) = (TimestampUnwrapper::new(), ExitCode::SUCCESS);
+    let (mut clock, mut status) = (Clock::default(), ExitCode::SUCCESS);
     lines::for_each_line(input, &mut BufWriter::new(io::stdout().lock()), |out, line| {
         for mut bytes in [line.text, b"\r"] {
             for item in decoder.feed(&mut bytes) {
                 let logged = |item: &T| {
                     let (frame, ticks) = as_frame(item)?;
-                    let captured = line.time.unwrap_or_default().as_micros() as u64;
-                    Some((CanPort::Can1, frame, ticks.map_or(captured, |at| clock.extend(at))))
+                    Some((CanPort::Can1, frame, clock.micros(&line, ticks)))
                 };
                 if !tell(out, format_args!("line {}", line.number), item, logged)? {
                     status = ExitCode::FAILURE;
@@ -124,6 +125,32 @@ fn decode<T: LineItem + Display>(
         Ok(())
     })?;
     Ok(status)
+}
+
+/// Gives the frames of a capture their times in the log.
+#[derive(Default)]
+struct Clock {
+    ticks: TimestampUnwrapper,
+    /// The time that a terminal program has put before the latest frame.
+    captured: Option<Duration>,
+}
+
+impl Clock {
+    fn micros(&mut self, line: &Line<'_>, timestamp: Option<Timestamp>) -> u64 {
+        /// A terminal program may give only whole seconds, so a shorter pause proves nothing.
+        const SURE_PAUSE: Duration = Duration::from_secs(2);
+        let Some(next) = timestamp else { return line.time.unwrap_or_default().as_micros() as u64 };
+        let before = std::mem::replace(&mut self.captured, line.time);
+        let pause = line.time.zip(before).map(|(now, before)| now.saturating_sub(before));
+        if pause.is_none() && self.ticks.steps_back(next) {
+            let cause = "the timestamp steps back, as after a reboot, so the log leaves out the \
+                         time since the frame before";
+            lines::report_bad(format_args!("warning: line {}", line.number), cause);
+        } else if pause.is_none_or(|pause| pause < SURE_PAUSE) && !self.ticks.steps_back(next) {
+            return self.ticks.extend(next);
+        }
+        self.ticks.extend_after(next, pause.unwrap_or_default())
+    }
 }
 
 /// Writes a frame to `out` as a log, and all else to stderr. Returns whether `item` was good.
@@ -141,7 +168,7 @@ fn tell<T: Display, F: Display>(
     let is_good = item.is_ok();
     match item {
         Ok(other) => note!("{other}"),
-        Err(cause) => note!("{place}: {cause}"),
+        Err(cause) => lines::report_bad(place, cause),
     }
     Ok(is_good)
 }

@@ -10,7 +10,7 @@ use icpdas_can::ascii::Codec;
 use icpdas_can::i7565h::{Command, Variant};
 
 use crate::common::any_model::AnyModel;
-use crate::common::{Fallible, Outcome, candump, log, note, text, usage};
+use crate::common::{Fallible, Outcome, candump, lines, log, text, usage};
 
 /// Turns a candump log, or bare 123#1122 lines, into what a host sends to a converter.
 ///
@@ -62,7 +62,8 @@ fn commands(input: impl Read, variant: Variant) -> Fallible<bool> {
         match command.encode(variant) {
             Ok(bytes) => out.write_all(&bytes)?,
             Err(cause) => {
-                note!("line {}: {cause}, which can1 stands for", entry.line);
+                let place = format!("line {}", entry.line);
+                lines::report_bad(place, format_args!("{cause}, which can1 stands for"));
                 all_encoded = false;
             }
         }

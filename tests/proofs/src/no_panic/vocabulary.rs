@@ -26,7 +26,7 @@ pub fn keep() {
         registers, flags, is_bus_off, error_state, has_overflow, has_uart_overflow);
     keep!(Instant: from_micros, from_millis, as_micros);
     keep!(Timestamp: from_ticks, ticks);
-    keep!(TimestampUnwrapper: new, extend);
+    keep!(TimestampUnwrapper: new, extend, extend_after, steps_back);
     keep!(DataBits: count);
     keep!(StopBits: count);
     keep!(UartSettings: new, with_data_bits, with_parity, with_stop_bits, baud, data_bits, parity,

@@ -1,0 +1,104 @@
+//! Reads a log in a thread, so that a pipe which stays silent keeps neither Ctrl-C nor a lost link
+//! from being noticed.
+
+use std::collections::VecDeque;
+use std::io::{self, IsTerminal};
+use std::path::Path;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use icpdas_can::Frame;
+
+use super::pace::{INTERFACES, Stamp};
+use crate::common::{Fallible, candump, note, text};
+
+/// So many frames are read before they are due, and so many more to see whether a pause is real.
+const READ_AHEAD: usize = 1024;
+/// The longest that a pipe is waited for to see that.
+const PEEK_TIME: Duration = Duration::from_millis(500);
+
+#[derive(Clone, Copy)]
+pub struct Logged {
+    pub frame: Frame,
+    pub stamp: Option<Stamp>,
+}
+
+pub struct Reader {
+    peeked: VecDeque<Logged>,
+    frames: Receiver<Logged>,
+    thread: JoinHandle<Result<bool, String>>,
+}
+
+impl Reader {
+    pub fn open(path: &Path) -> Fallible<Self> {
+        let (input, (sender, frames)) = (text::open(path)?, mpsc::sync_channel(READ_AHEAD));
+        let thread = thread::spawn(move || {
+            let (mut interfaces, mut lacks_times) = (Vec::new(), false);
+            let all_good = candump::for_each_frame(input, &mut io::sink(), |_, entry| {
+                if entry.has_unread_time && !std::mem::replace(&mut lacks_times, true) {
+                    note!(
+                        "warning: line {}: the time is not of a form such as (1700000000.5), so \
+                         this frame and others like it are sent without a pause",
+                        entry.line
+                    );
+                }
+                let interface = entry.interface.map_or(0, |name| number(name, &mut interfaces));
+                let stamp = entry.time.map(|time| Stamp { interface, time });
+                Ok(sender.send(Logged { frame: entry.frame, stamp })?)
+            });
+            all_good.map_err(|cause| cause.to_string())
+        });
+        Ok(Self { peeked: VecDeque::new(), frames, thread })
+    }
+
+    pub fn next_within(&mut self, time: Duration) -> Result<Logged, RecvTimeoutError> {
+        self.peeked.pop_front().map_or_else(|| self.frames.recv_timeout(time), Ok)
+    }
+
+    /// The times of the frames that are next, as far as they come within `time`.
+    pub fn peek_within(&mut self, time: Duration) -> impl Iterator<Item = Stamp> {
+        let end = Instant::now() + time.min(PEEK_TIME);
+        let frames = (0..READ_AHEAD).map_while(move |at| {
+            if at == self.peeked.len() {
+                let left = end.saturating_duration_since(Instant::now());
+                self.peeked.push_back(self.frames.recv_timeout(left).ok()?);
+            }
+            Some(self.peeked[at].stamp)
+        });
+        frames.flatten()
+    }
+
+    /// Returns whether all lines were good.
+    pub fn finish(self) -> Fallible<bool> {
+        drop(self.frames);
+        Ok(self.thread.join().map_err(|_| "reading the log has failed")??)
+    }
+}
+
+/// The place of an interface among those that are `known`, to which it is added if it is new.
+fn number(name: &str, known: &mut Vec<String>) -> usize {
+    known.iter().position(|known| known == name).unwrap_or_else(|| {
+        if let [first] = &known[..] {
+            note!("warning: the log has {first} and {name}, and all goes to the one bus");
+        }
+        known.extend((known.len() < INTERFACES).then(|| name.into()));
+        known.len() - 1
+    })
+}
+
+/// About how many frames a file has, if there is a terminal to show it on.
+pub fn count_lines(path: &Path) -> Option<u64> {
+    if !io::stderr().is_terminal() || path == Path::new("-") || !path.is_file() {
+        return None;
+    }
+    let (mut lines, mut is_in_line) = (0, false);
+    let counted = text::for_each_block(text::open(path).ok()?, |block| {
+        for byte in block {
+            let was_in_line = std::mem::replace(&mut is_in_line, !b"\r\n".contains(byte));
+            lines += u64::from(is_in_line && !was_in_line);
+        }
+        Ok(())
+    });
+    counted.ok().map(|_| lines)
+}
