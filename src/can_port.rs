@@ -20,6 +20,8 @@ pub enum CanPort {
 }
 
 impl CanPort {
+    pub(crate) const BOTH: [Self; 2] = [Self::Can1, Self::Can2];
+
     /// Returns the port with this number, or `None` unless it is 1 or 2.
     #[must_use]
     pub const fn new(number: u8) -> Option<Self> {
@@ -34,6 +36,15 @@ impl CanPort {
     #[must_use]
     pub const fn number(self) -> u8 {
         self as u8 + 1
+    }
+
+    /// Picks this port's value from a pair that has one for each port.
+    pub(crate) const fn of<T>(self, [first, second]: &[T; 2]) -> &T {
+        if matches!(self, Self::Can1) { first } else { second }
+    }
+
+    pub(crate) const fn of_mut<T>(self, [first, second]: &mut [T; 2]) -> &mut T {
+        if matches!(self, Self::Can1) { first } else { second }
     }
 }
 

@@ -3,8 +3,10 @@
 //!
 //! | models | device | settings | events |
 //! |---|---|---|---|
-//! | all but the I-7540D | [`SerialDevice`] | [`SerialSettings`] | [`SerialEvent`] |
+//! | those with lines on a serial port | [`SerialDevice`] | [`SerialSettings`] | [`SerialEvent`] |
 //! | I-7540D | [`EthernetDevice`] | [`EthernetSettings`] | [`EthernetEvent`] |
+//! | I-7565-H1, I-7565-H2 | [`I7565HDevice`] | none | [`RecordEvent`] |
+//! | ECAN-200-FD | [`Ecan200FdDevice`] | none | [`RecordEvent`] |
 //!
 //! To put a serial model under host code that wants a port, there is `DevicePort` in
 //! [`io`](crate::io).
@@ -16,6 +18,7 @@
 mod ethernet;
 mod reboot;
 mod reception;
+mod records;
 mod serial;
 
 pub use ethernet::{
@@ -24,6 +27,7 @@ pub use ethernet::{
 };
 pub use reboot::RebootCause;
 pub use reception::Reception;
+pub use records::{Ecan200FdDevice, I7565HDevice, RecordEvent};
 pub use serial::{
     AnyMode, ListenOnlyMode, NormalMode, SerialDevice, SerialEvent, SerialMode, SerialSettings,
     SerialSettingsError, SlaveSettings, SpecificIdError,

@@ -82,6 +82,19 @@ impl ErrorEvent {
         Self { status, counters }
     }
 
+    /// The event of an idle controller in `state`, with these transmit and receive errors.
+    pub(crate) const fn of_state(state: ErrorState, (tx_errors, rx_errors): (u8, u8)) -> Self {
+        const IDLE_WITH_NO_EVENT: u32 = 0x0F;
+        let bits = match state {
+            ErrorState::Active => 0,
+            ErrorState::Warning => WARNING,
+            ErrorState::Passive => WARNING | PASSIVE,
+            ErrorState::BusOff => WARNING | PASSIVE | BUS_OFF,
+        };
+        let rx_errors = if rx_errors > 0x7F { 0x7F } else { rx_errors };
+        Self::new(bits | IDLE_WITH_NO_EVENT, (rx_errors as u32) << 8 | tx_errors as u32)
+    }
+
     /// Returns the status word and the word of error counters, with all their bits.
     #[must_use]
     pub const fn registers(self) -> (u32, u32) {

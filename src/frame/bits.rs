@@ -1,6 +1,6 @@
 //! How long a frame is on the bus.
 
-use super::Frame;
+use super::{AnyFrame, Frame};
 
 /// The CRC delimiter, acknowledgement, end of frame and intermission, which are never stuffed.
 const TAIL_BITS: u32 = 13;
@@ -20,24 +20,44 @@ impl Frame {
     /// ```
     #[must_use]
     pub fn bits_on_bus(&self) -> u32 {
-        let (id, remote) = (self.raw_id(), u32::from(self.is_remote()));
-        let mut counter = Counter { bits: 0, crc: 0, level: true, run: 0 };
-        // The start of frame.
-        counter.push(0, 1);
-        if self.is_extended() {
-            counter.push(id >> 18, 11);
-            // SRR and IDE.
-            counter.push(0b11, 2);
-            counter.push(id, 18);
-        } else {
-            counter.push(id, 11);
-        }
+        let remote = u32::from(self.is_remote());
+        let mut counter = Counter::after_id(self.raw_id(), self.is_extended());
         // Two dominant bits follow RTR in either format.
         counter.push(remote << 2, 3);
         counter.push(self.dlc() as u32, 4);
         self.data().iter().for_each(|&byte| counter.push(byte.into(), 8));
         counter.push(counter.crc, 15);
         counter.bits + TAIL_BITS
+    }
+}
+
+impl AnyFrame {
+    /// Returns the bits that the frame takes on the bus, as [`Frame::bits_on_bus`] does. Those that
+    /// an FD frame sends at its faster data rate count like the others.
+    ///
+    /// ```
+    /// use icpdas_can::AnyFrame;
+    ///
+    /// // 22 bits, 2 stuff bits, 64 of data, 27 for the stuff count and the CRC, and 13 at the end.
+    /// let frame: AnyFrame = "000##05555555555555555".parse()?;
+    /// assert_eq!(frame.bits_on_bus(), 128);
+    /// # Ok::<(), icpdas_can::ParseFrameError>(())
+    /// ```
+    #[must_use]
+    pub fn bits_on_bus(&self) -> u32 {
+        let frame = match self {
+            Self::Classic(frame) => return frame.bits_on_bus(),
+            Self::Fd(frame) => frame,
+        };
+        let mut counter = Counter::after_id(frame.raw_id(), frame.is_extended());
+        // RRS, IDE in a standard frame, FDF and the reserved bit.
+        counter.push(0b10, if frame.is_extended() { 3 } else { 4 });
+        counter.push(u32::from(frame.bitrate_switch()) << 1 | u32::from(frame.esi()), 2);
+        counter.push(frame.dlc() as u32, 4);
+        frame.data().iter().for_each(|&byte| counter.push(byte.into(), 8));
+        // The stuff count and the CRC have stuff bits in fixed places.
+        let crc_field = if frame.data().len() > 16 { 4 + 21 + 7 } else { 4 + 17 + 6 };
+        counter.bits + crc_field + TAIL_BITS
     }
 }
 
@@ -50,6 +70,21 @@ struct Counter {
 }
 
 impl Counter {
+    fn after_id(id: u32, is_extended: bool) -> Self {
+        let mut counter = Self { bits: 0, crc: 0, level: true, run: 0 };
+        // The start of frame.
+        counter.push(0, 1);
+        if is_extended {
+            counter.push(id >> 18, 11);
+            // SRR and IDE.
+            counter.push(0b11, 2);
+            counter.push(id, 18);
+        } else {
+            counter.push(id, 11);
+        }
+        counter
+    }
+
     /// Sends the lowest `width` bits of `field`, the highest of them first.
     fn push(&mut self, field: u32, width: u32) {
         for place in (0..width).rev() {

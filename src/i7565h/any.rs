@@ -192,4 +192,11 @@ impl fmt::Display for AnyReply {
 #[cfg_attr(feature = "defmt", derive(defmt::Format))]
 pub struct AnyEncoded(Buffer<LONGEST_WITH_LIST>);
 
+impl AnyEncoded {
+    /// The success with which a device model answers a reset. Only its `SRST` is known.
+    pub(crate) fn reset_reply() -> Self {
+        Self(Buffer::truncating(b">SRST\r"))
+    }
+}
+
 impl_encoded!(AnyEncoded);

@@ -2,7 +2,7 @@
 
 use core::fmt;
 
-use super::LONGEST;
+use super::{LONGEST, Variant};
 use crate::support::buffer::Buffer;
 use crate::support::hex;
 use crate::{CanPort, Firmware};
@@ -30,6 +30,13 @@ impl ModuleInfo {
         let [_, _, _, _, _, _, _, _, _, _, major @ .., _, _, _] = *text.first_chunk::<15>()?;
         let is_printable = text.iter().all(|byte| matches!(byte, b' '..=b'~'));
         (is_printable && major.iter().all(u8::is_ascii_digit)).then_some(Self { text })
+    }
+
+    /// What a device model says of itself: firmware 1.00, and a serial number of zeros.
+    pub(crate) const fn of_device_model(variant: Variant) -> Self {
+        let mut text = *b"I-7565-H1_0100_00000000000000";
+        text[8] = if matches!(variant, Variant::H1) { b'1' } else { b'2' };
+        Self { text }
     }
 
     fn field(&self, start: usize, end: usize) -> &str {

@@ -6,7 +6,7 @@ use super::any::list_in_reply;
 use super::{CR, Encoded, LONGEST, ModuleInfo, ParseError, Timing, Variant};
 use crate::support::buffer::Buffer;
 use crate::support::hex;
-use crate::{Bitrate, Model};
+use crate::{Bitrate, CanPort, Model};
 
 /// What a status leaves for its label, beside `!`, `:`, eight digits and CR.
 const LONGEST_LABEL: usize = LONGEST - 11;
@@ -180,6 +180,19 @@ impl Reply {
         };
         let is_reset = || text.windows(4).any(|four| four == b"SRST").then_some(Self::Success);
         reply.or_else(is_reset).ok_or(ParseError::Reply)
+    }
+
+    /// The reply of a device model, whose label is `G` and the command.
+    pub(crate) fn of_status(port: CanPort, status: crate::Status) -> Self {
+        let (controller, state) = status.registers();
+        let middle = u32::from_be_bytes([
+            status.bitrate_code(),
+            controller,
+            status.tx_errors(),
+            status.rx_errors(),
+        ]);
+        let label = Buffer::truncating(&[b'G', b'C' + port.number()]);
+        Self::Status(Status { label, digits: middle << 4 | u32::from(state) })
     }
 
     /// No label is known, so the fields tell one kind of reply from another.

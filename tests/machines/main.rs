@@ -6,6 +6,7 @@ mod common;
 mod line;
 
 mod device_ethernet;
+mod device_records;
 mod device_serial;
 mod host_config;
 mod host_line;

@@ -1,5 +1,6 @@
-//! The codecs of the ECAN-200-FD and of the I-7565-H1 and I-7565-H2.
+//! The codecs and device models of the ECAN-200-FD and of the I-7565-H1 and I-7565-H2.
 
+use icpdas_can::device::{Ecan200FdDevice, I7565HDevice};
 use icpdas_can::{AnyFrame, CanPort, ecan200fd, i7565h};
 
 use crate::output;
@@ -45,4 +46,11 @@ pub fn keep() {
     keep!(i7565h::Timing: from_register, register, tseg1, tseg2, sjw);
     keep!(i7565h::AnyEncoded: copy_to);
     keep!(i7565h::Encoded: copy_to);
+
+    keep!(AnyFrame: bits_on_bus);
+    keep!(I7565HDevice: new, new_sized, port_settings, status, set_error_state, set_error_counters,
+        set_rts, disconnect, handle_bytes, handle_frame, deadline, handle_timeout, poll_bytes,
+        poll_frame, poll_event);
+    keep!(Ecan200FdDevice: new, new_sized, set_error_state, set_error_counters, disconnect,
+        handle_bytes, handle_frame, poll_bytes, poll_frame, poll_event);
 }

@@ -22,7 +22,7 @@ pub fn keep() {
     keep_display!(icpdas_can::bittiming => BitTiming, I7530Registers, Sja1000Registers, TargetError,
         Unreachable);
     keep_display!(icpdas_can::device => EthernetConnectError, EthernetConnection, EthernetEvent,
-        EthernetSettingsError, RebootCause, Reception, SerialEvent, SerialSettingsError, SpecificIdError);
+        EthernetSettingsError, RebootCause, Reception, RecordEvent, SerialEvent, SerialSettingsError, SpecificIdError);
     keep_display!(icpdas_can::ecan200fd => Activity, ErrorEvent, LastError, ParseError, Record);
     keep_display!(icpdas_can::i7565h => Command, EncodeError, OpenSettings, ParseError, PortSettings,
         Record, Refusal, Reply, Status, Variant, AnyCommand, AnyReply, FilterList, ModuleInfo, Timing);
