@@ -15,6 +15,7 @@ use crate::{Bitrate, BitrateSetting};
 /// | `Reboot` | `RA` | yes | `99RA` |
 /// | `Clear` | `C`, but not on an I-7530A-MR | no | `99C` |
 /// | `RestartCan` | no | yes | `99CRA` |
+/// | `EndBusOff` | `P3` or `RA` | yes | `99CRA` |
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Change {
@@ -37,6 +38,11 @@ pub enum Change {
     Clear,
     /// Restarts the CAN controller alone.
     RestartCan,
+    /// Ends bus-off, and does nothing unless a fresh status shows it. It never writes the EEPROM.
+    ///
+    /// A converter that speaks in lines is sent the link's latest `SetCan` again, so that it does not
+    /// join the bus at another rate. If there was none, it reboots.
+    EndBusOff,
 }
 
 impl From<ConfigChange> for Change {

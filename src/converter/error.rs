@@ -63,12 +63,14 @@ pub enum ErrorKind {
     Stalled,
     /// The converter is there, but has not done what was asked.
     Refused,
-    /// Frames that `send` had accepted have not reached the converter, or may not have.
+    /// Frames that `send` had accepted have not reached the bus, or may not have.
     NotSent,
     /// A line or a reply was damaged on its way.
     Damaged,
     /// The operating system has reported a failure that is none of the others.
     Other,
+    /// A serial device server speaks telnet or RFC 2217, and has to be set to raw mode.
+    WrongServerMode,
 }
 
 impl ErrorKind {
@@ -120,7 +122,9 @@ impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
         use ErrorKind as Kind;
         let kind = match error.kind {
-            Kind::InvalidInput | Kind::WrongPort => io::ErrorKind::InvalidInput,
+            Kind::InvalidInput | Kind::WrongPort | Kind::WrongServerMode => {
+                io::ErrorKind::InvalidInput
+            }
             Kind::Unsupported => io::ErrorKind::Unsupported,
             Kind::NoSuchPort => io::ErrorKind::NotFound,
             Kind::PermissionDenied => io::ErrorKind::PermissionDenied,

@@ -4,10 +4,10 @@ use std::fmt;
 use std::time::SystemTime;
 
 use super::Error;
-use crate::{Frame, Status, Timestamp, UartSettings};
+use crate::{AnyFrame, Frame, Status, Timestamp, UartSettings};
 
 /// Something that has happened on a link. [`recv_event`](super::Converter::recv_event) gives these
-/// in order, and all but frames also go to the `log` crate.
+/// in order, and all but received and sent frames also go to the `log` crate.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Event {
@@ -57,14 +57,17 @@ pub enum Event {
         /// What the converter answered.
         cause: Error,
     },
-    /// Frames that `send` had accepted have not reached the converter, or may not have. None of
-    /// them is sent again.
+    /// Frames that `send` had accepted have not reached the bus, or may not have. None of them is
+    /// sent again.
     #[non_exhaustive]
     Unsent {
         /// How many were never written.
         frames: u64,
-        /// How many were written, with nothing to show that the converter got them.
+        /// How many were written and are in doubt: nothing shows that the converter got them, or
+        /// its status shows that it may have dropped them.
         unconfirmed: u64,
+        /// What has put them in doubt, or kept them from being written.
+        cause: Error,
     },
     /// The converter's [error state](Status::error_state) has changed, as to bus-off and back.
     BusState(Status),
@@ -79,10 +82,19 @@ pub enum Event {
     /// The link works again, which takes `reconnect=on`. This comes before the frames that follow
     /// the outage, so a program can answer the first of them.
     Up,
+    /// The link has written a frame to the converter. Only a handle that has asked with
+    /// [`set_report_sent`](super::Converter::set_report_sent) gets this.
+    #[non_exhaustive]
+    Sent {
+        /// The frame, which any handle of the link may have sent.
+        frame: AnyFrame,
+        /// When the link wrote it.
+        time: SystemTime,
+    },
 }
 
 impl Event {
-    /// Returns the frame, if this event is one.
+    /// Returns the frame, if this event is one that has come from the bus.
     #[must_use]
     pub const fn frame(&self) -> Option<Frame> {
         if let Self::Frame { frame, .. } = self { Some(*frame) } else { None }
@@ -113,15 +125,18 @@ impl fmt::Display for Event {
             Self::BadLines { count: 1, cause } => write!(f, "bad line: {cause}"),
             Self::BadLines { count, cause } => write!(f, "{count} bad lines, among them: {cause}"),
             Self::Refused { cause, .. } => cause.fmt(f),
-            Self::Unsent { frames, unconfirmed: 0 } => write!(f, "{} not sent", many(frames)),
-            Self::Unsent { frames: 0, unconfirmed } => {
-                write!(f, "{} may not have reached the converter", many(unconfirmed))
+            Self::Unsent { frames, unconfirmed: 0, cause } => {
+                write!(f, "{} not sent: {cause}", many(frames))
             }
-            Self::Unsent { frames, unconfirmed } => write!(
+            Self::Unsent { frames: 0, unconfirmed, cause } => {
+                write!(f, "{} may not have reached the bus: {cause}", many(unconfirmed))
+            }
+            Self::Unsent { frames, unconfirmed, cause } => write!(
                 f,
-                "{} not sent, and {unconfirmed} more may not have reached the converter",
+                "{} not sent, and {unconfirmed} more may not have reached the bus: {cause}",
                 many(frames)
             ),
+            Self::Sent { frame, .. } => write!(f, "sent {frame}"),
             Self::BusState(status) => write!(f, "the converter reports: {status}"),
             Self::Rebooting => f.write_str("the converter is rebooting"),
             Self::ChangeUart(uart) => write!(f, "the serial port must now be set to {uart}"),
@@ -152,9 +167,9 @@ pub struct Counts {
     pub sent: u64,
     /// Frames that `send` had accepted, and that were never written.
     pub unsent: u64,
-    /// Frames among those sent of which it will never be known whether the converter got them.
+    /// Frames among those sent of which it will never be known whether they reached the bus.
     pub unconfirmed: u64,
-    /// The number of times that the converter has refused something.
+    /// Frames among those sent that the converter has refused.
     pub refused: u64,
     /// Changes of the converter's error state.
     pub bus_state_changes: u64,
@@ -168,11 +183,6 @@ impl Counts {
             Event::MaybeLost { frames, .. } => self.maybe_lost += *frames,
             Event::Overflow(_) => self.overflows += 1,
             Event::BadLines { count, .. } => self.bad_lines += *count,
-            Event::Refused { .. } => self.refused += 1,
-            Event::Unsent { frames, unconfirmed } => {
-                self.unsent += *frames;
-                self.unconfirmed += *unconfirmed;
-            }
             Event::BusState(_) => self.bus_state_changes += 1,
             Event::Down(_) => self.outages += 1,
             _ => {}

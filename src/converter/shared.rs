@@ -6,9 +6,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{self, SystemTime};
 
 use super::clock::Clock;
-use super::engine::{Engine, JobId, Order, Outcome, Task, Ticket};
+use super::engine::{Engine, JobId, Order, Outcome, Place, Task, Ticket};
 use super::{Connection, ErrorKind, Result};
-use crate::Instant;
+use crate::{Frame, Instant};
 
 /// The size of one read from a port.
 pub(super) const READ_BYTES: usize = 16 * 1024;
@@ -64,6 +64,9 @@ impl<S: Signal> Shared<S> {
         let mut guard = lock(&self.engine);
         let (engine, clock) = &mut *guard;
         let now = clock.now(self.origin.elapsed(), engine.told_deadline());
+        if engine.reports().reports_sent() {
+            engine.reports().time = SystemTime::now();
+        }
         let result = act(engine, now);
         let (news, notes) = (engine.take_news(), engine.reports().take_notes());
         drop(guard);
@@ -116,6 +119,12 @@ impl<S: Signal> Shared<S> {
         self.is_freed.load(Ordering::Acquire).then_some(())
     }
 
+    /// Queues a frame, and returns its reservation if the call has to wait.
+    pub(super) fn send(&self, frame: &Frame) -> Result<Option<Reserved<'_, S>>> {
+        let place = self.with(|engine, now| engine.send(now, frame))?;
+        Ok(place.map(|place| Reserved { shared: self, place: Some(place) }))
+    }
+
     pub(super) fn submit(&self, task: Task) -> Result<Pending<'_, S>> {
         let id = self.with(|engine, now| engine.submit(now, task))?;
         Ok(Pending { shared: self, id })
@@ -146,19 +155,61 @@ impl<S: Signal> Drop for Pending<'_, S> {
     }
 }
 
+/// A frame whose `send` waits. Dropping this before it has its result withdraws the frame.
+pub(super) struct Reserved<'a, S: Signal> {
+    shared: &'a Shared<S>,
+    place: Option<Place>,
+}
+
+impl<S: Signal> Reserved<'_, S> {
+    pub(super) fn poll(&mut self, engine: &mut Engine, now: Instant) -> Option<Result<()>> {
+        engine.poll_send(now, self.place?).inspect(|_| self.place = None)
+    }
+}
+
+impl<S: Signal> Drop for Reserved<'_, S> {
+    fn drop(&mut self) {
+        if let Some(place) = self.place {
+            self.shared.with(|engine, now| engine.withdraw(now, place));
+        }
+    }
+}
+
 /// The methods that do not wait, for a type whose only field has a `shared` and an `inbox`.
 macro_rules! calls_that_never_wait {
     () => {
         /// Queues a frame for the bus if there is room for it now.
+        ///
+        /// The queue holds a second of frames or more, and keeps its order. So a long queue delays
+        /// everything behind it, such as the heartbeat that another thread sends. Use
+        /// [`send`](Self::send) where a protocol has timers.
         ///
         /// # Errors
         ///
         /// [`QueueFull`](super::ErrorKind::QueueFull) if there is no room, and otherwise the errors
         /// of [`send`](Self::send).
         pub fn try_send(&self, frame: &Frame) -> Result<()> {
-            self.0.shared.with(|engine, now| engine.poll_send(now, frame)).unwrap_or_else(|| {
+            self.0.shared.with(|engine, now| engine.try_send(now, frame)).unwrap_or_else(|| {
                 Err(ErrorKind::QueueFull.because("the queue of frames to send is full"))
             })
+        }
+
+        /// Takes the next frame if one is waiting, and skips other events as [`recv`](Self::recv) does.
+        ///
+        /// # Errors
+        ///
+        /// Fails if the link is lost or closed, once the queued frames have been received.
+        pub fn try_recv(&self) -> Result<Option<Frame>> {
+            self.0.shared.with(|engine, _| engine.poll_frame(self.0.inbox)).transpose()
+        }
+
+        /// Says whether this handle and its clones also get an [`Event::Sent`] for each frame that the
+        /// link writes, whichever handle has sent it. By default they do not.
+        ///
+        /// These events pass the handle's filter, and keep their order with the received frames. A
+        /// written frame may still be refused or come into doubt, which other events then report.
+        pub fn set_report_sent(&self, is_on: bool) {
+            self.0.shared.with(|engine, _| engine.reports().set_report_sent(self.0.inbox, is_on));
         }
 
         /// Lets this handle and its clones receive only these IDs. Queued frames with other IDs are
@@ -188,7 +239,8 @@ macro_rules! calls_that_never_wait {
 
         /// Makes a handle with a queue and a filter of its own, so that a logger and a client can
         /// share a port. It receives every frame from now on, whatever this handle's filter is.
-        /// No handle receives the frames that this link sends.
+        /// It learns of the frames that this link sends only after
+        /// [`set_report_sent`](Self::set_report_sent).
         #[must_use]
         pub fn subscribe(&self) -> Self {
             Self::new(self.0.shared.clone())

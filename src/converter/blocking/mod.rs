@@ -40,7 +40,7 @@ use crate::{Bitrate, Frame, Status};
 /// [`subscribe`](Self::subscribe) makes a handle with its own.
 ///
 /// Dropping the last handle does what [`close`](Self::close) does, for at most the connection's
-/// timeout. So a program that sends and returns from `main` loses no frame. One that leaves a
+/// timeout and the time that the queued frames take. So a program that sends and returns from `main` loses no frame. One that leaves a
 /// handle with another thread, or calls `exit`, has to [`flush`](Self::flush) first.
 #[derive(Clone)]
 pub struct Converter(Arc<Handle>);
@@ -88,7 +88,7 @@ impl Drop for Handle {
     fn drop(&mut self) {
         if !self.shared.with(|engine, _| engine.unsubscribe(self.inbox)) {
             // Whatever has gone wrong is in the log.
-            let _ = self.shared.close(self.shared.with(|engine, _| engine.connection().timeout()));
+            let _ = self.shared.close(self.shared.with(|engine, _| engine.drop_time()));
             self.shared.with(|engine, _| engine.remove_last(self.inbox));
         }
     }
@@ -98,7 +98,8 @@ impl Converter {
     /// Opens a converter, given as text or as a [`Connection`].
     ///
     /// It returns once the converter has answered a status request, or has sent frames in place of
-    /// an answer. Where it cannot be asked, it returns once the port is open.
+    /// an answer. Where it cannot be asked, it returns once the port is open. With `wait=on` it goes
+    /// on trying until then.
     ///
     /// A converter in pair mode puts whatever it is sent on the bus, a status request included.
     /// Open one whose mode is not known with `read-only=on`.
@@ -118,7 +119,9 @@ impl Converter {
     /// or change its speed, and an I-7540D has no configuration port on it.
     ///
     /// Give the reader a timeout. Nothing can interrupt its `read`, so the port is dropped only
-    /// when the first `read` after closing has returned.
+    /// when the first `read` after closing has returned. A `read` that has timed out must fail with
+    /// `TimedOut` or `WouldBlock`, because `Ok(0)` is the end of the port. A terminal with a `VTIME`
+    /// returns `Ok(0)`, so wrap it.
     ///
     /// # Errors
     ///
@@ -147,22 +150,22 @@ impl Converter {
         Self(Arc::new(Handle { shared, inbox }))
     }
 
-    /// Queues a frame for the bus, and waits for room for at most the connection's timeout.
+    /// Queues a frame for the bus, and waits until it is about 20 ms from there or is the next to go.
     ///
-    /// Frames go out in order, and each at most once. Those that are queued when the link is lost
-    /// are reported as [`Event::Unsent`] and by the next [`flush`](Self::flush), and are never sent
-    /// later.
+    /// So a sender is held to the [pace](super::Pace) of the line and the bus, and delays the frames
+    /// of others only briefly. Frames go out in the order of the calls, and each at most once. Those
+    /// that are queued when the link is lost are reported as [`Event::Unsent`] and by the next
+    /// [`flush`](Self::flush), and are never sent later.
     ///
     /// # Errors
     ///
-    /// At once if the link is down, closed or read-only, and [`Stalled`](ErrorKind::Stalled) if no
-    /// room has come. The frame is then not queued.
+    /// Fails if the link is down, closed or read-only, and with [`Stalled`](ErrorKind::Stalled) if it
+    /// has taken no frame for the connection's timeout. A reboot that was asked for does not count
+    /// towards that. The frame is then not sent.
     pub fn send(&self, frame: &Frame) -> Result<()> {
         let link = &self.0.shared;
-        let poll = |engine: &mut Engine, now| engine.poll_send(now, frame);
-        link.with(poll)
-            .or_else(|| link.wait_for(&link.callers, self.connection().timeout(), poll))
-            .unwrap_or_else(|| Err(link.with(|engine, _| engine.stalled())))
+        let Some(mut reserved) = link.send(frame)? else { return Ok(()) };
+        link.wait(&link.callers, |engine, now| reserved.poll(engine, now))
     }
 
     /// Waits until every frame that was sent before is written and, on a serial model, a later
@@ -170,9 +173,9 @@ impl Converter {
     ///
     /// # Errors
     ///
-    /// Fails if the link is lost or stalls, or if since the last flush a frame was refused or went
-    /// down with the link. A converter that speaks in lines tells of a refusal only if its error
-    /// replies are on.
+    /// Fails if the link is lost or stalls, or if since the last flush a frame was refused, was not
+    /// sent or has come into doubt. The error sums all those up. A converter that speaks in lines
+    /// tells of a refusal only if its error replies are on.
     pub fn flush(&self) -> Result<()> {
         self.0.shared.flushed(self.0.shared.run(Task::Flush))
     }

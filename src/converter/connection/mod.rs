@@ -11,7 +11,8 @@ use std::time::Duration;
 pub(super) use address::Address;
 pub use pace::Pace;
 
-use super::{ErrorKind, Result};
+use super::engine::{Job, Task};
+use super::{Change, ErrorKind, Result};
 use crate::ascii::config::CONFIG_PORT;
 use crate::ascii::{Codec, Command};
 use crate::host::Echo;
@@ -54,6 +55,8 @@ pub struct Connection {
     receive: bool,
     read_only: bool,
     pace: Pace,
+    wait: bool,
+    restart: Option<Duration>,
 }
 
 /// How frames and requests travel.
@@ -66,6 +69,13 @@ pub(super) enum Protocol {
 
 fn invalid<T>(why: impl std::fmt::Display) -> Result<T> {
     Err(ErrorKind::InvalidInput.because(why))
+}
+
+fn whole_millis(key: &str, time: Duration) -> Result<Duration> {
+    match time.as_millis() {
+        millis @ 1..=86_400_000 => Ok(Duration::from_millis(millis as u64)),
+        _ => invalid(format!("{key}: expected 1 ms to 24 hours")),
+    }
 }
 
 impl Connection {
@@ -99,6 +109,8 @@ impl Connection {
             receive: true,
             read_only: false,
             pace: Pace::Auto,
+            wait: false,
+            restart: None,
         }
     }
 
@@ -184,15 +196,11 @@ impl Connection {
     ///
     /// Fails unless the time is 1 ms to 24 hours.
     pub fn with_timeout(self, timeout: Duration) -> Result<Self> {
-        match timeout.as_millis() {
-            millis @ 1..=86_400_000 => {
-                Ok(Self { timeout: Duration::from_millis(millis as u64), ..self })
-            }
-            _ => invalid("timeout: expected 1 ms to 24 hours"),
-        }
+        Ok(Self { timeout: whole_millis("timeout", timeout)?, ..self })
     }
 
-    /// Says whether a lost link is opened again. The first opening still fails if nothing answers.
+    /// Says whether a lost link is opened again. The first opening still fails if nothing answers,
+    /// unless it is to [wait](Self::with_wait).
     #[must_use]
     pub fn with_reconnect(self, reconnect: bool) -> Self {
         Self { reconnect, ..self }
@@ -228,6 +236,41 @@ impl Connection {
     #[must_use]
     pub fn with_pace(self, pace: Pace) -> Self {
         Self { pace, ..self }
+    }
+
+    /// Says whether the first opening waits until the converter is there. It tries again and again,
+    /// with the pauses and the log lines of a link that reconnects.
+    #[must_use]
+    pub fn with_wait(self, wait: bool) -> Self {
+        Self { wait, ..self }
+    }
+
+    /// Sets how long bus-off lasts until the link [ends it](Change::EndBusOff), or none to leave it.
+    ///
+    /// # Errors
+    ///
+    /// Fails unless the time is 1 ms to 24 hours, and if the connection is read-only.
+    pub fn with_restart(self, restart: Option<Duration>) -> Result<Self> {
+        let restart = restart.map(|time| whole_millis("restart", time)).transpose()?;
+        Self { restart, ..self }.checked()
+    }
+
+    /// Checks that such a converter can make a change, without opening it.
+    ///
+    /// ```
+    /// use icpdas_can::converter::{Change, Connection};
+    ///
+    /// let connection: Connection = "I-7530A-MR@COM3".parse()?;
+    /// assert!(connection.check(Change::Reboot).is_ok());
+    /// assert!(connection.check(Change::Clear).is_err());
+    /// # Ok::<(), icpdas_can::converter::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// Fails where [`configure`](super::Converter::configure) would fail before it sends anything.
+    pub fn check(&self, change: impl Into<Change>) -> Result<()> {
+        Job::new(Task::Change(change.into()), self).map(drop)
     }
 
     /// Returns the converter's model.
@@ -326,6 +369,18 @@ impl Connection {
         self.pace
     }
 
+    /// Returns whether the first opening waits until the converter is there.
+    #[must_use]
+    pub const fn wait(&self) -> bool {
+        self.wait
+    }
+
+    /// Returns how long bus-off lasts until the link ends it.
+    #[must_use]
+    pub const fn restart(&self) -> Option<Duration> {
+        self.restart
+    }
+
     pub(super) const fn protocol(&self) -> Protocol {
         match self.modbus {
             Some(unit) => Protocol::Modbus(unit),
@@ -383,6 +438,7 @@ impl Connection {
             ("modbus", self.modbus.is_some()),
             ("bitrate", self.bitrate.is_some()),
             ("config-only=on", self.config_only),
+            ("restart", self.restart.is_some()),
         ];
         match writers.iter().find(|(_, is_set)| *is_set && self.read_only) {
             Some((key, _)) => {

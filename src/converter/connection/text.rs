@@ -113,10 +113,7 @@ const KEYS: &[Key] = &[
         sample: "timeout=500ms",
         meaning: "how long it may stay silent until it counts as gone",
         read: |to, value| to.with_timeout(value.duration()?),
-        write: |of| match of.timeout.subsec_millis() {
-            0 => format!("{}s", of.timeout.as_secs()),
-            _ => format!("{}ms", of.timeout.as_millis()),
-        },
+        write: |of| time_text(of.timeout),
     },
     Key {
         sample: "reconnect=on",
@@ -150,7 +147,29 @@ const KEYS: &[Key] = &[
         read: |to, value| Ok(to.with_pace(value.parse()?)),
         write: |of| of.pace.to_string(),
     },
+    Key {
+        sample: "wait=on",
+        meaning: "wait on opening until the converter is there",
+        read: |to, value| Ok(to.with_wait(value.switch()?)),
+        write: |of| on_off(of.wait).into(),
+    },
+    Key {
+        sample: "restart=1s",
+        meaning: "end bus-off after this time",
+        read: |to, value| match value.switch() {
+            Ok(false) => to.with_restart(None),
+            _ => to.with_restart(Some(value.duration()?)),
+        },
+        write: |of| of.restart.map(time_text).unwrap_or_default(),
+    },
 ];
+
+fn time_text(time: Duration) -> String {
+    match time.subsec_millis() {
+        0 => format!("{}s", time.as_secs()),
+        _ => format!("{}ms", time.as_millis()),
+    }
+}
 
 const ECHOES: [(&str, Echo); 3] = [("on", Echo::On), ("off", Echo::Off), ("auto", Echo::Auto)];
 

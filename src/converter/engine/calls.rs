@@ -4,10 +4,9 @@ use std::format;
 
 use log::Level;
 
-use super::link::Context;
-use super::{Engine, InboxId, JobId, Outcome, Phase, Task, closed, jobs, reports};
+use super::{Caller, Engine, InboxId, JobId, Outcome, Phase, Task, closed, reports};
 use crate::converter::event::Many;
-use crate::converter::{Connection, Counts, Error, ErrorKind, Event, Result};
+use crate::converter::{Connection, Counts, ErrorKind, Event, Result};
 use crate::modbus::StatusBlock;
 use crate::{Frame, Instant, Status};
 
@@ -29,7 +28,7 @@ impl Engine {
     }
 
     pub(crate) fn counts(&self, inbox: InboxId) -> Counts {
-        Counts { sent: self.cx.outbox.sent, ..self.cx.reports.counts(inbox) }
+        self.cx.ledger.add_to(self.cx.reports.counts(inbox))
     }
 
     pub(crate) fn is_up(&self) -> bool {
@@ -37,7 +36,8 @@ impl Engine {
     }
 
     pub(crate) fn poll_opened(&self) -> Option<Result<()>> {
-        if self.has_opened { Some(Ok(())) } else { self.trouble.clone().map(Err) }
+        let failure = || self.trouble.clone().filter(|_| self.is_over()).map(Err);
+        self.has_opened.then_some(Ok(())).or_else(failure)
     }
 
     pub(crate) fn poll_event(&mut self, inbox: InboxId) -> Option<Result<Event>> {
@@ -53,31 +53,6 @@ impl Engine {
         }
     }
 
-    /// Queues the frame, or gives `None` if there is no room.
-    pub(crate) fn poll_send(&mut self, now: Instant, frame: &Frame) -> Option<Result<()>> {
-        let Context { connection, .. } = &self.cx;
-        if connection.read_only() || connection.config_only() {
-            let key = if connection.read_only() { "read-only=on" } else { "config-only=on" };
-            let text = format!("no frame can be sent, because of {key}");
-            return Some(Err(ErrorKind::Unsupported.because(text)));
-        }
-        if let Err(cause) = self.check_up() {
-            return Some(Err(cause));
-        }
-        if self.cx.outbox.len() >= self.capacity() {
-            self.told_full = true;
-            return None;
-        }
-        self.cx.outbox.push(*frame);
-        self.advance_at(now);
-        Some(Ok(()))
-    }
-
-    /// The error of a `send` that has waited in vain.
-    pub(crate) fn stalled(&self) -> Error {
-        jobs::stalled(&self.cx)
-    }
-
     pub(crate) fn set_receive_limit(&mut self, now: Instant, frames: Option<u64>) {
         self.cx.reports.wanted = frames;
         self.advance_at(now);
@@ -91,7 +66,8 @@ impl Engine {
             }
             return Err(cause);
         }
-        let id = self.jobs.submit(&mut self.cx, task)?;
+        self.cx.now = now;
+        let id = self.jobs.submit(&mut self.cx, task, Caller::Waiting)?;
         if is_close {
             (self.is_closing, self.cx.is_serving) = (true, false);
         }
@@ -106,11 +82,6 @@ impl Engine {
     pub(crate) fn abandon(&mut self, now: Instant, id: JobId) {
         self.jobs.abandon(id);
         self.advance_at(now);
-    }
-
-    /// What has gone wrong with sent frames since this was last asked.
-    pub(crate) fn take_send_failure(&mut self) -> Result<()> {
-        self.cx.send_failure.take().map_or(Ok(()), Err)
     }
 
     /// Drops a queue, unless it is the last. Then the link has to end first, and this says so.
@@ -133,7 +104,7 @@ impl Engine {
         }
     }
 
-    fn check_up(&self) -> Result<()> {
+    pub(super) fn check_up(&self) -> Result<()> {
         match &self.trouble {
             Some(cause) if self.is_over() => Err(cause.clone()),
             Some(cause) => Err(ErrorKind::Disconnected.because(Event::Down(cause.clone()))),

@@ -4,6 +4,7 @@ use std::format;
 use std::time::Duration;
 
 use super::link::{Answer, Context, Request};
+use super::timers::{Timer, Timers};
 use super::wires::Port;
 use crate::Instant;
 use crate::ascii::config::{self, Reply};
@@ -92,14 +93,18 @@ impl ConfigPort {
         Ok(())
     }
 
-    pub(super) fn deadline(&self, cx: &Context) -> Option<Instant> {
-        self.closes_by.or(self.session.deadline()).filter(|_| cx.wires[Port::Config].is_open())
+    pub(super) fn set_timers(&self, cx: &Context, timers: &mut Timers) {
+        match self.closes_by {
+            _ if !cx.wires[Port::Config].is_open() => {}
+            Some(end) => timers.set(Timer::Hangup, end),
+            None => timers.set(Timer::Session, self.session.deadline()),
+        }
     }
 
     fn take(&mut self, cx: &mut Context, event: &ConfigEvent) -> Result<()> {
         if let ConfigEvent::KeepAlive(status) | ConfigEvent::Reply(Reply::Status(status)) = *event {
             (self.has_answered, self.has_new_status) = (true, true);
-            cx.note_status(status);
+            cx.note_status(status, cx.ledger.mark());
         }
         let answer = match *event {
             ConfigEvent::KeepAlive(_) => return Ok(()),

@@ -1,7 +1,8 @@
 //! The two ports of an I-7540D as one link.
 //!
-//! The data port acknowledges nothing and cannot be asked anything. So the configuration port
-//! stands witness for it, and where that port is out of reach, frames flow without a witness.
+//! The data port acknowledges nothing and cannot be asked anything. So a status on the
+//! configuration port is the only *witness* that the module is there and has got the frames. Where
+//! that port is out of reach, frames flow without a witness.
 
 use std::boxed::Box;
 use std::time::Duration;
@@ -10,12 +11,14 @@ use std::{format, mem};
 use log::Level;
 
 use super::config_port::ConfigPort;
+use super::ledger::Mark;
 use super::link::{Answer, Context, Link, Request};
+use super::timers::{Timer, Timers};
 use super::wires::Port;
-use crate::Instant;
 use crate::ascii::config::{self, DATA_PORT, Reply};
 use crate::ascii::{Decoder, Message, ParseError};
 use crate::converter::{Connection, Error, ErrorKind, Result};
+use crate::{Frame, Instant};
 
 /// The most bytes of frames in one write.
 const BATCH: usize = 4096;
@@ -34,6 +37,16 @@ enum Config {
     },
 }
 
+/// The engine's request.
+#[derive(Clone, Copy, Debug)]
+struct Call {
+    request: Request,
+    /// The frames that had been written when it came.
+    mark: Mark,
+    /// Whether the configuration port is working on it.
+    is_started: bool,
+}
+
 #[derive(Debug, Default)]
 struct State {
     /// Whether the configuration port has answered, or been given up.
@@ -43,11 +56,10 @@ struct State {
     /// Why the witness was lost. A module that was switched off and on leaves the data connection
     /// open and deaf, so from then on only frames keep the link up.
     doubt: Option<Error>,
-    request: Option<Request>,
-    is_request_started: bool,
+    call: Option<Call>,
     written_at: Option<Instant>,
-    /// How many frames had been written at a moment when the port had taken them all.
-    witnessed: (u64, Instant),
+    /// The frames that had been written at a moment when the port had taken them all.
+    witnessed: (Mark, Instant),
     /// The data port has been told that nothing more comes, and has until then to close.
     closes_by: Option<Instant>,
 }
@@ -130,8 +142,8 @@ impl Ethernet {
             );
             cx.reports.note(Level::Warn, note);
         }
-        if mem::take(&mut self.state.is_request_started) || !self.is_flushing() {
-            cx.answer = self.state.request.map(|_| Err(cause));
+        if self.state.call.is_some_and(|call| call.is_started || !self.is_flushing()) {
+            cx.answer = Some(Err(cause));
         }
         Ok(())
     }
@@ -142,7 +154,7 @@ impl Ethernet {
     }
 
     const fn is_flushing(&self) -> bool {
-        matches!(self.state.request, Some(Request::Confirm | Request::Finish))
+        matches!(self.state.call, Some(Call { request: Request::Confirm | Request::Finish, .. }))
     }
 
     /// When a flush gives up on a port that does not take its last bytes.
@@ -164,15 +176,13 @@ impl Ethernet {
                 if matches!(&self.config, Config::Dialed(port) if port.has_answered) {
                     (self.state.doubt, self.state.has_warned) = (None, false);
                 }
-                if cx.reports.wants_frames() {
-                    cx.reports.frame(cx.now, frame, timestamp);
-                }
+                cx.report_frame(frame, timestamp);
             }
             Ok(Message::Error(cause)) => {
-                cx.report_refusal(None, format!("the converter refused a line: {cause}"));
+                cx.refuse(None, format!("the converter refused a line: {cause}"));
             }
-            Ok(other) => cx.report_bad_lines(1, ErrorKind::Damaged, other),
-            Err(cause) => cx.report_bad_lines(1, ErrorKind::Damaged, cause),
+            Ok(other) => cx.report_bad_line(ErrorKind::Damaged, other),
+            Err(cause) => cx.report_bad_line(ErrorKind::Damaged, cause),
         }
     }
 
@@ -180,25 +190,29 @@ impl Ethernet {
         if !cx.wires[Port::Data].is_idle() {
             return;
         }
-        let (codec, bytes) = (cx.connection.codec, &mut cx.wires.get(Port::Data).output.bytes);
-        while bytes.len() < BATCH
-            && cx.outbox.offer(|frame| {
-                bytes.extend_from_slice(&codec.encode_frame(frame));
-                true
-            })
-        {
+        let (codec, mut bytes) = (cx.connection.codec, std::vec::Vec::new());
+        while bytes.len() < BATCH {
+            let write = |frame: &Frame| {
+                let line = codec.encode_frame(frame);
+                bytes.extend_from_slice(&line);
+                Some(line.len())
+            };
+            if cx.write_frame(write).is_none() {
+                break;
+            }
             self.state.written_at = Some(cx.now);
         }
+        cx.wires.get(Port::Data).output.bytes = bytes;
     }
 
     /// Returns whether all frames are written, and for a close, whether the module has read them.
     /// A module that closes its end after ours has, and one that does not gets the whole timeout.
-    fn is_drained(&mut self, cx: &mut Context) -> bool {
+    fn is_drained(&mut self, cx: &mut Context, request: &Request) -> bool {
         let data = cx.wires.get(Port::Data);
         let Some(written_at) = self.state.written_at.filter(|_| data.is_open()) else {
             return true;
         };
-        if !data.is_idle() || self.state.request == Some(Request::Confirm) || cx.is_borrowed {
+        if !data.is_idle() || *request == Request::Confirm || cx.is_borrowed {
             return data.is_idle();
         }
         let end = written_at + cx.connection.timeout();
@@ -207,21 +221,20 @@ impl Ethernet {
         self.state.closes_by.is_none()
     }
 
-    fn serve_request(&mut self, cx: &mut Context, request: &Request) {
-        let is_flushing = self.is_flushing();
+    fn serve(&mut self, cx: &mut Context, call: &Call) {
+        let (is_flushing, request) = (self.is_flushing(), &call.request);
         if self.stalls_at(cx).is_some_and(|end| end <= cx.now) {
-            self.state.request = None;
-            cx.answer = Some(Err(super::jobs::stalled(cx)));
+            (self.state.call, cx.answer) = (None, Some(Err(cx.stalled())));
             return;
-        } else if is_flushing && !self.is_drained(cx) {
+        } else if is_flushing && !self.is_drained(cx, request) {
             return;
         }
-        let has_frames = cx.outbox.unconfirmed() > 0;
+        let has_frames = cx.ledger.unsettled(call.mark) > 0;
         match &mut self.config {
             // After frames, the trip to the other port leaves time for a refusal to come.
             Config::Dialed(port) if port.is_free() && (has_frames || !is_flushing) => {
                 self.follows_timestamps |= matches!(request, Request::Apply(_));
-                self.state.is_request_started = true;
+                self.state.call = Some(Call { is_started: true, ..*call });
                 port.start(cx, request);
             }
             _ if is_flushing => cx.answer = Some(Ok(Answer::Done)),
@@ -258,15 +271,20 @@ impl Ethernet {
         let (frames, since) = self.state.witnessed;
         let is_old = since + cx.connection.timeout() <= cx.now;
         if (is_old || has_status && self.state.doubt.is_none()) && cx.wires[Port::Data].is_idle() {
-            cx.outbox.settle(frames);
-            self.state.witnessed = (cx.outbox.taken(), cx.now);
+            cx.ledger.confirm(frames);
+            self.state.witnessed = (cx.ledger.mark(), cx.now);
         }
     }
 
     fn end_request(&mut self, cx: &mut Context) {
-        if self.is_flushing() {
-            // The frames are written, whatever has become of the other port.
-            cx.outbox.settle(cx.outbox.taken());
+        if let Some(Call { mark, .. }) = self.state.call.filter(|_| self.is_flushing()) {
+            // Once the witness is lost, only a later frame shows that the data port still works.
+            match &self.state.doubt {
+                Some(cause) if self.state.frame_at <= self.state.written_at => {
+                    cx.doubt(mark, cause.kind(), cause);
+                }
+                _ => cx.ledger.confirm(mark),
+            }
             cx.answer = Some(Ok(Answer::Done));
         } else if let (Some(Ok(Answer::Reply(Reply::Can(can)))), true) =
             (&cx.answer, self.follows_timestamps)
@@ -274,7 +292,7 @@ impl Ethernet {
             cx.connection.codec = cx.connection.codec.with_timestamps(can.timestamps());
             self.decoder.set_codec(cx.connection.codec);
         }
-        (self.state.request, self.state.is_request_started) = (None, false);
+        self.state.call = None;
     }
 }
 
@@ -335,16 +353,15 @@ impl Link for Ethernet {
         Ok(())
     }
 
-    fn start(&mut self, request: Request) {
-        self.state.request = Some(request);
+    fn start(&mut self, cx: &Context, request: Request) {
+        self.state.call = Some(Call { request, mark: cx.ledger.mark(), is_started: false });
     }
 
     fn advance(&mut self, cx: &mut Context) -> Result<()> {
         self.send_frames(cx);
         self.advance_config(cx)?;
-        let is_waiting = !self.state.is_request_started && cx.answer.is_none();
-        if let Some(request) = self.state.request.filter(|_| is_waiting) {
-            self.serve_request(cx, &request);
+        if let Some(call) = self.state.call.filter(|call| !call.is_started && cx.answer.is_none()) {
+            self.serve(cx, &call);
             self.advance_config(cx)?;
         }
         if cx.answer.is_some() {
@@ -355,16 +372,15 @@ impl Link for Ethernet {
         self.state.doubt.take_if(|_| is_lost).map_or(Ok(()), Err)
     }
 
-    fn deadline(&self, cx: &Context) -> Option<Instant> {
-        let config = match &self.config {
-            Config::Dialed(port) | Config::Probing(port, _) => port.deadline(cx),
-            Config::Lost { retry_at } => Some(*retry_at),
-            Config::Unused => None,
-        };
-        [config, self.lost_at(cx), self.stalls_at(cx), self.state.closes_by]
-            .into_iter()
-            .flatten()
-            .min()
+    fn set_timers(&self, cx: &Context, timers: &mut Timers) {
+        match &self.config {
+            Config::Dialed(port) | Config::Probing(port, _) => port.set_timers(cx, timers),
+            Config::Lost { retry_at } => timers.set(Timer::Redial, *retry_at),
+            Config::Unused => {}
+        }
+        timers.set(Timer::Silence, self.lost_at(cx));
+        timers.set(Timer::Stall, self.stalls_at(cx));
+        timers.set(Timer::Hangup, self.state.closes_by);
     }
 
     fn is_ready(&self, cx: &Context) -> bool {
@@ -376,5 +392,13 @@ impl Link for Ethernet {
     /// The longest frame on a bus at 1 Mbit/s.
     fn frame_time(&self, _: &Connection) -> Duration {
         Duration::from_micros(160)
+    }
+
+    fn cost(&self, cx: &Context, frame: &Frame) -> Duration {
+        cx.pacer.cost(frame, 0)
+    }
+
+    fn burst(&self, cx: &Context, frame: &Frame) -> usize {
+        BATCH / cx.connection.codec.encode_frame(frame).len()
     }
 }

@@ -1,63 +1,98 @@
 //! The queue of events that one or more handles share.
 
+use std::boxed::Box;
 use std::collections::VecDeque;
+use std::time::SystemTime;
 use std::vec::Vec;
 
-use crate::Frame;
 use crate::converter::Event;
 use crate::filter::IdRange;
+use crate::{Frame, Timestamp};
 
 /// Five seconds of a full bus at 1 Mbit/s. It takes at most 8 MB.
 pub(crate) const INBOX_EVENTS: usize = 100_000;
 /// Room behind a full queue for what is not a frame, so that a lost link still shows.
 const SPARE: usize = 1_000;
 
+/// An [`Event`] in half its room, since that has to fit a CAN FD frame.
+#[derive(Clone, Debug)]
+pub(super) enum Item {
+    Received(Frame, SystemTime, Option<Timestamp>),
+    Sent(Frame, SystemTime),
+    Dropped(u64),
+    Other(Box<Event>),
+}
+
+impl Item {
+    pub(super) const fn is_received(&self) -> bool {
+        matches!(self, Self::Received(..))
+    }
+
+    fn passes(&self, filter: Option<&[IdRange]>) -> bool {
+        let (Self::Received(frame, ..) | Self::Sent(frame, _)) = self else { return true };
+        filter.is_none_or(|ranges| ranges.iter().any(|range| range.contains(frame.id())))
+    }
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Inbox {
-    events: VecDeque<Event>,
+    items: VecDeque<Item>,
     filter: Option<Vec<IdRange>>,
+    pub reports_sent: bool,
     pub unread: u64,
     pub dropped: u64,
 }
 
-fn passes(filter: Option<&Vec<IdRange>>, frame: Frame) -> bool {
-    filter.is_none_or(|ranges| ranges.iter().any(|range| range.contains(frame.id())))
-}
-
 impl Inbox {
-    pub(super) fn wants(&self, frame: Frame) -> bool {
-        passes(self.filter.as_ref(), frame)
+    pub(super) fn wants(&self, item: &Item) -> bool {
+        (self.reports_sent || item.is_received()) && item.passes(self.filter.as_deref())
     }
 
     /// Returns whether there was room. A full queue keeps its oldest frames.
-    pub(super) fn push_frame(&mut self, event: &Event) -> bool {
-        if self.events.len() < INBOX_EVENTS {
-            self.events.push_back(event.clone());
-            self.unread += 1;
+    pub(super) fn push_frame(&mut self, item: &Item) -> bool {
+        if self.items.len() < INBOX_EVENTS {
+            self.items.push_back(item.clone());
+            self.unread += u64::from(item.is_received());
             return true;
         }
         self.dropped += 1;
-        match self.events.back_mut() {
-            Some(Event::Dropped { frames }) => *frames += 1,
-            _ => self.events.push_back(Event::Dropped { frames: 1 }),
+        match self.items.back_mut() {
+            Some(Item::Dropped(frames)) => *frames += 1,
+            _ => self.items.push_back(Item::Dropped(1)),
         }
         false
     }
 
     pub(super) fn push_report(&mut self, event: &Event) {
-        if self.events.len() < INBOX_EVENTS + SPARE {
-            self.events.push_back(event.clone());
+        if self.items.len() < INBOX_EVENTS + SPARE {
+            self.items.push_back(Item::Other(Box::new(event.clone())));
         }
     }
 
     pub(super) fn pop(&mut self) -> Option<Event> {
-        self.events.pop_front().inspect(|event| self.unread -= u64::from(event.frame().is_some()))
+        let item = self.items.pop_front()?;
+        self.unread -= u64::from(item.is_received());
+        Some(match item {
+            Item::Received(frame, time, timestamp) => Event::Frame { frame, time, timestamp },
+            Item::Sent(frame, time) => Event::Sent { frame: frame.into(), time },
+            Item::Dropped(frames) => Event::Dropped { frames },
+            Item::Other(event) => *event,
+        })
     }
 
     pub(super) fn set_filter(&mut self, filter: Option<&[IdRange]>) {
         self.filter = filter.map(Vec::from);
-        let filter = self.filter.as_ref();
-        self.events.retain(|event| event.frame().is_none_or(|frame| passes(filter, frame)));
-        self.unread = self.events.iter().filter_map(Event::frame).count() as u64;
+        self.items.retain(|item| item.passes(filter));
+        self.unread = self.items.iter().filter(|item| item.is_received()).count() as u64;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_queue_keeps_to_its_stated_size() {
+        assert!((INBOX_EVENTS + SPARE).next_power_of_two() * size_of::<Item>() <= 8_000_000);
     }
 }

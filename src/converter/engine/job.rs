@@ -2,14 +2,16 @@
 
 use std::collections::VecDeque;
 use std::vec::Vec;
-use std::{format, vec};
+use std::{fmt, format, vec};
+
+use log::Level;
 
 use super::link::{Answer, Context, Request};
-use crate::ascii::{Command, PortSettings, config};
+use crate::ascii::{CanSettings, Command, PortSettings, config};
 use crate::converter::connection::Protocol;
 use crate::converter::{Change, Changed, Connection, ErrorKind, Result};
 use crate::host::ConfigChange;
-use crate::{Bitrate, BitrateSetting, Feature, modbus};
+use crate::{Bitrate, BitrateSetting, Feature, Status, modbus};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Task {
@@ -18,6 +20,19 @@ pub(crate) enum Task {
     Close,
     Read(config::Request),
     Change(Change),
+}
+
+impl fmt::Display for Task {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Status => f.write_str("a request for the status"),
+            Self::Flush => f.write_str("a flush"),
+            Self::Close => f.write_str("closing"),
+            Self::Read(request) => write!(f, "the request \"{request}\""),
+            Self::Change(Change::EndBusOff) => f.write_str("the restart after bus-off"),
+            Self::Change(_) => f.write_str("a change of settings"),
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -34,15 +49,25 @@ enum Step {
     SaveBitrate(BitrateSetting),
     /// A converter accepts commands in silence, so only its status shows that it has.
     ExpectBitrate(BitrateSetting),
+    /// An I-7540D is assumed to apply a saved rate at once. If it has not, it needs a reboot.
+    CheckApplied(Bitrate),
+    /// Ends the job, unless the converter is bus-off.
+    OnlyIfBusOff,
+    /// Restarts the controller of a converter that speaks in lines, at the rate that is in force.
+    RestartLines,
+    /// Warns if the status still shows what the command was to end.
+    CheckEnded(fn(Status) -> bool),
 }
 
 /// What this link has done to the bit rate, and no status shows.
 #[derive(Debug, Default)]
 pub(super) struct Rates {
     /// The user-defined rate that is saved.
-    user: Option<Bitrate>,
+    pub user: Option<Bitrate>,
     /// Whether the rate in force lasts only until a reboot, so that the saved one may differ.
     is_temporary: bool,
+    /// The settings that this link has put in force until the next reboot.
+    temporary: Option<CanSettings>,
 }
 
 impl Rates {
@@ -56,18 +81,24 @@ impl Rates {
     }
 
     fn end(&mut self, command: &Command) {
-        if let Command::SaveUserBitrate(rate) = *command {
-            self.user = Some(rate);
+        match *command {
+            Command::SaveUserBitrate(rate) => self.user = Some(rate),
+            Command::SetCan(can) => self.temporary = Some(can),
+            _ => {}
         }
-        self.is_temporary &= !command.reboots();
+        if command.reboots() {
+            (self.is_temporary, self.temporary) = (false, None);
+        }
     }
 }
 
 #[derive(Debug)]
-pub(super) struct Job {
+pub(crate) struct Job {
     pub task: Task,
     steps: VecDeque<Step>,
     under_way: Option<Command>,
+    /// Whether an I-7540D has the settings of the change.
+    is_applied: bool,
     pub outcome: Outcome,
 }
 
@@ -77,7 +108,7 @@ fn unsupported<T>(why: impl std::fmt::Display) -> Result<T> {
 
 impl Job {
     /// Checks all that can be checked before the first byte is sent.
-    pub(super) fn new(task: Task, connection: &Connection) -> Result<Self> {
+    pub(crate) fn new(task: Task, connection: &Connection) -> Result<Self> {
         let mut outcome = Outcome::default();
         let steps = match task {
             Task::Flush => vec![Step::Ask(Request::Confirm)],
@@ -100,21 +131,21 @@ impl Job {
                 [vec![Step::Ask(Request::Confirm)], plan(&change, connection)?].concat()
             }
         };
-        Ok(Self { task, steps: steps.into(), under_way: None, outcome })
+        Ok(Self { task, steps: steps.into(), under_way: None, is_applied: false, outcome })
     }
 
     /// The next request after one that has succeeded, or none when the job is done.
-    pub(super) fn next(&mut self, cx: &Context, rates: &mut Rates) -> Result<Option<Request>> {
+    pub(super) fn next(&mut self, cx: &mut Context) -> Result<Option<Request>> {
         let is_modbus = cx.connection.modbus().is_some();
-        let shown = cx.status.map(crate::Status::bitrate);
+        let shown = cx.status.map(Status::bitrate);
         if let Some(command) = self.under_way.take() {
-            rates.end(&command);
+            cx.rates.end(&command);
         }
-        let user = match cx.block {
-            Some(block) => block.user_bitrate(),
-            // One that does not use the rate may be a spare, which has never been given it.
-            None => rates.user.filter(|_| shown == Some(BitrateSetting::UserDefined)),
-        };
+        if cx.connection.protocol() == Protocol::Ethernet && self.is_applied {
+            let Changed { eeprom_writes, bitrate, .. } = self.outcome.changed;
+            cx.rates.user = bitrate.or(cx.rates.user.filter(|_| eeprom_writes == 0));
+        }
+        let user = cx.user_bitrate();
         while let Some(step) = self.steps.pop_front() {
             let request = match step {
                 Step::Ask(request) => request,
@@ -123,7 +154,9 @@ impl Job {
                     Request::Modbus(modbus::Command::SaveUserBitrate(rate))
                 }
                 Step::SaveUserBitrate(rate) => Request::Line(Command::SaveUserBitrate(rate)),
-                Step::SaveBitrate(rate) if shown == Some(rate) && !rates.is_temporary => continue,
+                Step::SaveBitrate(rate) if shown == Some(rate) && !cx.rates.is_temporary => {
+                    continue;
+                }
                 Step::ExpectBitrate(rate) if shown == Some(rate) => continue,
                 Step::SaveBitrate(rate) if is_modbus => {
                     Request::Modbus(modbus::Command::SaveBitrate(rate))
@@ -132,11 +165,36 @@ impl Job {
                 Step::ExpectBitrate(rate) => {
                     let shown = shown.unwrap_or(rate);
                     let text = format!("the bit rate is still {shown}, not {rate}");
+                    cx.rates.temporary = None;
                     return Err(cx.error(ErrorKind::Refused, text));
+                }
+                Step::CheckApplied(rate) => {
+                    let is_listed = cx.connection.model().bitrates().contains(&rate);
+                    let wanted = if is_listed { rate.into() } else { BitrateSetting::UserDefined };
+                    if let Some(shown) = shown.filter(|shown| *shown != wanted) {
+                        self.outcome.changed.needs_reboot = true;
+                        let note =
+                            format!("{rate} is saved, but the bit rate is {shown} until a reboot");
+                        cx.reports.note(Level::Warn, note);
+                    }
+                    continue;
+                }
+                Step::OnlyIfBusOff if cx.status.is_some_and(Status::is_bus_off) => continue,
+                Step::OnlyIfBusOff => break,
+                Step::RestartLines => {
+                    Request::Line(cx.rates.temporary.map_or(Command::Reboot, Command::SetCan))
+                }
+                Step::CheckEnded(goes_on) => {
+                    if let Some(status) = cx.status.filter(|status| goes_on(*status)) {
+                        let note =
+                            format!("after {}, the converter still reports: {status}", self.task);
+                        cx.reports.note(Level::Warn, note);
+                    }
+                    continue;
                 }
             };
             if let Request::Line(command) = request {
-                rates.begin(self.under_way.insert(command));
+                cx.rates.begin(self.under_way.insert(command));
             }
             self.outcome.changed.eeprom_writes += u8::from(match request {
                 Request::Line(command) => command.writes_eeprom(),
@@ -154,7 +212,7 @@ impl Job {
             Answer::Reply(reply) => self.outcome.reply = Some(reply),
             Answer::Applied(changed) => {
                 let bitrate = changed.bitrate.or(self.outcome.changed.bitrate);
-                self.outcome.changed = Changed { bitrate, ..changed };
+                (self.outcome.changed, self.is_applied) = (Changed { bitrate, ..changed }, true);
             }
         }
     }
@@ -170,7 +228,18 @@ const fn named_bitrate(change: &Change) -> Option<Bitrate> {
 
 fn plan(change: &Change, connection: &Connection) -> Result<Vec<Step>> {
     match (connection.protocol(), *change) {
-        (Protocol::Ethernet, _) => Ok(plan_ethernet(change)?.into_iter().map(Step::Ask).collect()),
+        (protocol, Change::EndBusOff) => {
+            let restart = match protocol {
+                Protocol::Lines => vec![Step::RestartLines],
+                _ => plan(&Change::RestartCan, connection)?,
+            };
+            let check = vec![Step::CheckEnded(Status::is_bus_off)];
+            Ok([vec![Step::Ask(Request::Status), Step::OnlyIfBusOff], restart, check].concat())
+        }
+        (Protocol::Ethernet, _) => {
+            let asks = plan_ethernet(change)?.into_iter().map(Step::Ask);
+            Ok(asks.chain(named_bitrate(change).map(Step::CheckApplied)).collect())
+        }
         (_, Change::SaveBitrate(setting)) => plan_bitrate(setting, connection),
         (Protocol::Lines, _) => plan_line(change, connection),
         (Protocol::Modbus(_), _) => plan_modbus(change, connection),
@@ -210,8 +279,11 @@ fn plan_line(change: &Change, connection: &Connection) -> Result<Vec<Step>> {
     };
     connection.codec.encode_command(&command)?;
     let mut steps = vec![Step::Ask(Request::Line(command))];
-    if let Command::SetCan(can) = command {
-        steps.push(Step::ExpectBitrate(can.bitrate().into()));
+    match command {
+        Command::SetCan(can) => steps.push(Step::ExpectBitrate(can.bitrate().into())),
+        // The flag for frames from the bus may rightly be set again at once.
+        Command::ClearOverflow => steps.push(Step::CheckEnded(Status::has_uart_overflow)),
+        _ => {}
     }
     Ok(steps)
 }
@@ -240,9 +312,9 @@ fn plan_ethernet(change: &Change) -> Result<Vec<Request>> {
         Change::SaveBitrate(rate) => {
             vec![Request::Apply(ConfigChange::new().with_bitrate(rate)), Request::Status]
         }
-        // The data port has to follow the timestamp switch.
+        // The data port has to follow the timestamp switch, and the pace the bit rate.
         Change::Ethernet(change) => {
-            vec![Request::Apply(change), Request::Config(config::Request::ReadCan)]
+            vec![Request::Apply(change), Request::Config(config::Request::ReadCan), Request::Status]
         }
         Change::Reboot => command(config::Request::Reboot),
         Change::Clear => command(config::Request::ClearErrors),

@@ -1,12 +1,16 @@
 //! The jobs that wait for their turn, the one under way, and those that have ended.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::format;
 use std::time::Duration;
 
-use super::job::{Job, Outcome, Rates, Task};
+use log::Level;
+
+use super::job::{Job, Outcome, Task};
+use super::ledger::Place;
 use super::link::{Context, Request};
-use crate::converter::{Change, Error, ErrorKind, Result};
+use super::timers::{Timer, Timers};
+use super::trace::trace;
+use crate::converter::{Change, Error, Result};
 use crate::{BitrateSetting, Instant};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -16,9 +20,32 @@ pub(crate) struct JobId(u64);
 struct Entry {
     id: JobId,
     job: Job,
-    /// It starts when the link has taken the frames before this place in the outbox.
-    after: u64,
-    is_awaited: bool,
+    /// It starts when the link has taken the frames before this place in the ledger.
+    after: Place,
+    submitted_at: Instant,
+    caller: Caller,
+}
+
+/// Who is told how a job has ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Caller {
+    Waiting,
+    Gone,
+    /// The link has begun the job by itself, and a failure goes to the log.
+    Link,
+}
+
+impl Entry {
+    const fn is_change(&self) -> bool {
+        matches!(self.job.task, Task::Change(_))
+    }
+
+    /// When it can start, once the link has taken the frames before it. A converter drops the frames
+    /// that it still holds when it reboots or restarts its controller.
+    fn starts_at(&self, cx: &Context) -> Option<Instant> {
+        let at = if self.is_change() { cx.pacer.idle_at() } else { Instant::ZERO };
+        (self.after <= cx.ledger.places().0).then_some(at)
+    }
 }
 
 /// There is one job for each call that waits, and one more if that was cancelled halfway.
@@ -28,9 +55,6 @@ pub(super) struct Jobs {
     running: Option<Entry>,
     ended: BTreeMap<JobId, Result<Outcome>>,
     submitted: u64,
-    rates: Rates,
-    /// How many frames the link had taken when a job last saw it take one, and when that was.
-    progress: Option<(u64, Instant)>,
     pub has_news: bool,
 }
 
@@ -41,12 +65,16 @@ pub(super) enum Turn {
 }
 
 impl Jobs {
-    pub(super) fn submit(&mut self, cx: &mut Context, task: Task) -> Result<JobId> {
+    pub(super) fn submit(&mut self, cx: &mut Context, task: Task, caller: Caller) -> Result<JobId> {
         let job = Job::new(task, &cx.connection)?;
-        let after = if matches!(task, Task::Status | Task::Read(_)) { 0 } else { cx.outbox.end() };
+        let after = match (task, cx.ledger.places()) {
+            (Task::Status | Task::Read(_), _) => Place::default(),
+            (_, (first, _)) if caller == Caller::Link => first,
+            (_, (_, next)) => next,
+        };
         self.submitted += 1;
         let id = JobId(self.submitted);
-        self.waiting.push_back(Entry { id, job, after, is_awaited: true });
+        self.waiting.push_back(Entry { id, job, after, submitted_at: cx.now, caller });
         self.hold_frames(cx);
         Ok(id)
     }
@@ -60,7 +88,9 @@ impl Jobs {
         self.ended.remove(&id);
         self.waiting.retain(|entry| entry.id != id || matches!(entry.job.task, Task::Close));
         for entry in self.waiting.iter_mut().chain(&mut self.running) {
-            entry.is_awaited &= entry.id != id;
+            if entry.id == id {
+                entry.caller = Caller::Gone;
+            }
         }
     }
 
@@ -71,15 +101,27 @@ impl Jobs {
         cx.answer = None;
     }
 
-    /// When the jobs that wait for frames give up, if the link takes none for `patience`.
-    pub(super) fn deadline(&self, patience: Duration) -> Option<Instant> {
-        self.progress.map(|(_, since)| since + patience)
+    /// Whether a change of settings is under way, which is a good reason to take no frame.
+    pub(super) fn is_changing(&self) -> bool {
+        self.running.as_ref().is_some_and(Entry::is_change)
     }
 
+    pub(super) fn is_idle(&self) -> bool {
+        self.running.is_none() && self.waiting.is_empty()
+    }
+
+    pub(super) fn set_timers(&self, cx: &Context, patience: Duration, timers: &mut Timers) {
+        let Some(oldest) = self.waiting.front().filter(|_| self.running.is_none()) else { return };
+        match self.waiting.iter().find_map(|entry| entry.starts_at(cx)) {
+            Some(at) => timers.set(Timer::Pace, at),
+            None => timers.set(Timer::Stall, cx.stalls_at(oldest.submitted_at, patience)),
+        }
+    }
+
+    /// A job that waits for frames gives up if the link takes none for `patience`.
     pub(super) fn advance(&mut self, cx: &mut Context, patience: Duration) -> Option<Turn> {
         self.hold_frames(cx);
         let (mut entry, answer) = if self.running.is_some() {
-            self.progress = None;
             let answer = cx.answer.take()?;
             let mut entry = self.running.take()?;
             let answer = answer.map(|answer| entry.job.take(&answer));
@@ -87,7 +129,7 @@ impl Jobs {
         } else {
             self.next_entry(cx, patience)?
         };
-        match answer.and_then(|()| entry.job.next(cx, &mut self.rates)) {
+        match answer.and_then(|()| entry.job.next(cx)) {
             Ok(Some(request)) => {
                 self.running = Some(entry);
                 Some(Turn::Start(request))
@@ -100,17 +142,15 @@ impl Jobs {
     }
 
     /// The job whose turn it is, with an error if it has waited in vain.
-    fn next_entry(&mut self, cx: &Context, patience: Duration) -> Option<(Entry, Result<()>)> {
-        let taken = cx.outbox.taken();
-        if let Some(index) = self.waiting.iter().position(|entry| entry.after <= taken) {
-            return Some((self.waiting.remove(index)?, Ok(())));
+    fn next_entry(&mut self, cx: &mut Context, patience: Duration) -> Option<(Entry, Result<()>)> {
+        if let Some(index) = self.waiting.iter().position(|entry| entry.starts_at(cx).is_some()) {
+            self.waiting.get(index)?.starts_at(cx).filter(|at| *at <= cx.now)?;
+            let entry = self.waiting.remove(index)?;
+            trace!(cx, "starting {}", entry.job.task);
+            return Some((entry, Ok(())));
         }
-        let unchanged = self.progress.filter(|(seen, _)| *seen == taken);
-        self.progress = (!self.waiting.is_empty()).then(|| unchanged.unwrap_or((taken, cx.now)));
-        if self.deadline(patience)? > cx.now {
-            return None;
-        }
-        Some((self.waiting.pop_front()?, Err(stalled(cx))))
+        let stalls_at = cx.stalls_at(self.waiting.front()?.submitted_at, patience);
+        (stalls_at <= cx.now).then(|| Some((self.waiting.pop_front()?, Err(cx.stalled()))))?
     }
 
     fn end(&mut self, cx: &mut Context, entry: &Entry, result: Result<Outcome>) {
@@ -123,22 +163,25 @@ impl Jobs {
                 _ => Some(kept),
             });
         }
-        if entry.is_awaited {
-            self.ended.insert(entry.id, result);
-            self.has_news = true;
+        if entry.is_change() {
+            cx.ledger.moved_at = cx.now;
+        }
+        match (entry.caller, result) {
+            (Caller::Waiting, result) => {
+                self.ended.insert(entry.id, result);
+                self.has_news = true;
+            }
+            (Caller::Link, Err(cause)) => {
+                cx.reports
+                    .note(Level::Warn, std::format!("{} has failed: {cause}", entry.job.task));
+            }
+            _ => {}
         }
     }
 
     /// Frames that were sent after a change was asked for go out with the new settings.
     fn hold_frames(&self, cx: &mut Context) {
         let entries = self.running.iter().chain(&self.waiting);
-        let changes = entries.filter(|entry| matches!(entry.job.task, Task::Change(_)));
-        cx.outbox.held_from = changes.map(|entry| entry.after).min();
+        cx.ledger.held_from = entries.filter(|it| it.is_change()).map(|entry| entry.after).min();
     }
-}
-
-pub(super) fn stalled(cx: &Context) -> Error {
-    let timeout = cx.connection.timeout();
-    let text = format!("the converter has taken no frame for {timeout:?}; check its status");
-    cx.error(ErrorKind::Stalled, text)
 }

@@ -2,21 +2,31 @@
 //!
 //! A front carries out [`Order`]s, writes each [`Output`], and tells the engine what it has read.
 //! After every call it takes the [`News`], to wake whoever waits for that.
+//!
+//! A *front* is `Converter` or `TokioConverter`, with the threads or the task that move its bytes. A
+//! *link* is one protocol's way to serve a converter, and a *job* is a call that waits for an answer.
+//! A sent frame is in the [`ledger`] until it is settled, and the [`pacer`] says when it may go.
 
 mod calls;
 mod config_port;
+mod context;
 mod ethernet;
 mod inbox;
 mod job;
 mod jobs;
+mod ledger;
 mod lines;
 mod link;
 mod modbus;
-mod outbox;
+mod pacer;
 mod reports;
+mod sending;
 mod summary;
+mod telnet;
 #[cfg(test)]
 mod tests;
+mod timers;
+pub(super) mod trace;
 mod wires;
 
 use std::boxed::Box;
@@ -27,19 +37,22 @@ use std::{fmt, format, io, mem};
 use log::Level;
 
 pub(super) use inbox::INBOX_EVENTS;
-pub(super) use job::{Outcome, Task};
+pub(super) use job::{Job, Outcome, Task};
 pub(super) use jobs::JobId;
+pub(super) use ledger::Place;
 pub(super) use reports::InboxId;
-pub(super) use wires::{Dial, Order, Output, Port, Ticket};
+pub(super) use wires::{Dial, Order, Output, Ticket};
 
 use super::connection::{Address, Protocol};
 use super::{Change, Connection, Error, ErrorKind, Event, Result};
 use crate::Instant;
-use jobs::{Jobs, Turn};
+use jobs::{Caller, Jobs, Turn};
 use link::{Answer, Context, Link};
+use pacer::Pacer;
+use telnet::TelnetCheck;
+use timers::{Timer, Timers};
+use trace::{Direction, trace};
 
-/// The most frames that wait to be sent, however fast the link is.
-const OUTBOX_FRAMES: u32 = 4096;
 const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
 const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 
@@ -59,7 +72,7 @@ enum Phase {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct News {
     pub for_receivers: bool,
-    /// There is room to send, a job has ended, or the link has come or gone.
+    /// A `send` may return, a job has ended, or the link has come or gone.
     pub for_callers: bool,
     pub for_writers: bool,
     /// There are orders, or the deadline has moved closer.
@@ -74,13 +87,15 @@ pub(super) struct Engine {
     /// Why the link is down or over.
     trouble: Option<Error>,
     has_opened: bool,
+    /// Whether the link is to end, so that it is not opened again whatever happens.
     is_closing: bool,
     pause: Duration,
+    /// Set while a serial device server may still turn out to speak telnet.
+    telnet: Option<TelnetCheck>,
     /// The kinds of cause that the log has had in this outage.
     told_causes: HashSet<ErrorKind>,
     /// What the fronts' waiters were last told.
     told_phase: Phase,
-    told_full: bool,
     told_deadline: Option<Instant>,
     /// Whether anything has happened since the last news that can move the deadline.
     has_advanced: bool,
@@ -91,7 +106,7 @@ impl Engine {
     pub(super) fn new(connection: Connection, is_borrowed: bool, now: Instant) -> Result<Self> {
         let mut cx = Context::new(connection, is_borrowed, now);
         let mut link: Box<dyn Link> = match cx.connection.protocol() {
-            Protocol::Lines => Box::new(lines::Lines::new(&cx)),
+            Protocol::Lines => Box::new(lines::LineLink::new(&cx)),
             Protocol::Modbus(unit) => Box::new(modbus::Modbus::new(&cx, unit)),
             Protocol::Ethernet => Box::new(ethernet::Ethernet::new(&cx)?),
         };
@@ -105,9 +120,9 @@ impl Engine {
             has_opened: false,
             is_closing: false,
             pause: SHORTEST_PAUSE,
+            telnet: None,
             told_causes: HashSet::new(),
             told_phase: Phase::Connecting,
-            told_full: false,
             told_deadline: None,
             has_advanced: true,
         })
@@ -118,6 +133,9 @@ impl Engine {
     }
 
     pub(super) fn handle_opened(&mut self, now: Instant, ticket: Ticket, result: Result<()>) {
+        if self.cx.wires.is_current(ticket) {
+            self.telnet = self.cx.may_be_behind_server().then(TelnetCheck::default);
+        }
         self.on_port(now, ticket, |link, cx| match result {
             Ok(()) => {
                 cx.wires.note_opened(ticket.port);
@@ -136,9 +154,18 @@ impl Engine {
         bytes: &[u8],
     ) {
         self.cx.reports.time = time;
-        if !bytes.is_empty() {
-            self.on_port(now, ticket, |link, cx| link.handle_bytes(cx, ticket.port, bytes));
+        if bytes.is_empty() || !self.cx.wires.is_current(ticket) {
+            return;
         }
+        let is_telnet = self.telnet.as_mut().is_some_and(|check| check.finds_telnet(bytes));
+        self.on_port(now, ticket, |link, cx| {
+            cx.trace_transfer(ticket.port, Direction::Read, bytes);
+            if is_telnet {
+                let text = "the serial device server speaks telnet or RFC 2217; set it to raw mode";
+                return Err(cx.error(ErrorKind::WrongServerMode, text));
+            }
+            link.handle_bytes(cx, ticket.port, bytes)
+        });
     }
 
     pub(super) fn handle_written(&mut self, now: Instant, ticket: Ticket) {
@@ -151,12 +178,13 @@ impl Engine {
     /// Reading has come to the end of the stream, or reading or writing has failed.
     pub(super) fn handle_closed(&mut self, now: Instant, ticket: Ticket, end: &io::Result<()>) {
         self.on_port(now, ticket, |link, cx| {
-            let address = match ticket.port {
-                Port::Data => cx.connection.address.clone(),
-                Port::Config => cx.connection.address.at_port(cx.connection.config_port()),
-            };
+            let address = cx.address_of(ticket.port);
             let why: &dyn fmt::Display = match (end, &address) {
                 (Err(cause), _) => cause,
+                (Ok(()), _) if cx.is_borrowed => {
+                    &"its reader has come to the end; one that has only timed out must return an \
+                      error of the kind TimedOut, and not Ok(0)"
+                }
                 (Ok(()), Address::Tcp { .. }) => &"closed by the other end",
                 (Ok(()), Address::Serial(_)) => &"unplugged, or closed by the other end",
             };
@@ -166,20 +194,39 @@ impl Engine {
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
-        let own = match self.phase {
-            Phase::Over => return None,
-            Phase::Pausing { until } => Some(until),
-            _ => self.link.deadline(&self.cx),
-        };
-        let dial = self.cx.wires.first_dial().map(|(.., end)| end);
-        [own, dial, self.jobs.deadline(self.patience()), self.cx.reports.deadline()]
-            .into_iter()
-            .flatten()
-            .min()
+        self.timers().next().map(|(at, _)| at)
+    }
+
+    fn timers(&self) -> Timers {
+        let mut timers = Timers::default();
+        match self.phase {
+            Phase::Over => return timers,
+            Phase::Pausing { until } => timers.set(Timer::Pause, until),
+            _ => {
+                self.link.set_timers(&self.cx, &mut timers);
+                self.cx.set_send_timers(&mut timers);
+                self.jobs.set_timers(&self.cx, self.patience(), &mut timers);
+                timers.set(Timer::Stall, self.first_far().and_then(|(_, stalls_at)| stalls_at));
+                timers.set(Timer::Restart, self.restarts_at());
+            }
+        }
+        timers.set(Timer::Dial, self.cx.wires.first_dial().map(|(.., end)| end));
+        timers.set(Timer::Summary, self.cx.reports.deadline());
+        timers
+    }
+
+    /// When the link ends bus-off by itself.
+    fn restarts_at(&self) -> Option<Instant> {
+        let at = self.cx.bus_off_since? + self.cx.connection.restart()?;
+        (self.cx.is_serving && self.jobs.is_idle()).then_some(at)
     }
 
     /// Does what is due, and returns when to call again. A call too many is harmless.
     pub(super) fn handle_timeout(&mut self, now: Instant) -> Option<Instant> {
+        let due = trace::is_on().then(|| self.timers().next()).flatten();
+        if let Some((_, timer)) = due.filter(|(at, timer)| *at <= now && *timer != Timer::Pace) {
+            trace!(self.cx, "timer: {timer:?}");
+        }
         self.cx.now = now;
         self.cx.reports.handle_timeout(now);
         if matches!(self.phase, Phase::Pausing { until } if until <= now) {
@@ -206,8 +253,7 @@ impl Engine {
 
     pub(super) fn take_news(&mut self) -> News {
         let is_new_phase = mem::replace(&mut self.told_phase, self.phase) != self.phase;
-        let has_new_room = self.told_full && self.cx.outbox.len() < self.capacity();
-        self.told_full &= !has_new_room;
+        let has_sent = mem::take(&mut self.cx.ledger.has_news);
         let deadline = mem::take(&mut self.has_advanced).then(|| self.deadline()).flatten();
         let is_sooner = deadline.is_some_and(|new| self.told_deadline.is_none_or(|old| new < old));
         if is_sooner {
@@ -215,7 +261,7 @@ impl Engine {
         }
         News {
             for_receivers: mem::take(&mut self.cx.reports.has_news) || is_new_phase,
-            for_callers: mem::take(&mut self.jobs.has_news) || has_new_room || is_new_phase,
+            for_callers: mem::take(&mut self.jobs.has_news) || has_sent || is_new_phase,
             for_writers: self.cx.wires.take_news(),
             for_driver: is_sooner || self.cx.wires.has_orders() || is_new_phase,
         }
@@ -233,18 +279,6 @@ impl Engine {
             self.tear_down(&closed(), false);
             self.end(closed());
         }
-    }
-
-    /// No more than the link carries in a third of the timeout, so that dropping can flush them.
-    fn capacity(&self) -> usize {
-        let frame_time = self.link.frame_time(&self.cx.connection).as_micros().max(1);
-        let frames = self.cx.connection.timeout().as_micros() / 3 / frame_time;
-        frames.clamp(1, OUTBOX_FRAMES.into()) as usize
-    }
-
-    /// How long a flush waits for the link to take another frame.
-    fn patience(&self) -> Duration {
-        self.cx.connection.timeout() + 4 * self.link.frame_time(&self.cx.connection)
     }
 
     fn on_port(
@@ -268,7 +302,11 @@ impl Engine {
     fn advance(&mut self, mut result: Result<()>) {
         self.has_advanced = true;
         while !matches!(self.phase, Phase::Pausing { .. } | Phase::Over) {
-            match result.and_then(|()| self.link.advance(&mut self.cx)).and_then(|()| self.turn()) {
+            let bitrate = self.cx.bitrate();
+            self.cx.pacer.follow(&self.cx.connection, bitrate);
+            let advanced = result.and_then(|()| self.link.advance(&mut self.cx));
+            self.cx.trace_writes();
+            match advanced.and_then(|()| self.turn()) {
                 Ok(true) => result = Ok(()),
                 Ok(false) => return,
                 Err(cause) => return self.lose(cause),
@@ -285,7 +323,8 @@ impl Engine {
                     (self.phase, self.cx.answer) = (Phase::Up, Some(Ok(Answer::Done)));
                 } else if let Some(rate) = self.cx.connection.bitrate {
                     let task = Task::Change(Change::SaveBitrate(rate.into()));
-                    self.phase = Phase::Settling(self.jobs.submit(&mut self.cx, task)?);
+                    self.phase =
+                        Phase::Settling(self.jobs.submit(&mut self.cx, task, Caller::Waiting)?);
                 } else {
                     self.come_up();
                 }
@@ -293,34 +332,47 @@ impl Engine {
             }
             Phase::Settling(id) => {
                 if let Some(outcome) = self.jobs.take_outcome(id) {
+                    // A bit rate that was refused would be written to the EEPROM again and again.
+                    self.is_closing |=
+                        outcome.as_ref().is_err_and(|cause| cause.kind() == ErrorKind::Refused);
                     outcome?;
                     self.come_up();
                     return Ok(true);
                 }
             }
+            _ if self.restarts_at().is_some_and(|at| at <= self.cx.now) => {
+                self.cx.bus_off_since = Some(self.cx.now);
+                self.cx.reports.note(Level::Info, "restarting the converter after bus-off");
+                self.jobs.submit(&mut self.cx, Task::Change(Change::EndBusOff), Caller::Link)?;
+            }
             _ => {}
         }
         let patience = self.patience();
         match self.jobs.advance(&mut self.cx, patience) {
-            Some(Turn::Start(request)) => self.link.start(request),
+            Some(Turn::Start(request)) => self.link.start(&self.cx, request),
             Some(Turn::Ended(Task::Close)) => self.abort(self.cx.now),
             Some(Turn::Ended(_)) => {}
-            None => return Ok(false),
+            None => return Ok(self.release_sends()),
         }
         Ok(true)
     }
 
     fn come_up(&mut self) {
-        (self.phase, self.pause) = (Phase::Up, SHORTEST_PAUSE);
-        (self.has_opened, self.cx.is_serving) = (true, true);
+        trace!(self.cx, "the link is up");
+        (self.phase, self.pause, self.cx.is_serving) = (Phase::Up, SHORTEST_PAUSE, true);
+        // A read-only link is up before any byte has come.
+        self.telnet.take_if(|_| !self.cx.connection.read_only());
         self.told_causes.clear();
-        if self.trouble.take().is_some() {
-            self.cx.report(Event::Up);
+        match (self.trouble.take(), mem::replace(&mut self.has_opened, true)) {
+            (Some(_), true) => self.cx.report(Event::Up),
+            (Some(_), false) => self.cx.reports.note(Level::Info, "the link is up"),
+            (None, _) => {}
         }
         self.cx.reports.release_frames(self.cx.now);
     }
 
     fn lose(&mut self, cause: Error) {
+        trace!(self.cx, "closing the ports: {cause}");
         self.cx.reports.release_frames(self.cx.now);
         if self.cx.reboot_ends_by.is_some_and(|end| self.cx.now < end) {
             self.cx.wires.close_all(true);
@@ -331,16 +383,26 @@ impl Engine {
             self.jobs.abandon(id);
         }
         self.tear_down(&cause, true);
-        if self.is_up() {
-            self.cx.report(Event::Down(cause.clone()));
-        }
-        // A bit rate that was refused would be written to the EEPROM again and again.
-        let is_final = !self.has_opened || self.is_closing || cause.kind() == ErrorKind::Refused;
-        if is_final || self.cx.is_borrowed || !self.cx.connection.reconnect() {
+        let connection = &self.cx.connection;
+        let tries_again = if self.has_opened { connection.reconnect() } else { connection.wait() };
+        let is_hopeless = matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported);
+        let event = Event::Down(cause.clone());
+        if !tries_again || is_hopeless || self.is_closing || self.cx.is_borrowed {
+            if self.is_up() {
+                self.cx.reports.end(&event);
+            }
             return self.end(cause);
         }
-        if self.told_causes.insert(cause.kind()) && self.trouble.is_some() {
-            self.cx.reports.note(Level::Warn, format!("the link is still down: {cause}"));
+        let is_new = self.told_causes.insert(cause.kind());
+        if self.is_up() {
+            self.cx.report(event);
+        } else if is_new {
+            let state = if self.has_opened {
+                "the link is still down"
+            } else {
+                "waiting for the converter"
+            };
+            self.cx.reports.note(Level::Warn, format!("{state}: {cause}"));
         }
         (self.phase, self.trouble) =
             (Phase::Pausing { until: self.cx.now + self.pause }, Some(cause));
@@ -353,9 +415,10 @@ impl Engine {
         }
         self.cx.wires.close_all(discard);
         (self.cx.is_serving, self.cx.reboot_ends_by) = (false, None);
+        self.cx.pacer = Pacer::default();
         self.jobs.fail_all(&mut self.cx, cause);
-        if let Some(unsent) = self.cx.outbox.abandon() {
-            self.cx.report_unsent(unsent, cause);
+        if let Some(unsent) = self.cx.ledger.abandon(self.cx.now, cause) {
+            self.cx.report(unsent);
         }
         self.cx.reports.flush();
     }

@@ -4,11 +4,12 @@ use std::format;
 use std::time::Duration;
 
 use super::link::{Answer, Context, LISTEN, Link, Request};
+use super::timers::{Timer, Timers};
 use super::wires::Port;
-use crate::Instant;
 use crate::converter::{Connection, Error, ErrorKind, Event, Result};
 use crate::host::{ModbusError, ModbusEvent, ModbusOperation, ModbusSession};
 use crate::modbus::UnitId;
+use crate::{Frame, Instant};
 
 /// A frame is offered for half a second to a converter that is busy.
 const BUSY_RETRIES: u8 = 50;
@@ -78,7 +79,7 @@ impl Modbus {
     fn start_operation(&mut self, cx: &mut Context) -> Result<()> {
         let is_heartbeat_due = self.heartbeat_at(cx).is_some_and(|due| due <= cx.now);
         let (now, state) = (cx.now, &mut self.state);
-        cx.outbox.settle(cx.outbox.taken());
+        cx.ledger.confirm(cx.ledger.mark());
         // A status also waits out a read that is under way, whose frames would else go uncounted.
         let is_needed = state.has_unconfirmed_frames
             || (self.session.frames_under_way() > 0 && state.request == Some(Request::Finish));
@@ -99,8 +100,8 @@ impl Modbus {
             }
             None if is_heartbeat_due => self.session.request_status(now),
             None => {
-                let is_sent = cx.outbox.offer(|frame| self.session.send(now, frame).is_ok());
-                self.state.has_unconfirmed_frames |= is_sent;
+                let sent = cx.write_frame(|frame| self.session.send(now, frame).ok().map(|()| 0));
+                self.state.has_unconfirmed_frames |= sent.is_some();
                 Ok(())
             }
         };
@@ -115,7 +116,7 @@ impl State {
                 self.has_answered = true;
                 (self.status_at, self.has_unconfirmed_frames) = (cx.now, false);
                 cx.block = Some(block);
-                cx.note_status(block.status());
+                cx.note_status(block.status(), cx.ledger.mark());
                 let failure = self.failure.take_if(|_| self.is_ending);
                 self.end_try(cx, failure.map_or(Ok(Answer::Done), Err));
             }
@@ -154,11 +155,10 @@ impl State {
         let kind = if is_refusal { ErrorKind::Refused } else { ErrorKind::Damaged };
         match operation {
             ModbusOperation::Send(frame) => {
-                cx.outbox.settle(cx.outbox.taken());
                 if error.may_have_acted() {
-                    cx.report_unsent(Event::Unsent { frames: 0, unconfirmed: 1 }, event);
+                    cx.doubt(cx.ledger.mark(), kind, event);
                 } else {
-                    cx.report_refusal(Some(frame), event);
+                    cx.refuse(Some(frame), event);
                 }
             }
             ModbusOperation::Command(_) => self.failure = Some(cx.error(kind, event)),
@@ -226,7 +226,7 @@ impl Link for Modbus {
         self.take_events(cx)
     }
 
-    fn start(&mut self, request: Request) {
+    fn start(&mut self, _: &Context, request: Request) {
         self.state.request = Some(request);
     }
 
@@ -248,9 +248,11 @@ impl Link for Modbus {
         Ok(())
     }
 
-    fn deadline(&self, cx: &Context) -> Option<Instant> {
-        crate::time::earliest(self.session.deadline(), self.heartbeat_at(cx))
-            .filter(|_| cx.wires[Port::Data].is_open())
+    fn set_timers(&self, cx: &Context, timers: &mut Timers) {
+        if cx.wires[Port::Data].is_open() {
+            timers.set(Timer::Session, self.session.deadline());
+            timers.set(Timer::Heartbeat, self.heartbeat_at(cx));
+        }
     }
 
     fn is_ready(&self, _: &Context) -> bool {
@@ -260,5 +262,9 @@ impl Link for Modbus {
     /// A write and a full read take turns, each through a USB adapter.
     fn frame_time(&self, connection: &Connection) -> Duration {
         connection.wire_time(300) + 2 * LISTEN
+    }
+
+    fn cost(&self, cx: &Context, _: &Frame) -> Duration {
+        self.frame_time(&cx.connection)
     }
 }

@@ -8,8 +8,8 @@ use std::{fmt, format, mem};
 
 use log::Level;
 
-use super::inbox::{INBOX_EVENTS, Inbox};
-use super::summary::{Summaries, Summary, number};
+use super::inbox::{INBOX_EVENTS, Inbox, Item};
+use super::summary::{Summaries, Summary, numbers};
 use crate::converter::{Counts, Event};
 use crate::filter::IdRange;
 use crate::{ErrorState, Frame, Instant, Timestamp};
@@ -25,14 +25,14 @@ pub(crate) struct Reports {
     pub(super) wanted: Option<u64>,
     /// The frames that come while a lost link is being opened again, up to a queue's worth. They
     /// wait until it is up, because a program may want to answer them.
-    early: Option<Vec<Event>>,
+    early: Option<Vec<Item>>,
     counts: Counts,
     summaries: Summaries,
     /// For the log. A front takes them after every call, and logs them outside its lock.
     notes: Vec<(Level, String)>,
     pub(super) has_news: bool,
-    /// The time of the bytes that are being read.
-    pub(super) time: SystemTime,
+    /// The time of day at which bytes are being read or frames written.
+    pub(crate) time: SystemTime,
 }
 
 impl Reports {
@@ -71,6 +71,16 @@ impl Reports {
         }
     }
 
+    pub(crate) fn set_report_sent(&mut self, id: InboxId, is_on: bool) {
+        if let Some(inbox) = self.inboxes.get_mut(&id) {
+            inbox.reports_sent = is_on;
+        }
+    }
+
+    pub(crate) fn reports_sent(&self) -> bool {
+        self.inboxes.values().any(|inbox| inbox.reports_sent)
+    }
+
     pub(super) fn pop(&mut self, id: InboxId) -> Option<Event> {
         self.inboxes.get_mut(&id)?.pop()
     }
@@ -87,15 +97,19 @@ impl Reports {
 
     pub(super) fn frame(&mut self, now: Instant, frame: Frame, timestamp: Option<Timestamp>) {
         self.counts.received += 1;
-        let event = Event::Frame { frame, time: self.time, timestamp };
+        let item = Item::Received(frame, self.time, timestamp);
         if let Some(early) = &mut self.early {
-            early.push(event);
+            early.push(item);
             if early.len() == INBOX_EVENTS {
                 self.release_frames(now);
             }
         } else {
-            self.deliver(now, frame, &event);
+            self.deliver(now, &item);
         }
+    }
+
+    pub(super) fn sent(&mut self, now: Instant, frame: Frame) {
+        self.deliver(now, &Item::Sent(frame, self.time));
     }
 
     pub(super) fn hold_frames(&mut self) {
@@ -103,26 +117,33 @@ impl Reports {
     }
 
     pub(super) fn release_frames(&mut self, now: Instant) {
-        for event in self.early.take().into_iter().flatten() {
-            if let Some(frame) = event.frame().filter(|_| self.wants_frames()) {
-                self.deliver(now, frame, &event);
+        for item in self.early.take().into_iter().flatten() {
+            if self.wants_frames() {
+                self.deliver(now, &item);
             }
         }
     }
 
-    fn deliver(&mut self, now: Instant, frame: Frame, event: &Event) {
+    fn deliver(&mut self, now: Instant, item: &Item) {
         let (mut is_wanted, mut is_dropped) = (false, false);
-        for inbox in self.inboxes.values_mut().filter(|inbox| inbox.wants(frame)) {
+        for inbox in self.inboxes.values_mut().filter(|inbox| inbox.wants(item)) {
             is_wanted = true;
-            is_dropped |= !inbox.push_frame(event);
+            is_dropped |= !inbox.push_frame(item);
         }
-        if is_wanted {
-            self.has_news = true;
+        self.has_news |= is_wanted;
+        if is_wanted && item.is_received() {
             self.wanted = self.wanted.map(|wanted| wanted.saturating_sub(1));
         }
         if is_dropped {
             self.summarise(now, Event::Dropped { frames: 1 });
         }
+    }
+
+    /// Reports the loss of a link that will not be opened again, which is the log's only error.
+    pub(super) fn end(&mut self, event: &Event) {
+        self.counts.add(event);
+        self.enqueue(event);
+        self.note(Level::Error, event);
     }
 
     pub(super) fn event(&mut self, now: Instant, event: Event) {
@@ -180,7 +201,7 @@ impl Reports {
             Event::BusState(status) if status.error_state() == ErrorState::Active => Level::Info,
             _ => Level::Warn,
         };
-        if events == 1 || number(&mut event).is_some() {
+        if events == 1 || numbers(&mut event).next().is_some() {
             self.note(level, event);
         } else {
             self.note(level, format!("{event} (the latest of {events} such reports)"));

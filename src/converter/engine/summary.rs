@@ -26,9 +26,7 @@ impl Summaries {
         }
         let (_, topic) = self.0.iter_mut().find(|(known, _)| *known == kind)?;
         if let Some(held) = topic.held_mut() {
-            if let (Some(sum), Some(earlier)) = (number(&mut event), number(held)) {
-                *sum += *earlier;
-            }
+            numbers(&mut event).zip(numbers(held)).for_each(|(sum, earlier)| *sum += *earlier);
             mem::swap(held, &mut event);
         }
         topic.admit(now, event)
@@ -49,12 +47,14 @@ impl Summaries {
     }
 }
 
-/// The number in an event that can be added up.
-pub(super) const fn number(event: &mut Event) -> Option<&mut u64> {
-    match event {
+/// The numbers in an event that can be added up.
+pub(super) fn numbers(event: &mut Event) -> impl Iterator<Item = &mut u64> {
+    let numbers = match event {
         Event::Dropped { frames: number }
         | Event::MaybeLost { frames: number, .. }
-        | Event::BadLines { count: number, .. } => Some(number),
-        _ => None,
-    }
+        | Event::BadLines { count: number, .. } => [Some(number), None],
+        Event::Unsent { frames, unconfirmed, .. } => [Some(frames), Some(unconfirmed)],
+        _ => [None, None],
+    };
+    numbers.into_iter().flatten()
 }

@@ -16,7 +16,9 @@ pub(crate) enum Port {
 }
 
 impl Port {
-    /// This port's one of two things.
+    pub(super) const BOTH: [Self; 2] = [Self::Data, Self::Config];
+
+    /// Picks this port's entry from an array that has one for each port.
     pub(crate) const fn of<T>(self, [data, config]: &mut [T; 2]) -> &mut T {
         match self {
             Self::Data => data,
@@ -68,6 +70,8 @@ pub(crate) struct Wire {
     /// Whether the writer has been told of the output.
     is_announced: bool,
     pub(super) output: Output,
+    /// How many bytes of the output the trace has had.
+    pub(super) traced: usize,
 }
 
 impl Wire {
@@ -103,8 +107,6 @@ pub(crate) struct Wires {
 }
 
 impl Wires {
-    const PORTS: [Port; 2] = [Port::Data, Port::Config];
-
     pub(super) fn open(&mut self, now: Instant, port: Port, dial: Dial) {
         self.close(port, true);
         self.openings += 1;
@@ -122,7 +124,7 @@ impl Wires {
     }
 
     pub(super) fn close_all(&mut self, discard: bool) {
-        for port in Self::PORTS {
+        for port in Port::BOTH {
             self.close(port, discard);
         }
     }
@@ -148,7 +150,7 @@ impl Wires {
 
     /// The opening that is the first to run out of time.
     pub(super) fn first_dial(&self) -> Option<(Port, &Address, Instant)> {
-        let dials = Self::PORTS.into_iter().filter_map(|port| {
+        let dials = Port::BOTH.into_iter().filter_map(|port| {
             self[port].dialing.as_ref().map(|(address, end)| (port, address, *end))
         });
         dials.min_by_key(|(.., end)| *end)
@@ -176,7 +178,7 @@ impl Wires {
         let is_current = self.is_current(ticket);
         let wire = self.get(ticket.port);
         (is_current && wire.has_output()).then(|| {
-            (wire.is_writing, wire.is_announced) = (true, false);
+            (wire.is_writing, wire.is_announced, wire.traced) = (true, false, 0);
             mem::take(&mut wire.output)
         })
     }

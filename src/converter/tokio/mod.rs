@@ -39,8 +39,9 @@ use driver::{Port, Shared};
 /// its own serves the link, so the runtime needs its I/O and its timers enabled, and must not be
 /// kept blocked. The link ends with the runtime.
 ///
-/// Every call is safe to cancel. A cancelled `send` has queued the whole frame or nothing, a
-/// cancelled `recv` loses no frame, and a change of settings that has begun is completed.
+/// Every call is safe to cancel. A cancelled `send` withdraws its frame, a cancelled `recv` loses no
+/// frame, and a change of settings that has begun is completed. Only a `send` that is free to return,
+/// and is neither polled nor dropped for 100 ms, has its frame sent without it.
 ///
 /// Dropping the last handle ends the link, and cannot flush. Call [`close`](Self::close) or
 /// [`flush`](Self::flush) first; frames that are dropped unsent go to the log.
@@ -67,7 +68,8 @@ impl TokioConverter {
     /// Opens a converter, given as text or as a [`Connection`].
     ///
     /// It returns once the converter has answered a status request, or has sent frames in place of
-    /// an answer. Where it cannot be asked, it returns once the port is open.
+    /// an answer. Where it cannot be asked, it returns once the port is open. With `wait=on` it goes
+    /// on trying until then.
     ///
     /// A converter in pair mode puts whatever it is sent on the bus, a status request included.
     /// Open one whose mode is not known with `read-only=on`.
@@ -137,26 +139,23 @@ impl TokioConverter {
             .transpose()
     }
 
-    /// Queues a frame for the bus, and waits for room for at most the connection's timeout.
+    /// Queues a frame for the bus, and waits until it is about 20 ms from there or is the next to go.
     ///
-    /// Frames go out in order, and each at most once. Those that are queued when the link is lost
-    /// are reported as [`Event::Unsent`] and by the next [`flush`](Self::flush), and are never sent
-    /// later.
+    /// So a sender is held to the [pace](super::Pace) of the line and the bus, and delays the frames
+    /// of others only briefly. Frames go out in the order of the calls, and each at most once. Those
+    /// that are queued when the link is lost are reported as [`Event::Unsent`] and by the next
+    /// [`flush`](Self::flush), and are never sent later.
     ///
     /// # Errors
     ///
-    /// At once if the link is down, closed or read-only, and [`Stalled`](ErrorKind::Stalled) if no
-    /// room has come. The frame is then not queued.
+    /// Fails if the link is down, closed or read-only, and with [`Stalled`](ErrorKind::Stalled) if it
+    /// has taken no frame for the connection's timeout. A reboot that was asked for does not count
+    /// towards that. The frame is then not sent.
     pub async fn send(&self, frame: &Frame) -> Result<()> {
         let shared = &self.0.shared;
         tokio::task::coop::consume_budget().await;
-        let poll = |engine: &mut Engine, now| engine.poll_send(now, frame);
-        if let Some(result) = shared.with(poll) {
-            return result;
-        }
-        let waited =
-            timeout(self.connection().timeout(), shared.until(&shared.callers, poll)).await;
-        waited.unwrap_or_else(|_| Err(shared.with(|engine, _| engine.stalled())))
+        let Some(mut reserved) = shared.send(frame)? else { return Ok(()) };
+        shared.until(&shared.callers, |engine, now| reserved.poll(engine, now)).await
     }
 
     /// Waits until every frame that was sent before is written and, on a serial model, a later
@@ -164,9 +163,9 @@ impl TokioConverter {
     ///
     /// # Errors
     ///
-    /// Fails if the link is lost or stalls, or if since the last flush a frame was refused or went
-    /// down with the link. A converter that speaks in lines tells of a refusal only if its error
-    /// replies are on.
+    /// Fails if the link is lost or stalls, or if since the last flush a frame was refused, was not
+    /// sent or has come into doubt. The error sums all those up. A converter that speaks in lines
+    /// tells of a refusal only if its error replies are on.
     pub async fn flush(&self) -> Result<()> {
         self.0.shared.flushed(self.run(Task::Flush).await)
     }

@@ -153,7 +153,7 @@ impl<const N: usize> LineSession<N> {
         {
             return;
         }
-        if let Some(error) = self.bad_lines.admit(self.now, error) {
+        if self.reports_each || self.bad_lines.admit(self.now, error).is_some() {
             self.events.push(LineEvent::BadLine(error));
         }
         self.suspect_mismatch(1);
@@ -195,7 +195,7 @@ impl<const N: usize> LineSession<N> {
         }
         if let Some(command) = blamed {
             self.events.push(LineEvent::Failed(LineError::Refused { command, error }));
-        } else if let Some(error) = self.refusals.admit(self.now, error) {
+        } else if self.reports_each || self.refusals.admit(self.now, error).is_some() {
             self.events.push(LineEvent::Unmatched(Message::Error(error)));
         }
         match ended {

@@ -107,6 +107,8 @@ pub struct LineSession<const N: usize = 256> {
     /// When a status request timed out whose reply may still come.
     pub(super) timed_out_at: Option<Instant>,
     pub(super) recovers: bool,
+    /// Whether every bad line and refusal is an event of its own, for a caller that sums them up.
+    pub(super) reports_each: bool,
     /// A reset has left half a line at the converter.
     needs_spoiler: bool,
 
@@ -151,6 +153,7 @@ impl<const N: usize> LineSession<N> {
             wait: None,
             timed_out_at: None,
             recovers: false,
+            reports_each: false,
             needs_spoiler: false,
             saved: Format { codec, uart },
             other: None,
@@ -180,6 +183,27 @@ impl<const N: usize> LineSession<N> {
     #[cfg(feature = "converter")]
     pub(crate) const fn set_timeouts(&mut self, reply: Duration, rest_of_line: Duration) {
         (self.waits.timeout, self.waits.pause) = (micros(reply), micros(rest_of_line));
+    }
+
+    #[cfg(feature = "converter")]
+    pub(crate) const fn reporting_each(mut self) -> Self {
+        self.reports_each = true;
+        self
+    }
+
+    /// When the latest status request or change will have crossed the wire, once it has been polled.
+    #[cfg(feature = "converter")]
+    pub(crate) fn request_sent_by(&self) -> Option<Instant> {
+        self.outbox.marked_sent_by()
+    }
+
+    /// Stops waiting for the echo of all that was sent up to the latest status request, which the
+    /// caller knows to be answered. Returns how many bytes that was.
+    #[cfg(feature = "converter")]
+    pub(crate) fn give_up_answered_echoes(&mut self) -> usize {
+        let unechoed = self.outbox.marked_len();
+        self.outbox.release(unechoed);
+        unechoed
     }
 
     /// Sets how long the session waits for a reboot. The manuals give no figure; the default is 1 s.
@@ -329,6 +353,7 @@ impl<const N: usize> LineSession<N> {
             echo: self.echo.clone(),
             waits: self.waits,
             recovers: self.recovers,
+            reports_each: self.reports_each,
             needs_spoiler: self.needs_spoiler || is_cut,
             saved: self.saved,
             other: self.other,

@@ -4,6 +4,28 @@ use super::change::{Change, Format, Verdict};
 use super::session::{Doubt, SIGNS_OF_MISMATCH, Wait};
 use super::{LineError, LineEvent, LineSession};
 use crate::Instant;
+use crate::time::earliest;
+
+#[derive(Clone, Copy)]
+enum Timer {
+    /// The session has yet to learn when the latest poll was.
+    Poll,
+    /// The echoes that have not come are lost.
+    Echo,
+    /// A line that has begun will not end.
+    Silence,
+    /// A status, a change of settings or a reboot has had its time.
+    Wait,
+    /// A status that has timed out will not come any more.
+    Recovery,
+    /// A summary of bad lines or refusals is due.
+    Summary,
+}
+
+impl Timer {
+    const ALL: [Self; 6] =
+        [Self::Poll, Self::Echo, Self::Silence, Self::Wait, Self::Recovery, Self::Summary];
+}
 
 impl<const N: usize> LineSession<N> {
     /// Returns when to call [`handle_timeout`](Self::handle_timeout). Ask again after every other
@@ -13,47 +35,50 @@ impl<const N: usize> LineSession<N> {
     /// how the session learns when they left.
     #[must_use]
     pub fn deadline(&self) -> Option<Instant> {
-        let deadlines = [
-            self.outbox.needs_poll_time().then_some(self.now),
-            self.echo_deadline(),
-            self.silence_deadline(),
-            self.wait_deadline(),
-            self.recovery_deadline(),
-            self.bad_lines.deadline(),
-            self.refusals.deadline(),
-        ];
-        deadlines.into_iter().flatten().min()
+        Timer::ALL.into_iter().filter_map(|timer| self.due_at(timer)).min()
     }
 
     /// Does what is due at `now`. Pass on all that has been read and take the events first.
     pub fn handle_timeout(&mut self, now: Instant) {
         self.now = now;
         self.outbox.set_poll_time(now);
-        if self.is_due(self.echo_deadline()) {
-            self.finish_echo();
-            self.echo.give_up(&mut self.outbox);
-        }
-        if self.is_due(self.silence_deadline()) {
-            self.cut_line(Doubt::LineTimedOut);
-        }
-        if self.is_due(self.wait_deadline()) {
-            self.end_wait();
-        }
-        if self.is_due(self.recovery_deadline()) {
-            self.timed_out_at = None;
-        }
-        if self.has_room() {
-            if let Some((first, count)) = self.bad_lines.take_due(now) {
-                self.events.push(LineEvent::BadLines { count, first });
-            }
-            if let Some((first, count)) = self.refusals.take_due(now) {
-                self.events.push(LineEvent::Refusals { count, first });
+        for timer in Timer::ALL {
+            if self.has_room() && self.due_at(timer).is_some_and(|at| at <= now) {
+                self.expire(timer);
             }
         }
     }
 
-    fn is_due(&self, deadline: Option<Instant>) -> bool {
-        self.has_room() && deadline.is_some_and(|deadline| deadline <= self.now)
+    fn due_at(&self, timer: Timer) -> Option<Instant> {
+        match timer {
+            Timer::Poll => self.outbox.needs_poll_time().then_some(self.now),
+            Timer::Echo => self.echo_deadline(),
+            Timer::Silence => self.silence_deadline(),
+            Timer::Wait => self.wait_deadline(),
+            Timer::Recovery => self.recovery_deadline(),
+            Timer::Summary => earliest(self.bad_lines.deadline(), self.refusals.deadline()),
+        }
+    }
+
+    fn expire(&mut self, timer: Timer) {
+        match timer {
+            Timer::Poll => {}
+            Timer::Echo => {
+                self.finish_echo();
+                self.echo.give_up(&mut self.outbox);
+            }
+            Timer::Silence => self.cut_line(Doubt::LineTimedOut),
+            Timer::Wait => self.end_wait(),
+            Timer::Recovery => self.timed_out_at = None,
+            Timer::Summary => {
+                if let Some((first, count)) = self.bad_lines.take_due(self.now) {
+                    self.events.push(LineEvent::BadLines { count, first });
+                }
+                if let Some((first, count)) = self.refusals.take_due(self.now) {
+                    self.events.push(LineEvent::Refusals { count, first });
+                }
+            }
+        }
     }
 
     fn echo_deadline(&self) -> Option<Instant> {

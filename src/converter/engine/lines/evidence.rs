@@ -23,6 +23,8 @@ pub(super) struct Evidence {
     has_other_checksum: bool,
     /// Whether the program has been told of any of these bytes.
     is_reported: bool,
+    /// A line that began as a status does, and could not be read.
+    bad_status: Option<ParseError>,
 }
 
 impl Evidence {
@@ -44,7 +46,16 @@ impl Evidence {
     pub(super) fn note_bad_line(&mut self, error: &ParseError, checksum: bool) -> bool {
         let fits = error.likely_codec().is_some_and(|likely| likely.checksum() != checksum);
         (self.has_other_checksum, self.is_reported) = (self.has_other_checksum || fits, true);
-        fits && error.line().starts_with(b"!")
+        let is_status = error.line().starts_with(b"!");
+        self.bad_status = is_status.then_some(*error).or(self.bad_status);
+        fits && is_status
+    }
+
+    /// Whether a bad line is prose, as a serial device server's greeting is, and no damaged frame.
+    pub(super) fn is_prose(&self, error: &ParseError) -> bool {
+        let has_header =
+            matches!(error.line(), [b't' | b'T' | b'e' | b'E' | b'!' | b'?', b'0'..=b'9', ..]);
+        self.foreign_text >= 3 && !has_header
     }
 
     /// Whether the converter seems not to speak in lines. In pair mode it would then put a request
@@ -68,7 +79,7 @@ impl Evidence {
                  that the converter is in normal mode",
                 cx.connection.uart
             );
-            cx.report_bad_lines(1, ErrorKind::WrongBaudRate, text);
+            cx.report_bad_line(ErrorKind::WrongBaudRate, text);
         }
     }
 
@@ -91,6 +102,9 @@ impl Evidence {
                 self.bytes, cx.connection.uart
             );
             cx.error(ErrorKind::WrongBaudRate, text)
+        } else if let Some(error) = self.bad_status {
+            let text = format!("no status came that could be read; the last was: {error}");
+            cx.error(ErrorKind::NoAnswer, text)
         } else {
             no_status(cx)
         }

@@ -5,29 +5,21 @@ use crate::converter::QUEUE_LIMIT;
 
 #[test]
 fn the_queue_holds_what_the_link_carries_in_a_third_of_the_timeout() {
-    // A line of 29 characters takes 2,523 µs, and a frame on the fastest bus 160.
+    // A line of 29 characters takes 2,523 µs, and a frame on the fastest bus 160. A paced link also
+    // finds room for the 4,000 or 4,096 bytes that another writes at once, in lines of 22.
     for (connection, room) in [
-        ("I-7530@pty", 396),
-        ("I-7530@pty,baud=110,timeout=1s", 1),
-        ("I-7540D@localhost,timeout=480ms", 1000),
-        ("I-7540D@localhost", 4096),
+        ("I-7530@pty,pace=off", 396),
+        ("I-7530@pty", 396 + 181),
+        ("I-7530@pty,baud=110,timeout=1s,pace=off", 1),
+        ("I-7540D@localhost,timeout=480ms,pace=off", 1000),
+        ("I-7540D@localhost,pace=off", 4096),
+        ("I-7540D@localhost", 4096 + 186),
     ] {
-        let mut engine = Host::new(connection, false).engine;
-        let sends = iter::from_fn(|| engine.poll_send(Instant::ZERO, &numbered(0)));
+        let (mut host, frame) =
+            (Host::new(connection, false), Frame::standard(1, &[0; 8]).unwrap());
+        host.engine.handle_timeout(Instant::ZERO);
+        let sends = iter::from_fn(|| host.engine.try_send(Instant::ZERO, &frame));
         assert_eq!(sends.take(5000).count(), room, "{connection}");
-    }
-}
-
-#[test]
-fn a_sender_that_waits_is_woken_when_there_is_room_and_not_before() {
-    let mut line = opened(false, "");
-    for _ in 0..3 {
-        while send(&mut line, 0).is_some() {}
-        line.run_for(Duration::ZERO);
-        while send(&mut line, 0).is_some() {}
-        line.host.has_news_for_callers = false;
-        assert!(line.run_until(ms(1000), |line| line.host.has_news_for_callers));
-        assert_eq!(send(&mut line, 0), Some(Ok(())));
     }
 }
 
@@ -54,7 +46,7 @@ fn a_call_says_why_the_link_cannot_serve_it() {
         assert!(run(&mut line, Task::Close).is_err() && line.host.engine.is_over());
     }
     for connection in ["I-7530@pty,read-only=on", "I-7540D@localhost,config-only=on"] {
-        let sent = Host::new(connection, false).engine.poll_send(Instant::ZERO, &numbered(0));
+        let sent = Host::new(connection, false).engine.try_send(Instant::ZERO, &numbered(0));
         assert_eq!(sent.and_then(kind), Some(ErrorKind::Unsupported));
     }
 }

@@ -72,9 +72,9 @@ fn frames_sent_during_a_change_wait_for_it() {
     let mut line = serial_line(1, false, 115_200, "");
     open(&mut line).unwrap();
     let now = line.now();
-    line.host.engine.poll_send(now, &numbered(0));
+    line.host.engine.try_send(now, &numbered(0));
     line.host.engine.submit(now, Task::Change(Change::SaveBitrate(Bitrate::K500.into()))).unwrap();
-    line.host.engine.poll_send(now, &numbered(1));
+    line.host.engine.try_send(now, &numbered(1));
     assert!(line.run_until(MINUTE, |line| line.device.events.contains(&SerialEvent::Save)));
     assert_eq!(line.device.bus.sent, [numbered(0)]);
     run(&mut line, Task::Flush).unwrap();

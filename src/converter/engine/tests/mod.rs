@@ -21,7 +21,8 @@ use std::prelude::rust_2024::*;
 use std::time::{Duration, SystemTime};
 use std::{format, iter, vec};
 
-use super::{Engine, InboxId, JobId, Order, Outcome, Port, Task, Ticket};
+use super::wires::Port;
+use super::{Engine, InboxId, JobId, Order, Outcome, Task, Ticket};
 use crate::ascii::PortSettings;
 use crate::converter::{Change, Counts, ErrorKind, Event, Result};
 use crate::device::{
@@ -103,7 +104,7 @@ impl Host {
     }
 
     fn warnings(&self) -> Vec<&str> {
-        let warnings = self.log.iter().filter(|(level, _)| *level == log::Level::Warn);
+        let warnings = self.log.iter().filter(|(level, _)| *level <= log::Level::Warn);
         warnings.map(|(_, note)| note.as_str()).collect()
     }
 
@@ -193,7 +194,7 @@ fn submit<D: End>(line: &mut Line<Host, D>, task: Task) -> JobId {
 
 fn send<D: End>(line: &mut Line<Host, D>, number: usize) -> Option<Result<()>> {
     let now = line.now();
-    line.host.engine.poll_send(now, &numbered(number))
+    line.host.engine.try_send(now, &numbered(number))
 }
 
 fn kind<T>(result: Result<T>) -> Option<ErrorKind> {
@@ -242,7 +243,7 @@ fn send_for<D: End>(
     let end = line.now() + time;
     while line.now() < end {
         let (now, frame) = (line.now(), numbered(1_000_000 + sent.len()));
-        if line.host.engine.poll_send(now, &frame) == Some(Ok(())) {
+        if line.host.engine.try_send(now, &frame) == Some(Ok(())) {
             sent.push(frame);
         }
         line.run_for(interval);

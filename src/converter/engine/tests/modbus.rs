@@ -10,7 +10,7 @@ fn a_frame_whose_confirmation_is_lost_is_reported_and_not_sent_again() {
     send(&mut line, 1);
     run(&mut line, Task::Flush).unwrap();
     assert_eq!(line.device.bus.sent, [numbered(0), numbered(1)]);
-    assert_eq!(line.host.events, [Event::Unsent { frames: 0, unconfirmed: 1 }]);
+    assert!(matches!(line.host.events[..], [Event::Unsent { frames: 0, unconfirmed: 1, .. }]));
     let failures = [(); 2].map(|()| kind(line.host.engine.take_send_failure()));
     assert_eq!(failures, [Some(ErrorKind::NotSent), None]);
 }

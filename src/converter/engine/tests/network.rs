@@ -86,7 +86,7 @@ impl Network {
     }
 
     pub fn send(&mut self, number: usize) {
-        assert_eq!(self.host.engine.poll_send(self.now, &numbered(number)), Some(Ok(())));
+        assert_eq!(self.host.engine.try_send(self.now, &numbered(number)), Some(Ok(())));
     }
 
     /// Another node sends a frame.

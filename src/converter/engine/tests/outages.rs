@@ -32,7 +32,7 @@ fn a_converter_that_comes_back_with_other_settings_is_named_in_the_log() {
     line.device = Device::new(settings("model = 'I-7530'\nchecksum = true"));
     line.run_for(MINUTE);
     let now = line.now();
-    let refusal = line.host.engine.poll_send(now, &numbered(0)).unwrap().unwrap_err();
+    let refusal = line.host.engine.try_send(now, &numbered(0)).unwrap().unwrap_err();
     assert!(refusal.to_string().contains("checksum=on"), "{refusal}");
     assert_eq!((line.host.counts().outages, line.host.warnings().len()), (1, 2));
 }

@@ -24,7 +24,7 @@ fn whatever_send_accepts_is_flushed_within_the_timeout_at_any_speed() {
         let (longest, mut accepted) = ("1FFFFFFF#0102030405060708".parse().unwrap(), 0);
         line.run_until(ms(5000), |line| {
             let now = line.now();
-            accepted += iter::from_fn(|| line.host.engine.poll_send(now, &longest)).count();
+            accepted += iter::from_fn(|| line.host.engine.try_send(now, &longest)).count();
             false
         });
         let start = line.now();
