@@ -1,6 +1,7 @@
 //! The threads of a blocking link: one keeps the time, and each open port has a reader and a
 //! writer, so that no blocked port holds up anything else.
 
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -9,7 +10,7 @@ use std::{format, io, vec};
 use super::port::Port;
 use crate::converter::engine::{Dial, Engine, Order, Output, Ticket};
 use crate::converter::shared::{self, Duty, LAST_WORDS, READ_BYTES, Signal, lock};
-use crate::converter::{Error, ErrorKind, Result};
+use crate::converter::{Error, ErrorKind, Result, os};
 
 pub(super) type Shared = shared::Shared<Bell>;
 
@@ -45,6 +46,16 @@ impl Bell {
         let woken =
             self.condition.wait_timeout_while(state, time.unwrap_or(Duration::MAX), is_silent);
         woken.unwrap_or_else(PoisonError::into_inner).0.1 -= 1;
+    }
+
+    /// Waits as [`wait`](Self::wait) does, but may return early so that it is never a tick late.
+    fn wait_punctually(&self, rings: u64, time: Option<Duration>) {
+        /// A sleeper is deaf to the bell.
+        const LONGEST_SLEEP: Duration = Duration::from_millis(1);
+        match time {
+            Some(time) if time < os::TICK => thread::sleep(time.min(LONGEST_SLEEP)),
+            _ => self.wait(rings, time.map(|time| time.saturating_sub(os::TICK))),
+        }
     }
 }
 
@@ -106,7 +117,7 @@ pub(super) fn start(shared: Arc<Shared>, mut borrowed: Option<Port>) -> Result<J
                     }
                 }
                 Duty::End => return shared.note_freed(),
-                Duty::Wait(wait) => shared.driver.wait(rings, wait),
+                Duty::Wait(wait) => shared.driver.wait_punctually(rings, wait),
             }
         }
     };
@@ -148,14 +159,23 @@ impl Carrier {
         started.map_err(fail).ok().map(|thread| Self { thread, port, is_tcp })
     }
 
-    /// Waits for the thread unless it may be blocked for long. It then ends by itself.
+    /// Waits until the port is free, but never for its peer or for a driver that hangs. The thread
+    /// then ends by itself.
     fn stop(self, discard: bool) {
-        let ends_soon = match self.port.get() {
-            Some(port) => port.as_ref().is_none_or(|port| port.stop(discard)),
-            None => !self.is_tcp,
-        };
-        if ends_soon {
-            let _ = self.thread.join();
+        let Self { thread, port, is_tcp } = self;
+        let stop = move |port: &Option<Port>| port.as_ref().is_none_or(|port| port.stop(discard));
+        if !port.get().map_or(!is_tcp, stop) {
+            return;
+        }
+        let (hold, freed) = mpsc::channel::<()>();
+        let closer = named("closer").spawn(move || {
+            let _ = thread.join();
+            // The writer may have got in a last write.
+            port.get().map(stop);
+            drop((port, hold));
+        });
+        if freed.recv_timeout(os::CLOSE_TIME) == Err(RecvTimeoutError::Disconnected) {
+            let _ = closer.map(JoinHandle::join);
         }
     }
 }

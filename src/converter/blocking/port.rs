@@ -5,11 +5,12 @@ use std::io::{self, Read, Write};
 use std::net::{Shutdown, TcpStream, ToSocketAddrs};
 use std::sync::Mutex;
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::UartSettings;
 use crate::converter::connection::Address;
 use crate::converter::engine::Dial;
+use crate::converter::os::socket;
 use crate::converter::shared::lock;
 use crate::converter::{Result, os};
 
@@ -23,7 +24,9 @@ pub(crate) enum Port {
 impl Port {
     pub(crate) fn open(dial: &Dial) -> Result<Self> {
         match &dial.address {
-            Address::Serial(path) => os::Serial::open(path, dial.uart).map(Self::Serial),
+            Address::Serial(path) => {
+                os::Serial::open(path, dial.uart, dial.timeout).map(Self::Serial)
+            }
             Address::Tcp { host, port } => connect(host, *port, dial.timeout)
                 .map(Self::Tcp)
                 .map_err(|cause| os::connect_error(&dial.address, &cause)),
@@ -33,38 +36,57 @@ impl Port {
     pub(crate) fn read(&self, block: &mut [u8], wait: Option<Duration>) -> io::Result<usize> {
         match self {
             Self::Serial(port) => port.read(block, wait),
-            Self::Tcp(stream) if wait.is_some() => {
-                stream.set_read_timeout(wait)?;
-                patiently((&*stream).read(block))
+            Self::Tcp(stream) => {
+                socket::wait_to_read(stream, wait)?;
+                (&*stream).read(block).map_err(|cause| match cause.kind() {
+                    io::ErrorKind::WouldBlock => io::ErrorKind::Interrupted.into(),
+                    _ => cause,
+                })
             }
-            Self::Tcp(stream) => (&*stream).read(block),
             Self::Borrowed(reader, _) => patiently(lock(reader).read(block)),
         }
     }
 
-    /// Writes all of `bytes`, unless `is_wanted` says after a wait that there is no point.
+    /// Writes all of `bytes`, unless `is_wanted` says on the way that there is no point.
     pub(crate) fn write_all(
         &self,
         mut bytes: &[u8],
         is_wanted: impl Fn() -> bool,
     ) -> io::Result<()> {
-        while !bytes.is_empty() {
-            let written = match self {
-                Self::Serial(port) => port.write(bytes),
-                Self::Tcp(stream) => (&*stream).write(bytes),
-                Self::Borrowed(_, writer) => match lock(writer).write(bytes) {
-                    // That is a timeout on Windows.
-                    Ok(0) => patiently(Err(io::ErrorKind::WouldBlock.into())),
-                    written => patiently(written),
-                },
-            };
-            match written {
-                Ok(len) => bytes = bytes.get(len..).unwrap_or_default(),
-                Err(cause) if cause.kind() == io::ErrorKind::Interrupted && is_wanted() => {}
-                Err(cause) => return Err(cause),
+        loop {
+            let written = if bytes.is_empty() { Ok(0) } else { self.write(bytes) };
+            let is_done = written.and_then(|len| {
+                bytes = bytes.get(len..).unwrap_or_default();
+                if bytes.is_empty() { self.flush().map(|()| true) } else { Ok(false) }
+            });
+            match is_done {
+                Ok(true) => return Ok(()),
+                Err(cause) if cause.kind() != io::ErrorKind::Interrupted => return Err(cause),
+                _ if is_wanted() => {}
+                _ => return Err(io::Error::other("the port has not taken a write in time")),
             }
         }
-        if let Self::Borrowed(_, writer) = self { lock(writer).flush() } else { Ok(()) }
+    }
+
+    fn write(&self, bytes: &[u8]) -> io::Result<usize> {
+        match self {
+            Self::Serial(port) => port.write(bytes),
+            Self::Tcp(stream) => match (&*stream).write(bytes) {
+                Err(cause) if cause.kind() == io::ErrorKind::WouldBlock => {
+                    socket::wait_to_write(stream, None).map(|()| 0)
+                }
+                written => written,
+            },
+            Self::Borrowed(_, writer) => match lock(writer).write(bytes) {
+                // That is a timeout on Windows.
+                Ok(0) => patiently(Err(io::ErrorKind::WouldBlock.into())),
+                written => patiently(written),
+            },
+        }
+    }
+
+    fn flush(&self) -> io::Result<()> {
+        if let Self::Borrowed(_, writer) = self { patiently(lock(writer).flush()) } else { Ok(()) }
     }
 
     pub(crate) fn set_uart(&self, uart: UartSettings) -> io::Result<()> {
@@ -75,13 +97,13 @@ impl Port {
         if let Self::Tcp(stream) = self { stream.shutdown(Shutdown::Write) } else { Ok(()) }
     }
 
-    /// Wakes the threads that use the port, and returns whether that is possible.
+    /// Makes the calls of other threads return soon, and returns whether that is possible.
     pub(super) fn stop(&self, discard: bool) -> bool {
         match self {
             Self::Serial(port) => port.stop(discard),
             Self::Tcp(stream) => {
                 if discard {
-                    os::discard_on_close(stream);
+                    socket::discard_on_close(stream);
                 }
                 let _ = stream.shutdown(Shutdown::Both);
             }
@@ -92,20 +114,18 @@ impl Port {
 }
 
 fn connect(host: &str, port: u16, timeout: Duration) -> io::Result<TcpStream> {
-    let mut stream = Err(io::Error::other("the host has no address"));
-    for candidate in (host, port).to_socket_addrs()? {
-        stream = stream.or_else(|_| TcpStream::connect_timeout(&candidate, timeout));
+    let (end, mut stream) = (Instant::now() + timeout, Err(os::no_address()));
+    for (address, time) in os::attempts((host, port).to_socket_addrs()?, end) {
+        stream = stream.or_else(|_| TcpStream::connect_timeout(&address, time));
     }
-    stream.inspect(|stream| os::tune(stream, timeout))
+    stream.and_then(|stream| socket::tune(&stream, timeout).map(|()| stream))
 }
 
-/// Takes a port's own timeout as a wait, and keeps one that never blocks from spinning.
-fn patiently(result: io::Result<usize>) -> io::Result<usize> {
-    match result.as_ref().map_err(io::Error::kind) {
-        Err(io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut) => {
-            thread::sleep(Duration::from_millis(1));
-            Err(io::ErrorKind::Interrupted.into())
-        }
-        _ => result,
+/// Takes the timeout of a caller's port as a wait.
+fn patiently<T>(result: io::Result<T>) -> io::Result<T> {
+    if result.as_ref().is_err_and(os::is_idle) {
+        thread::sleep(os::RETRY_TIME);
+        return Err(io::ErrorKind::Interrupted.into());
     }
+    result
 }

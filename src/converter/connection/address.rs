@@ -6,7 +6,7 @@ use std::net::{IpAddr, Ipv6Addr};
 use std::string::String;
 
 use crate::ascii::config::DATA_PORT;
-use crate::converter::{ErrorKind, Result};
+use crate::converter::{ErrorKind, Result, serial_ports};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Address {
@@ -26,9 +26,14 @@ impl Address {
         if text.is_empty() || text.contains("://") || text.contains(',') {
             return Err(bad("expected a serial port such as /dev/ttyUSB0 or COM3, or HOST:PORT"));
         }
+        // Windows writes a device's name with a colon after it, or without.
+        let device = text
+            .strip_suffix(':')
+            .filter(|name| name.rsplit(['/', '\\']).next().is_some_and(is_windows_port));
         // A path may have colons too, as those in /dev/serial/by-path do.
-        if text.contains(['/', '\\']) || is_com_port(text) {
-            return Ok(Self::Serial(text.into()));
+        let is_common_port = number_after("COM", text).is_some_and(|number| number <= 255);
+        if device.is_some() || text.contains(['/', '\\']) || is_common_port {
+            return Ok(Self::Serial(device.unwrap_or(text).into()));
         }
         let (host, port) = match text.rsplit_once(':') {
             Some((host, port)) if !text.ends_with(']') => (host.trim(), Some(port.trim())),
@@ -53,6 +58,14 @@ impl Address {
         Ok(Self::Tcp { host: host.into(), port })
     }
 
+    /// Reads an address where no model says what a bare name is. It is a host unless a serial port
+    /// has or could have that name.
+    pub(crate) fn guess(text: &str) -> Result<Self> {
+        let name = text.trim();
+        let is_listed = || serial_ports().iter().any(|port| port.eq_ignore_ascii_case(name));
+        Self::parse(name, !(is_windows_port(name) || cfg!(windows) && is_listed()))
+    }
+
     pub(crate) const fn tcp_port(&self) -> Option<u16> {
         if let Self::Tcp { port, .. } = self { Some(*port) } else { None }
     }
@@ -70,10 +83,14 @@ fn is_ipv6(text: &str) -> bool {
     text.parse::<Ipv6Addr>().is_ok()
 }
 
-fn is_com_port(text: &str) -> bool {
-    text.split_at_checked(3).is_some_and(|(com, number)| {
-        com.eq_ignore_ascii_case("COM") && number.parse::<u8>().is_ok()
-    })
+/// The null modem driver com0com calls its ports `CNCA0`, `CNCB0` and so on.
+fn is_windows_port(text: &str) -> bool {
+    ["COM", "CNCA", "CNCB"].iter().any(|stem| number_after(stem, text).is_some())
+}
+
+fn number_after(stem: &str, text: &str) -> Option<u32> {
+    let (start, number) = text.split_at_checked(stem.len())?;
+    number.parse().ok().filter(|_| start.eq_ignore_ascii_case(stem))
 }
 
 impl fmt::Display for Address {

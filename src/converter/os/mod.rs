@@ -6,15 +6,52 @@
 )]
 mod native;
 
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+use std::vec::Vec;
 use std::{format, io};
 
-#[cfg(feature = "tokio")]
-pub(super) use native::Claim;
+pub(super) use native::Serial;
 pub use native::serial_ports;
-pub(super) use native::{Serial, discard_on_close, tune};
+pub(crate) use native::socket;
 
 use super::connection::Address;
 use super::{Error, ErrorKind};
+
+/// How late a wait for a lock or for I/O may end. `thread::sleep` has a finer timer on Windows.
+pub(super) const TICK: Duration = Duration::from_millis(if cfg!(windows) { 16 } else { 0 });
+
+/// The longest that closing waits for a port whose driver hangs. The port is freed later then.
+pub(super) const CLOSE_TIME: Duration = Duration::from_secs(2);
+
+/// Keeps a port that never blocks from spinning.
+pub(super) const RETRY_TIME: Duration = Duration::from_millis(1);
+
+/// Whether a port has only had nothing to give, or no room.
+pub(super) fn is_idle(cause: &io::Error) -> bool {
+    /// Rust takes it for a timeout, but every later call may be aborted too.
+    const ERROR_OPERATION_ABORTED: i32 = 995;
+    matches!(cause.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut)
+        && !(cfg!(windows) && cause.raw_os_error() == Some(ERROR_OPERATION_ABORTED))
+}
+
+/// Gives each address of a host an equal share of the time that is left when its turn comes.
+///
+/// They are not tried at once, since a second connection may take the converter from the first.
+pub(super) fn attempts(
+    addresses: impl Iterator<Item = SocketAddr>,
+    end: Instant,
+) -> impl Iterator<Item = (SocketAddr, Duration)> {
+    let addresses: Vec<_> = addresses.collect();
+    let turns_left = (1..=addresses.len() as u32).rev();
+    addresses.into_iter().zip(turns_left).map(move |(address, turns)| {
+        (address, (end.saturating_duration_since(Instant::now()) / turns).max(RETRY_TIME))
+    })
+}
+
+pub(super) fn no_address() -> io::Error {
+    io::Error::other("the host has no address")
+}
 
 pub(super) fn connect_error(address: &Address, cause: &io::Error) -> Error {
     let advice = match cause.kind() {

@@ -14,14 +14,32 @@ pub fn serial_ports() -> Vec<String> {
     Vec::new()
 }
 
-pub(crate) fn tune<T>(_: &T, _: Duration) {}
+/// These sockets block, so their own calls do the waiting.
+#[allow(clippy::unnecessary_wraps, reason = "they can fail on other systems")]
+pub(crate) mod socket {
+    use std::io;
+    use std::net::TcpStream;
+    use std::time::Duration;
 
-pub(crate) fn discard_on_close<T>(_: &T) {}
+    pub(crate) fn tune<T>(_: &T, _: Duration) -> io::Result<()> {
+        Ok(())
+    }
+
+    pub(crate) fn discard_on_close<T>(_: &T) {}
+
+    pub(crate) fn wait_to_read(socket: &TcpStream, wait: Option<Duration>) -> io::Result<()> {
+        wait.map_or(Ok(()), |wait| socket.set_read_timeout(Some(wait)))
+    }
+
+    pub(crate) fn wait_to_write(_: &TcpStream, _: Option<Duration>) -> io::Result<()> {
+        Ok(())
+    }
+}
 
 pub(crate) enum Serial {}
 
 impl Serial {
-    pub(crate) fn open(path: &str, _: UartSettings) -> Result<Self> {
+    pub(crate) fn open(path: &str, _: UartSettings, _: Duration) -> Result<Self> {
         let why = "this system has no serial ports that the crate can open; use `open_on`";
         Err(ErrorKind::Unsupported.because(format!("cannot connect to {path}: {why}")))
     }
@@ -35,6 +53,10 @@ impl Serial {
     }
 
     pub(crate) fn set_uart(&self, _: UartSettings) -> io::Result<()> {
+        match *self {}
+    }
+
+    pub(crate) fn discard_input(&self) {
         match *self {}
     }
 

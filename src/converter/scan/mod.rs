@@ -28,6 +28,8 @@ const SLOWEST_COMMON: u32 = 2400;
 const REPLY_TIME: Duration = Duration::from_millis(120);
 /// The part of that for which the next unit's request is held back.
 const UNIT_TIME: Duration = Duration::from_millis(6);
+/// Assumed: the longest that a USB adapter holds bytes back.
+const LATENCY: Duration = Duration::from_millis(20);
 /// The most bytes that are kept from one step.
 const HEARD_BYTES: usize = 4096;
 
@@ -100,7 +102,7 @@ impl Scan {
     /// Fails if `address` is neither a serial port nor a network address.
     pub fn new(address: &str) -> Result<Self> {
         Ok(Self {
-            address: Address::parse(address, true)?,
+            address: Address::guess(address)?,
             is_active: false,
             uart: Model::I7530.factory_uart(),
             config_port: CONFIG_PORT,
@@ -156,6 +158,10 @@ impl Scan {
         let (steps, mut uart) = (self.steps(), self.uart);
         let (mut heard, mut total_heard) = (Vec::new(), 0);
         let mut seen: Option<(UartSettings, Clue)> = None;
+        let lost = |cause| {
+            let text = format!("lost the connection to {}: {cause}", self.address);
+            ErrorKind::Disconnected.because(text)
+        };
         for (done, &step) in steps.iter().enumerate() {
             let is_pointless = match (step.probe, seen) {
                 // Traffic makes bytes at any speed, if only wrong ones.
@@ -174,6 +180,9 @@ impl Scan {
             if step.uart != uart && port.set_uart(step.uart).is_err() {
                 continue;
             }
+            if done == 0 || step.uart != uart {
+                skip_old_bytes(&port).map_err(lost)?;
+            }
             // A late reply of a Modbus slave names its unit, so it still counts.
             if step.uart != uart
                 || step.time >= REPLY_TIME && !matches!(step.probe, Some(Probe::Unit(_)))
@@ -181,10 +190,7 @@ impl Scan {
                 heard.clear();
             }
             uart = step.uart;
-            let clue = take_step(&port, step, &mut heard, &mut total_heard).map_err(|cause| {
-                ErrorKind::Disconnected
-                    .because(format!("lost the connection to {}: {cause}", self.address))
-            })?;
+            let clue = take_step(&port, step, &mut heard, &mut total_heard).map_err(lost)?;
             match clue {
                 Some(clue) if clue.is_answer() => {
                     return self.conclude(uart, clue.with(seen.map(|seen| seen.1)));
@@ -321,6 +327,21 @@ impl Scan {
         };
         kind.because(format!("found no converter at {}: {what}; {advice}", self.address))
     }
+}
+
+/// Bytes that a serial port or its adapter already holds say nothing about the present speed.
+fn skip_old_bytes(port: &Port) -> io::Result<()> {
+    let Port::Serial(port) = port else { return Ok(()) };
+    let end = Instant::now() + LATENCY;
+    // Reading makes room for what is queued behind the port's own buffer.
+    while let Some(left) = end.checked_duration_since(Instant::now()) {
+        match port.read(&mut [0; HEARD_BYTES], Some(left)) {
+            Err(cause) if cause.kind() != io::ErrorKind::Interrupted => return Err(cause),
+            _ => {}
+        }
+    }
+    port.discard_input();
+    Ok(())
 }
 
 /// Adds what comes during the step to `heard`, and stops early once that settles the matter.

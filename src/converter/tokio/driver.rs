@@ -1,23 +1,25 @@
 //! The task of a tokio link, which keeps the time and serves the ports.
 
+mod alarm;
+mod port;
+mod serial;
+
 use std::boxed::Box;
 use std::future::{pending, poll_fn};
 use std::pin::{Pin, pin};
-use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll};
+use std::sync::{Arc, OnceLock};
+use std::task::Poll;
 use std::{io, vec};
 
-use serial2_tokio::SerialPort;
-use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::net::TcpStream;
-use tokio::sync::Notify;
-use tokio::time::sleep;
+use tokio::sync::{Notify, mpsc};
+use tokio::time::{sleep, timeout};
 
-use crate::UartSettings;
-use crate::converter::connection::Address;
 use crate::converter::engine::{Dial, Engine, Order, Output, Ticket};
-use crate::converter::shared::{self, Duty, LAST_WORDS, READ_BYTES, Signal, lock};
-use crate::converter::{Result, os};
+use crate::converter::os;
+use crate::converter::shared::{self, Duty, LAST_WORDS, READ_BYTES, Signal};
+use alarm::Alarm;
+use port::OpenPort;
+pub(super) use port::Port;
 
 pub(super) type Shared = shared::Shared<Notify>;
 
@@ -47,63 +49,34 @@ impl Shared {
     }
 }
 
-pub(super) trait Stream: AsyncRead + AsyncWrite + Send {}
+/// Lives as long as a port is held, which another thread may do for longer than the task.
+type Hold = mpsc::Sender<()>;
 
-impl<T: AsyncRead + AsyncWrite + Send> Stream for T {}
-
-pub(super) enum Port {
-    Serial(SerialPort, os::Claim),
-    Tcp(TcpStream),
-    Borrowed(Pin<Box<dyn Stream>>),
-}
-
-impl Port {
-    async fn open(dial: &Dial) -> Result<Self> {
-        match &dial.address {
-            Address::Serial(path) => {
-                let (port, claim) = os::Claim::open(path, dial.uart, |path, settings| {
-                    SerialPort::open(path, settings)
-                })?;
-                Ok(Self::Serial(port, claim))
-            }
-            Address::Tcp { host, port } => TcpStream::connect((host.as_str(), *port))
-                .await
-                .inspect(|stream| os::tune(stream, dial.timeout))
-                .map(Self::Tcp)
-                .map_err(|cause| os::connect_error(&dial.address, &cause)),
-        }
-    }
-
-    fn stream(&mut self) -> Pin<&mut dyn Stream> {
-        match self {
-            Self::Serial(port, _) => Pin::<&mut SerialPort>::new(port),
-            Self::Tcp(stream) => Pin::<&mut TcpStream>::new(stream),
-            Self::Borrowed(stream) => stream.as_mut(),
-        }
-    }
-
-    fn set_uart(&mut self, uart: UartSettings) -> io::Result<()> {
-        let Self::Serial(port, claim) = self else { return Ok(()) };
-        port.set_configuration(&claim.settings(uart).applied_to(port.get_configuration())?)
-    }
-
-    fn discard_output(&self) {
-        match self {
-            // In `serial2-tokio` 0.1, `discard_output_buffer` discards the input.
-            Self::Serial(port, _) => drop(port.discard_buffers()),
-            Self::Tcp(stream) => os::discard_on_close(stream),
-            Self::Borrowed(_) => {}
-        }
-    }
-}
-
-/// Reading and writing are two futures of one task, so neither ever waits for this lock.
-type OpenPort = Arc<Mutex<Option<Port>>>;
-
-/// A port, and the future that opens and serves it. Dropping both closes the port.
+/// A port, and the future that opens and serves it.
 struct Carrier {
-    port: OpenPort,
+    port: Arc<OnceLock<OpenPort>>,
     future: Pin<Box<dyn Future<Output = ()> + Send>>,
+    /// Ends with the last [`Hold`].
+    holds: mpsc::Receiver<()>,
+}
+
+impl Carrier {
+    fn new(shared: &Arc<Shared>, ticket: Ticket, dial: Dial, borrowed: Option<Port>) -> Self {
+        let port =
+            Arc::new(borrowed.map(OpenPort::from).map_or_else(OnceLock::new, OnceLock::from));
+        let (hold, holds) = mpsc::channel(1);
+        let future = Box::pin(carry(shared.clone(), ticket, dial, port.clone(), hold));
+        Self { port, future, holds }
+    }
+
+    /// Waits until the port is free, but not for a driver that hangs.
+    async fn stop(mut self, discard: bool) {
+        drop(self.future);
+        if let Some(port) = Arc::into_inner(self.port).and_then(OnceLock::into_inner) {
+            port.close(discard);
+        }
+        let _ = timeout(os::CLOSE_TIME, self.holds.recv()).await;
+    }
 }
 
 /// Ends the link if the runtime drops the task, so that no call waits for ever.
@@ -122,17 +95,17 @@ pub(super) fn start(shared: Arc<Shared>, borrowed: Option<Port>) {
 
 async fn run(shared: &Arc<Shared>, mut borrowed: Option<Port>) {
     let mut carriers: [Option<Carrier>; 2] = [None, None];
+    let mut alarm = Alarm::default();
     loop {
         let notified = shared.driver.notified();
         match shared.next_duty() {
             Duty::Obey(Order::Open(ticket, dial)) => {
-                let port = Arc::new(Mutex::new(borrowed.take()));
-                let future = Box::pin(carry(shared.clone(), ticket, dial, port.clone()));
-                *ticket.port.of(&mut carriers) = Some(Carrier { port, future });
+                let carrier = Carrier::new(shared, ticket, dial, borrowed.take());
+                *ticket.port.of(&mut carriers) = Some(carrier);
             }
             Duty::Obey(Order::Close { port, discard }) => {
-                if let Some(carrier) = port.of(&mut carriers).take().filter(|_| discard) {
-                    lock(&carrier.port).iter().for_each(Port::discard_output);
+                if let Some(carrier) = port.of(&mut carriers).take() {
+                    carrier.stop(discard).await;
                 }
             }
             Duty::End => return,
@@ -143,11 +116,8 @@ async fn run(shared: &Arc<Shared>, mut borrowed: Option<Port>) {
                     }
                     Poll::Pending
                 });
-                let timer = async {
-                    if let Some(wait) = wait { sleep(wait).await } else { pending().await }
-                };
                 // What has been read comes before a timeout, however late the task runs.
-                first(ports, first(notified, timer)).await;
+                first(ports, first(notified, alarm.wait(wait))).await;
             }
         }
     }
@@ -164,41 +134,35 @@ async fn first<T>(a: impl Future<Output = T>, b: impl Future<Output = T>) -> T {
 }
 
 /// Never ends, so that it can be polled until the engine has the port closed.
-async fn carry(shared: Arc<Shared>, ticket: Ticket, dial: Dial, port: OpenPort) {
-    let is_open = lock(&port).is_some();
-    let result = if is_open {
-        Ok(())
-    } else {
-        Port::open(&dial).await.map(|open| *lock(&port) = Some(open))
+async fn carry(
+    shared: Arc<Shared>,
+    ticket: Ticket,
+    dial: Dial,
+    port: Arc<OnceLock<OpenPort>>,
+    hold: Hold,
+) {
+    let result = match port.get() {
+        Some(_) => Ok(()),
+        None => Port::open(&dial, hold).await.map(|open| drop(port.set(open.into()))),
     };
-    let is_open = result.is_ok();
     shared.with(|engine, now| engine.handle_opened(now, ticket, result));
-    if is_open {
+    if let Some(port) = port.get() {
         let writer = async {
-            let end = write(&shared, ticket, &port).await;
+            let end = write(&shared, ticket, port).await;
             sleep(LAST_WORDS).await;
             end
         };
-        let end = first(writer, read(&shared, ticket, &port)).await;
+        let end = first(writer, read(&shared, ticket, port)).await;
         shared.with(|engine, now| engine.handle_closed(now, ticket, &end));
     }
     pending::<()>().await;
 }
 
-/// Polls the open port until `poll` is ready.
-async fn on_port<T>(
-    port: &OpenPort,
-    mut poll: impl FnMut(Pin<&mut dyn Stream>, &mut Context<'_>) -> Poll<T>,
-) -> T {
-    poll_fn(|cx| lock(port).as_mut().map_or(Poll::Pending, |port| poll(port.stream(), cx))).await
-}
-
 async fn read(shared: &Shared, ticket: Ticket, port: &OpenPort) -> io::Result<()> {
     let mut block = vec![0; READ_BYTES];
     loop {
-        let mut block = ReadBuf::new(&mut block);
-        on_port(port, |stream, cx| stream.poll_read(cx, &mut block)).await?;
-        if block.filled().is_empty() || !shared.handle_bytes(ticket, block.filled()) {
+        let len = port.read(&mut block).await?;
+        if len == 0 || !shared.handle_bytes(ticket, block.get(..len).unwrap_or_default()) {
             return Ok(());
         }
         tokio::task::coop::consume_budget().await;
@@ -209,21 +173,11 @@ async fn write(shared: &Shared, ticket: Ticket, port: &OpenPort) -> io::Result<(
     loop {
         let output = shared.until(&shared.writers, |engine, _| engine.wires().poll_output(ticket));
         let Output { uart, bytes, is_last } = output.await;
-        if let (Some(uart), Some(port)) = (uart, lock(port).as_mut()) {
-            port.set_uart(uart)?;
+        if let Some(uart) = uart {
+            port.set_uart(uart).await?;
         }
-        let mut rest = bytes.as_slice();
-        while !rest.is_empty() {
-            match on_port(port, |stream, cx| stream.poll_write(cx, rest)).await? {
-                0 => return Err(io::ErrorKind::WriteZero.into()),
-                len => rest = rest.get(len..).unwrap_or_default(),
-            }
-        }
-        on_port(
-            port,
-            |stream, cx| if is_last { stream.poll_shutdown(cx) } else { stream.poll_flush(cx) },
-        )
-        .await?;
+        port.write_all(&bytes).await?;
+        port.flush(is_last).await?;
         shared.with(|engine, now| engine.handle_written(now, ticket));
     }
 }

@@ -11,14 +11,14 @@ use super::bench::{Bench, Link, PATIENT, numbered, on_every_link};
 use crate::program::TIMEOUT;
 
 /// Either front behind the blocking calls, so that one test serves both.
-enum Front {
+pub enum Front {
     Blocking(Converter),
     Tokio(TokioConverter, Runtime),
 }
 
 macro_rules! either {
     ($(fn $name:ident($($argument:ident: $type:ty),*) -> $result:ty;)*) => {$(
-        fn $name(&self, $($argument: $type),*) -> Result<$result> {
+        pub fn $name(&self, $($argument: $type),*) -> Result<$result> {
             match self {
                 Self::Blocking(can) => can.$name($($argument),*),
                 Self::Tokio(can, runtime) => runtime.block_on(can.$name($($argument),*)),
@@ -28,11 +28,11 @@ macro_rules! either {
 }
 
 impl Front {
-    fn blocking(connection: &str) -> Result<Self> {
+    pub fn blocking(connection: &str) -> Result<Self> {
         Converter::open(connection).map(Self::Blocking)
     }
 
-    fn tokio(connection: &str) -> Result<Self> {
+    pub fn tokio(connection: &str) -> Result<Self> {
         let runtime = tokio::runtime::Builder::new_multi_thread()
             .worker_threads(1)
             .enable_all()
@@ -52,7 +52,7 @@ impl Front {
         fn close() -> ();
     }
 
-    fn counts(&self) -> Counts {
+    pub fn counts(&self) -> Counts {
         match self {
             Self::Blocking(can) => can.counts(),
             Self::Tokio(can, _) => can.counts(),
@@ -76,7 +76,7 @@ impl Front {
     }
 }
 
-type Open = fn(&str) -> Result<Front>;
+pub type Open = fn(&str) -> Result<Front>;
 
 fn on_both_fronts(test: impl Fn(Open, Link) + Sync) {
     std::thread::scope(|scope| {

@@ -8,4 +8,5 @@ mod errors;
 mod fronts;
 mod scans;
 mod settings;
+mod system;
 mod tokio_front;
