@@ -1,5 +1,6 @@
 //! A Modbus master for the I-7530A-MR.
 
+mod backlog;
 mod event;
 mod inbox;
 mod probe;

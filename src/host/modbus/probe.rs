@@ -1,13 +1,18 @@
 //! Getting back in step after a request that got no answer.
 //!
-//! RTU has no transaction number, but replies are assumed to keep their order. So the session reads
-//! a number of status registers that no reply still under way can have. Once that comes back,
-//! nothing older can.
+//! RTU has no transaction number, but replies are assumed to keep their order. So the session makes
+//! a request, the probe, whose reply shows that it was made after the lost one. Once that reply
+//! comes, nothing older can.
+//!
+//! A plain session reads a number of status registers that no reply still under way can have. An
+//! adaptive one reads the whole status, until more such replies have come than can be older.
 
 use crate::Instant;
 use crate::modbus::{Field, Function, Record, Request, StatusBlock, UnitId};
 
 const UNANSWERED_WHEN_DOWN: u8 = 3;
+/// The reply to a status read is given up once so many more have been made.
+const MOST_STATUSES_OWED: u8 = 14;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Probe {
@@ -19,6 +24,10 @@ pub(super) struct Probe {
     unanswered_since: Option<Instant>,
     unanswered: u8,
     quantity: usize,
+    /// How many replies to reads of the whole status may still come.
+    statuses_owed: u8,
+    /// How many of those were asked for before the latest request of another kind.
+    older_statuses: u8,
 }
 
 impl Probe {
@@ -34,17 +43,32 @@ impl Probe {
     }
 
     /// Notes a request of any kind, which will have left at `ends`.
-    pub(super) fn asked(&mut self, ends: Instant) {
+    pub(super) fn asked(&mut self, ends: Instant, is_whole_status: bool) {
         self.unanswered_since.get_or_insert(ends);
+        if is_whole_status {
+            self.statuses_owed = MOST_STATUSES_OWED.min(self.statuses_owed + 1);
+        } else {
+            self.older_statuses = self.statuses_owed;
+        }
     }
 
-    /// Notes an answer, and returns whether the caller waits to hear of it.
-    pub(super) fn answered(&mut self, was_probe: bool) -> bool {
-        self.unanswered_since = None;
-        if was_probe {
-            (self.needed, self.unanswered, self.is_down) = (false, 0, false);
+    /// Notes an answer, and returns whether it shows that only statuses can be under way.
+    pub(super) const fn answered(&mut self, is_whole_status: bool) -> bool {
+        (self.unanswered_since, self.unanswered) = (None, 0);
+        if !is_whole_status {
+            (self.statuses_owed, self.older_statuses) = (0, 0);
+            return true;
         }
-        was_probe && core::mem::take(&mut self.announced)
+        let may_be_older = self.older_statuses > 0;
+        self.statuses_owed = self.statuses_owed.saturating_sub(1);
+        self.older_statuses = self.older_statuses.saturating_sub(1);
+        !may_be_older
+    }
+
+    /// Ends the probing, and returns whether the caller waits to hear of that.
+    pub(super) const fn end(&mut self) -> bool {
+        (self.needed, self.is_down) = (false, false);
+        core::mem::replace(&mut self.announced, false)
     }
 
     /// The converter is away for a reason, and for a time that does not count against it.

@@ -1,5 +1,6 @@
 //! What a Modbus session asks next, and what it makes of the answer.
 
+use super::backlog::Backlog;
 use super::{ModbusError, ModbusEvent, ModbusOperation, ModbusSession};
 use crate::Instant;
 use crate::host::cursor::Cursor;
@@ -13,6 +14,8 @@ use crate::time::earliest;
 pub(super) enum Task {
     Probe,
     Fifo(Block),
+    /// A read of the status, only to learn how many frames wait in the FIFO.
+    Count,
     /// The oldest in the queue, where it stays until it has ended.
     Queued(ModbusOperation),
 }
@@ -47,10 +50,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         let due = match self.exchange {
             Some(_) => None,
             None if self.probe.needed => Some(self.rebooted_at),
-            None => {
-                let read_due = self.inbox.next_read(&self.settings).map(|(_, due)| due);
-                earliest(read_due, self.queue_due())
-            }
+            None => earliest(self.next_read().map(|(_, due)| due), self.queue_due()),
         };
         due.map(|due| due.max(self.line.free_at()))
     }
@@ -72,47 +72,60 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
             self.listen(now, &mut &[][..]);
         }
         // Reads and queued operations take turns, so that neither starves the other.
-        let read = self.inbox.next_read(&self.settings).filter(|&(_, due)| due <= now);
+        let read = self.next_read().filter(|&(_, due)| due <= now);
+        let can_read_wait = self.read_last || read.is_none() || self.is_bus_quiet(now);
         let queued = self.queue.iter().next().filter(|_| is_due(self.queue_due()));
         let task = match (queued, read) {
             _ if self.probe.needed => Task::Probe,
-            (Some(&operation), _) if self.read_last || read.is_none() => Task::Queued(operation),
-            (_, Some((block, _))) => Task::Fifo(block),
+            (Some(&operation), _) if can_read_wait => Task::Queued(operation),
+            (_, Some((read, _))) => read,
             _ => return,
         };
         let Some(request) = self.request_for(task) else { return };
         match task {
             Task::Probe => self.line.begin_probe(now, &request),
-            Task::Fifo(_) | Task::Queued(_) => {
+            Task::Fifo(_) | Task::Count | Task::Queued(_) => {
                 self.line.begin(now, &request);
-                self.read_last = matches!(task, Task::Fifo(_));
+                self.read_last = !matches!(task, Task::Queued(_));
             }
         }
         match task {
             Task::Fifo(block) => self.inbox.read = Some(block),
             // Slots look like the FIFO.
             Task::Queued(ModbusOperation::Slots(_)) => self.inbox.read = None,
+            // A command may empty the FIFO.
+            Task::Queued(ModbusOperation::Command(_)) => self.inbox.backlog = Backlog::UNKNOWN,
             _ => {}
         }
         self.inbox.seemed_empty = false;
         self.strays.note_request();
-        self.probe.asked(self.line.pace.after(now, self.line.sent().len()));
+        let ends = self.line.pace.after(now, self.line.sent().len());
+        self.probe.asked(ends, self.reads_whole_status(task));
         let instead = ModbusError::Timeout;
         let mut bytes = Cursor::new();
         bytes.push(self.line.sent());
         self.exchange = Some(Exchange { task, bytes, instead });
     }
 
+    const fn reads_whole_status(&self, task: Task) -> bool {
+        match task {
+            Task::Probe => self.settings.is_adaptive,
+            _ => matches!(task, Task::Count | Task::Queued(ModbusOperation::Status)),
+        }
+    }
+
     /// Always a request, since operations are checked when they are queued.
     fn request_for(&mut self, task: Task) -> Option<Request> {
         let unit = self.settings.unit;
         match task {
-            Task::Probe => Some(self.probe.next_request(unit)),
+            Task::Probe if !self.settings.is_adaptive => Some(self.probe.next_request(unit)),
             Task::Fifo(block) | Task::Queued(ModbusOperation::Slots(block)) => {
                 block.read_request(unit)
             }
             Task::Queued(ModbusOperation::Receive) => None,
-            Task::Queued(ModbusOperation::Status) => Block::STATUS.read_request(unit),
+            Task::Probe | Task::Count | Task::Queued(ModbusOperation::Status) => {
+                Block::STATUS.read_request(unit)
+            }
             Task::Queued(ModbusOperation::Command(command)) => command.request(unit).ok(),
             Task::Queued(ModbusOperation::Send(frame)) => {
                 Some(TransmitRecord::new(frame).request(unit))
@@ -131,10 +144,17 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
                     self.report_stray(now, ModbusEvent::Noise(*error));
                 }
                 (_, Heard::Echo) => {}
+                (Ok(reply), _) if is_out && self.is_reading() && self.brings_records(reply) => {
+                    self.finish(now, reply);
+                }
                 (Ok(reply), _) => self.take_other(now, reply),
                 (Err(error), _) => self.take_noise(now, *error),
             }
         }
+    }
+
+    pub(super) const fn is_reading(&self) -> bool {
+        matches!(self.exchange, Some(Exchange { task: Task::Fifo(_), .. }))
     }
 
     fn take_noise(&mut self, now: Instant, error: ParseError) {
@@ -154,7 +174,9 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         // One reply too many from the converter means that the one before was somebody else's.
         let is_surprise = reply.unit() == self.settings.unit.get() && !self.probe.needed;
         self.probe.needed |= is_surprise;
-        if !self.take_late_records(now, reply) {
+        if self.brings_records(reply) {
+            self.take_records(now, reply);
+        } else {
             let (unit, function) = (reply.unit(), reply.function_code());
             self.report_stray(now, ModbusEvent::Unmatched { unit, function });
             if is_surprise {
@@ -166,13 +188,23 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     pub(super) fn finish(&mut self, now: Instant, reply: &Reply) {
         let Some(Exchange { task, .. }) = self.exchange.take() else { return };
         self.line.stop_waiting();
-        if self.probe.answered(matches!(task, Task::Probe)) {
-            self.events.push(ModbusEvent::LinkUp);
+        let is_whole_status = self.reads_whole_status(task);
+        let is_in_step = self.probe.answered(is_whole_status);
+        if is_whole_status {
+            self.take_count(now, reply);
         }
         match (task, reply.exception()) {
-            (Task::Probe, _) => self.inbox.read = None,
+            (Task::Probe, _) if is_in_step => {
+                self.inbox.read = None;
+                if self.probe.end() {
+                    self.events.push(ModbusEvent::LinkUp);
+                }
+            }
+            (Task::Probe | Task::Count, _) => {}
             (Task::Fifo(_), _) => self.finish_read(now, reply),
-            (Task::Queued(ModbusOperation::Send(_)), Some(Exception::BUSY)) => {
+            (Task::Queued(operation), Some(Exception::BUSY))
+                if self.settings.is_adaptive || matches!(operation, ModbusOperation::Send(_)) =>
+            {
                 self.attempts += 1;
                 if self.attempts > self.settings.busy_retries.into() {
                     self.fail_oldest(ModbusError::Busy { attempts: self.attempts });
@@ -191,7 +223,8 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     fn succeed(&mut self, now: Instant, operation: ModbusOperation, reply: &Reply) {
         let failed = |bad| ModbusEvent::Failed { operation, error: ModbusError::Registers(bad) };
         match operation {
-            ModbusOperation::Receive | ModbusOperation::Send(_) => {}
+            ModbusOperation::Receive => {}
+            ModbusOperation::Send(_) => self.expect_an_answer(now),
             ModbusOperation::Status => {
                 let status = StatusBlock::from_registers(&reply.registers());
                 self.events.push(status.map_or_else(failed, ModbusEvent::Status));
@@ -238,6 +271,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
                 }
             }
             Task::Fifo(_) => self.report_lost_read(now, exchange.instead),
+            Task::Count => {}
             Task::Queued(operation) => {
                 self.fail_oldest(exchange.instead);
                 if let ModbusOperation::Command(command) = operation {

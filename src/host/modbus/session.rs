@@ -2,7 +2,7 @@
 
 use super::inbox::Inbox;
 use super::probe::Probe;
-use super::schedule::{Exchange, Task};
+use super::schedule::Exchange;
 use super::settings::Settings;
 use super::strays::Strays;
 use super::{ModbusEvent, ModbusOperation, ModbusRequestError};
@@ -52,7 +52,7 @@ const EVENTS: usize = 16;
 /// /// Prints the frames of a converter behind a serial device server.
 /// fn dump(mut port: TcpStream) -> io::Result<()> {
 ///     let start = std::time::Instant::now();
-///     let mut session = ModbusSession::new(UnitId::FACTORY);
+///     let mut session = ModbusSession::new(UnitId::FACTORY).with_adaptive_reads(true);
 ///     let (mut buffer, mut received) = ([0; 256], 0);
 ///     loop {
 ///         let now = Instant::from(start.elapsed());
@@ -78,14 +78,15 @@ const EVENTS: usize = 16;
 ///
 /// # What it does
 ///
-/// - **Receiving.** It reads 13 records at a time, again at once while replies are full, and
-///   otherwise after a pause. A read removes frames, so a lost reply is
+/// - **Receiving.** It reads the FIFO again at once while replies are full, and otherwise after a
+///   pause. Turn [adaptive reads](Self::with_adaptive_reads) on, which are quicker and ask only for
+///   what the manual promises. A read removes frames, so a lost reply is
 ///   [reported](ModbusEvent::FramesPossiblyLost). An overflow of the FIFO shows only in the status,
 ///   and a reboot that the session did not ask for may not show at all.
 /// - **Sending.** Up to `QUEUE` frames and requests wait, and are done in order. A frame is offered
 ///   again after "busy", but never after a lost reply, which could put it on the bus twice.
-/// - **Late replies.** After a request with no answer, it reads a few status registers until the
-///   reply to the latest such probe shows that nothing older is under way. Only then does it go on.
+/// - **Late replies.** After a request with no answer, it reads status registers until the
+///   reply to such a probe shows that nothing older is under way. Only then does it go on.
 /// - **Taking turns.** It neither gives up nor talks while bytes are arriving. Endless noise holds
 ///   it up for only as long as the longest frame and one timeout take.
 /// - **Echo.** An RS-485 adapter that returns what is sent needs no setting, even if it clips the
@@ -123,10 +124,11 @@ pub struct ModbusSession<const QUEUE: usize = 8> {
     pub(super) rebooted_at: Instant,
 
     pub(super) inbox: Inbox,
+    /// Whether the latest turn went to receiving, and not to the queue.
     pub(super) read_last: bool,
 
     pub(super) queue: Queue<ModbusOperation, QUEUE>,
-    /// How often the oldest frame has met with "busy".
+    /// How often the oldest operation has met with "busy".
     pub(super) attempts: u16,
     pub(super) next_attempt: Instant,
 
@@ -176,8 +178,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     /// until this is zero.
     #[must_use]
     pub fn frames_under_way(&self) -> usize {
-        let is_reading = matches!(self.exchange, Some(Exchange { task: Task::Fifo(_), .. }));
-        self.inbox.records.len() + if is_reading { self.inbox.asked_for() } else { 0 }
+        self.inbox.records.len() + if self.is_reading() { self.inbox.asked_for() } else { 0 }
     }
 
     /// Returns how many frames and requests have not yet ended. A frame ends without an event once

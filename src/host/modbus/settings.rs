@@ -16,6 +16,7 @@ pub(super) struct Settings {
     pub unit: UnitId,
     pub uart: UartSettings,
     pub map: RegisterMap,
+    pub is_adaptive: bool,
     pub records_per_read: usize,
     pub receive_limit: Option<u64>,
     pub poll_interval: Option<u64>,
@@ -32,6 +33,7 @@ impl Settings {
             unit,
             uart: Model::I7530AMr.factory_uart(),
             map: RegisterMap::new(),
+            is_adaptive: false,
             records_per_read: RegisterMap::MAX_RECORDS_PER_READ,
             receive_limit: None,
             poll_interval: Some(10_000),
@@ -99,8 +101,41 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         self
     }
 
-    /// Sets how many records a FIFO read asks for. The default is 13. On a quiet bus or a slow
-    /// line, shorter replies bring frames sooner.
+    /// Makes the session ask only for what the manual promises, and fit its reads to the traffic.
+    /// Turn this on, unless a program depends on the exact requests. It is off by default.
+    ///
+    /// | | off | on |
+    /// |---|---|---|
+    /// | a FIFO read asks for | 13 records | one record, or as many as the status has counted |
+    /// | a probe reads | a part of the status | the whole status |
+    /// | on a quiet bus, queued frames | take turns with reads | go first for up to 60 ms |
+    /// | after a frame was sent, the FIFO is read | after the usual pause | at once, and for 10 ms |
+    /// | "busy" is waited out for | frames | every operation |
+    ///
+    /// While it is off, the session gets no frames from a converter that refuses to give fewer
+    /// than 13, and loses the link to one whose status can only be read whole.
+    ///
+    /// ```
+    /// use icpdas_can::Instant;
+    /// use icpdas_can::host::ModbusSession;
+    /// use icpdas_can::modbus::UnitId;
+    ///
+    /// let mut session = ModbusSession::new(UnitId::FACTORY).with_adaptive_reads(true);
+    /// let mut out = [0; 32];
+    ///
+    /// // Nothing is known of the FIFO yet, so it asks for the nine registers of one record.
+    /// session.handle_timeout(Instant::ZERO);
+    /// let len = session.poll_bytes(&mut out);
+    /// assert_eq!(out[..len], [0x01, 0x04, 0x00, 0x00, 0x00, 0x09, 0x30, 0x0C]);
+    /// ```
+    #[must_use]
+    pub const fn with_adaptive_reads(mut self, is_adaptive: bool) -> Self {
+        self.settings.is_adaptive = is_adaptive;
+        self
+    }
+
+    /// Sets how many records a FIFO read asks for, or the most that an
+    /// [adaptive](Self::with_adaptive_reads) one does. The default is 13.
     ///
     /// # Errors
     ///

@@ -1,13 +1,15 @@
 //! What holds on a line with any mix of trouble, and a busy bus.
 
+use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use icpdas_can::host::{ModbusEvent, ModbusOperation};
 use icpdas_can::modbus::Command;
-use icpdas_can::{Bitrate, BitrateSetting, Frame, IdFormat, Instant};
+use icpdas_can::{Bitrate, BitrateSetting, Frame, Instant};
 
 use super::link::{Link, REBOOT_TIME, fill_fifo, link, losses};
+use super::slave::frame_in;
 use crate::common::wire::with_crc;
 use crate::line::{Echo, Harm, Random, Sent, Side, Trouble, Wiring, for_seeds, ms, numbered};
 
@@ -18,6 +20,8 @@ struct Run {
     link: Link,
     timeout: Duration,
     command: Option<Command>,
+    /// How many records its reads may ask for.
+    records: RangeInclusive<usize>,
 }
 
 /// Each kind is there in one run of three, and then strikes a few times.
@@ -46,29 +50,20 @@ fn any_trouble(random: &mut Random, span: Duration, timeout: Duration) -> Troubl
 }
 
 /// Where the CRC is right in `bytes` for a frame that starts with `head` and is `len` long.
-fn frames<'a>(bytes: &'a [u8], head: &'a [u8], len: usize) -> impl Iterator<Item = &'a [u8]> {
+fn frames(bytes: &[u8], head: [u8; 3], len: usize) -> impl Iterator<Item = &[u8]> {
     bytes
         .windows(len)
-        .filter(move |it| it.starts_with(head) && with_crc(it[..len - 2].to_vec()) == *it)
-}
-
-/// A record as the manual lays it out.
-fn frame_in(record: &[u8]) -> Option<Frame> {
-    let format = if record[1] & 0x20 == 0 { IdFormat::Standard } else { IdFormat::Extended };
-    let id = format.id(u32::from_be_bytes(record[2..6].try_into().unwrap())).unwrap();
-    let dlc = usize::from(record[1] & 0x0F);
-    let is_remote = record[1] & 0x10 != 0;
-    let frame =
-        if is_remote { Frame::new_remote(id, dlc) } else { Frame::new(id, &record[6..6 + dlc]) };
-    frame.ok().filter(|_| record[0] & 0x80 == 0)
+        .filter(move |it| it.starts_with(&head) && with_crc(it[..len - 2].to_vec()) == *it)
 }
 
 impl Run {
-    fn in_trouble(seed: u64) -> (Self, usize) {
+    fn in_trouble(seed: u64) -> Self {
         let mut random = Random::new(!seed);
         let baud = random.pick(&[300, 1200, 2400, 9600, 19_200, 57_600, 115_200]);
         let (records, timeout) = (random.pick(&[1, 2, 5, 13]), ms(random.pick(&[60, 200, 500])));
+        let is_adaptive = seed % 2 == 1;
         let mut link = link(seed, baud, |session| {
+            let session = session.with_adaptive_reads(is_adaptive);
             session.with_timeout(timeout).with_records_per_read(records).unwrap()
         });
         let (character, span) =
@@ -93,7 +88,13 @@ impl Run {
             }
             false
         });
-        (Self { link, timeout, command: command.filter(|_| to_give.is_none()) }, records)
+        let records = if is_adaptive { 1 } else { records }..=records;
+        Self { link, timeout, command: command.filter(|_| to_give.is_none()), records }
+    }
+
+    /// The head and the length of each reply that a read of the FIFO may get.
+    fn fifo_replies(&self) -> impl Iterator<Item = ([u8; 3], usize)> {
+        self.records.clone().map(|records| ([1, 4, 18 * records as u8], 5 + 18 * records))
     }
 
     fn has_lost_power(&self, side: Side) -> bool {
@@ -173,15 +174,12 @@ impl Run {
     }
 
     /// Whether damage has made a frame with a right CRC, which happens once in 65,536 times.
-    fn has_forgery(&self, records: usize) -> bool {
+    fn has_forgery(&self) -> bool {
         let record = &self.link.record;
-        let kinds = [
-            (Side::Host, [1, 4, 18 * records as u8], 5 + 18 * records),
-            (Side::Device, [1, 16, 0], 23),
-        ];
-        kinds.iter().any(|(side, head, len)| {
-            let (heard, sent) = (record.heard_bytes(*side), record.sent_bytes(side.other()));
-            frames(&heard, head, *len).any(|frame| !sent.windows(*len).any(|it| it == frame))
+        let replies = self.fifo_replies().map(|kind| (Side::Host, kind));
+        replies.chain([(Side::Device, ([1, 16, 0], 23))]).any(|(side, (head, len))| {
+            let (heard, sent) = (record.heard_bytes(side), record.sent_bytes(side.other()));
+            frames(&heard, head, len).any(|frame| !sent.windows(len).any(|it| it == frame))
         })
     }
 
@@ -195,12 +193,12 @@ impl Run {
     }
 
     /// A reply that came whole has given its frames, and the frames of any other are reported.
-    fn check_received_frames(&self, unreceived: &[usize], records: usize) {
+    fn check_received_frames(&self, unreceived: &[usize]) {
         let (host, record) = (&self.link.host, &self.link.record);
-        let (head, len) = ([1, 4, 18 * records as u8], 5 + 18 * records);
         let (sent, bytes) = (record.sent(Side::Device), record.sent_bytes(Side::Device));
         let mut lost = 0;
-        for reply in frames(&bytes, &head, len) {
+        for reply in self.fifo_replies().flat_map(|(head, len)| frames(&bytes, head, len)) {
+            let len = reply.len();
             let sent = &sent[reply.as_ptr().addr() - bytes.as_ptr().addr()..][..len];
             let frames = reply[3..].chunks_exact(18).filter_map(frame_in);
             let missing = frames.filter(|frame| !host.received.contains(frame)).count();
@@ -274,18 +272,18 @@ impl Run {
 
 /// Returns how many frames arrived, and how many did not.
 fn check(seed: u64) -> [usize; 2] {
-    let (mut run, records) = Run::in_trouble(seed);
+    let mut run = Run::in_trouble(seed);
     run.end_trouble();
     run.check_settings();
     run.check_recovery();
     run.check_turns();
     run.check_reports();
-    if run.has_forgery(records) {
+    if run.has_forgery() {
         return [0, 0];
     }
     let [unsent, unreceived] = losses(&run.link);
     run.check_sent_frames(&unsent);
-    run.check_received_frames(&unreceived, records);
+    run.check_received_frames(&unreceived);
     [run.link.host.received.len() + run.link.device.bus.sent.len(), unsent.len() + unreceived.len()]
 }
 

@@ -27,7 +27,7 @@ pub fn keep() {
         with_poll_interval, with_records_per_read, with_busy_retries, with_reboot_time, unit, uart,
         pending, send, set_poll_interval, set_records_per_read, request_status, request_slots,
         request, reset, handle_bytes, deadline, handle_timeout, poll_bytes, poll_frame, poll_record,
-        poll_event, with_link_timeout, set_receive_limit, frames_under_way);
+        poll_event, with_link_timeout, set_receive_limit, frames_under_way, with_adaptive_reads);
     keep_calls!(|session: &mut ModbusSession, now: Instant, bytes: &[u8]| session.receive(
         now,
         bytes,
