@@ -46,7 +46,7 @@
 //! | a tokio service | [`TokioConverter`], with the feature `tokio` | Call `close` before you exit, so that every frame is sent. |
 //! | firmware with a main loop | [`io::Driver`], which is an `embedded-can` controller | Set up the UART, and read often enough. |
 //! | async firmware | [`io::AsyncReader`] and [`io::AsyncWriter`] | Set up the UART, and split it in two halves. |
-//! | an interrupt or DMA handler | [`ascii::Decoder`] and [`ascii::Codec`] | Move the bytes. The decoder takes any number at a time, and never waits. |
+//! | an interrupt or DMA handler | [`ascii::Decoder`] and [`ascii::Codec`] | Move the bytes. The decoder takes one with `push` or any number with `feed`, and never waits. |
 //! | an event loop of your own, with timeouts and changes of settings | a session from [`host`] | Move the bytes, and pass in the time. |
 //! | a program with its own Modbus stack | [`modbus::RegisterMap`] | Make the requests that it describes. |
 //! | a serial line that is carried over CAN | [`pair`] | Move the bytes and the frames, and pass in the time. |

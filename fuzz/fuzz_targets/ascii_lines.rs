@@ -1,19 +1,20 @@
-//! Lines in both directions: chunking changes nothing, the tuned path agrees with the grammar,
-//! and what is read can be written and read again.
+//! Lines in both directions: chunking and `push` change nothing, the tuned path agrees with the
+//! grammar, and what is read can be written and read again.
 #![no_main]
 
 use icpdas_can::Model;
 use icpdas_can::ascii::{Codec, Command, Decoder, LineItem, ParseError};
 
-fn decode<T: LineItem>(
+fn decode<T: LineItem + Copy + PartialEq>(
     mut decoder: Decoder<T>,
     bytes: &[u8],
     size: usize,
 ) -> Vec<Result<T, ParseError>> {
-    let mut items = Vec::new();
+    let (mut items, mut twin) = (Vec::new(), decoder.clone());
     for mut chunk in bytes.chunks(size) {
         items.extend(decoder.feed(&mut chunk));
     }
+    assert!(bytes.iter().filter_map(|&byte| twin.push(byte)).eq(items.iter().copied()));
     items
 }
 

@@ -146,6 +146,51 @@ impl<T: LineItem> Decoder<T> {
         Feed { decoder: self, input }
     }
 
+    /// Takes one byte, and returns the item whose line it ends.
+    ///
+    /// This is the cheapest way for an interrupt handler, which has one byte at a time. It gives
+    /// the same items as [`feed`](Self::feed), and the two can be mixed.
+    ///
+    /// ```
+    /// # use icpdas_can::{Model, ascii::Codec};
+    /// let mut decoder = Codec::new(Model::I7530).decoder();
+    /// for &byte in b"t1231AA" {
+    ///     assert_eq!(decoder.push(byte), None);
+    /// }
+    /// assert_eq!(decoder.push(b'\r').unwrap()?.to_string(), "123#AA");
+    /// # Ok::<(), icpdas_can::ascii::ParseError>(())
+    /// ```
+    #[must_use = "the item that the byte ends would be lost"]
+    #[inline(always)]
+    pub fn push(&mut self, byte: u8) -> Option<Result<T, ParseError>> {
+        // With a second call in here, the caller would test the result of every byte in memory.
+        if byte.is_ascii_graphic() && self.pending.push(byte) {
+            return None;
+        }
+        self.push_other(byte)
+    }
+
+    /// Takes a byte that needs more than storing, which is mostly the CR of a frame.
+    #[inline(never)]
+    fn push_other(&mut self, byte: u8) -> Option<Result<T, ParseError>> {
+        if byte != CR || self.is_mid_stream() || self.too_long {
+            return self.push_slowly(byte);
+        }
+        match tuned::read_frame_quickly(format::<T>(self.codec), self.pending.padded()) {
+            Some(line) if line.len == self.pending.len() => {
+                self.pending.clear();
+                Some(Ok(T::from_frame(line.frame, line.timestamp)))
+            }
+            _ => self.push_slowly(CR),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn push_slowly(&mut self, byte: u8) -> Option<Result<T, ParseError>> {
+        self.take_line(&mut &[byte][..])
+    }
+
     /// Returns whether the decoder is between lines, so that a silence would change nothing.
     #[must_use]
     #[inline]
@@ -250,7 +295,7 @@ impl<T: LineItem> Decoder<T> {
             let &[byte, ref rest @ ..] = input else { return None };
             input = rest;
             if byte != CR && (byte != b'\n' || self.strict) {
-                self.push(byte);
+                self.keep(byte);
             } else if self.is_idle() {
                 self.start = Start::Known;
             } else {
@@ -259,7 +304,7 @@ impl<T: LineItem> Decoder<T> {
         }
     }
 
-    fn push(&mut self, byte: u8) {
+    fn keep(&mut self, byte: u8) {
         let is_skipped = !self.strict && self.is_idle() && !byte.is_ascii_graphic();
         if !is_skipped && !self.pending.push(byte) {
             self.too_long |= self.strict || !byte.is_ascii_whitespace();
@@ -334,7 +379,7 @@ pub(super) fn parse_line<T: LineItem>(codec: Codec, line: &[u8]) -> Result<T, Pa
 fn parse_by_grammar<T: LineItem>(codec: Codec, line: &[u8]) -> (Result<T, ParseError>, u8) {
     let mut decoder = Decoder::new(codec);
     for &byte in line {
-        decoder.push(byte);
+        decoder.keep(byte);
     }
     (decoder.end_line(), 0)
 }
@@ -357,7 +402,7 @@ impl<T: LineItem> Iterator for Feed<'_, '_, T> {
         }
         match **self.input {
             [] => None,
-            // An interrupt handler has one byte at a time, and most of them only need storing.
+            // Of bytes that come one at a time, most only need storing.
             [byte @ b'!'..=b'~'] if self.decoder.pending.push(byte) => {
                 *self.input = &[];
                 None

@@ -14,7 +14,7 @@ use crate::id::PackedId;
 use crate::support::hex;
 use crate::{Frame, IdFormat, Timestamp};
 pub(super) use block::Block;
-use digits::{ByBlock, ByByte, Digits};
+use digits::{ByBlock, ByByte, ByTable, Digits};
 
 /// Whether digits are handled a [`Block`] at a time. Narrower targets take them one by one, which
 /// is faster there and takes less flash.
@@ -47,6 +47,12 @@ pub(super) struct FrameLine {
 #[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn read_frame(format: Format, text: &[u8]) -> Option<FrameLine> {
     if WIDE { read::<ByBlock>(format, text) } else { read::<ByByte>(format, text) }
+}
+
+/// As [`read_frame`], for a caller that would rather spend flash than time.
+#[inline(always)]
+pub(super) fn read_frame_quickly(format: Format, text: &[u8]) -> Option<FrameLine> {
+    if WIDE { read_frame(format, text) } else { read::<ByTable>(format, text) }
 }
 
 #[inline(always)]

@@ -1,4 +1,4 @@
-//! The two ways to read hex digits.
+//! The three ways to read hex digits.
 
 use super::Block;
 use crate::ascii::line;
@@ -16,18 +16,16 @@ pub(super) trait Digits {
     fn sum(text: &[u8], len: usize) -> u8;
 }
 
-/// Has no branch that depends on the digits, and takes upper case only.
+/// Has no branch that depends on the digits, and may decline lower case.
 pub(super) struct ByBlock;
 
 impl Digits for ByBlock {
     #[inline(always)]
     fn number(text: &[u8], at: usize, digits: usize) -> Option<u32> {
-        let number = match *text.get(at..at + digits)? {
-            [a, b] => look_up(a) << 4 | look_up(b),
-            [a, b, c] => look_up(a) << 8 | look_up(b) << 4 | look_up(c),
-            ref eight => return Some((Block::starting(eight).value(8)? as u32).swap_bytes()),
-        };
-        (number < NO_DIGIT.into()).then_some(number)
+        match text.get(at..at + digits)? {
+            [_, _] | [_, _, _] => ByTable::number(text, at, digits),
+            eight => Some((Block::starting(eight).value(8)? as u32).swap_bytes()),
+        }
     }
 
     #[inline(always)]
@@ -46,17 +44,55 @@ impl Digits for ByBlock {
     }
 }
 
-/// Too large for three digits, in whichever place it stands.
-const NO_DIGIT: u16 = 0x1000;
+#[inline(always)]
+fn block_sum(text: &[u8], at: usize, end: usize) -> u8 {
+    Block::starting(text.get(at..).unwrap_or_default()).between(at, end).sum()
+}
 
+/// The fastest on a narrow target, for a table of 256 bytes. It takes either case.
+pub(super) struct ByTable;
+
+#[allow(clippy::cast_sign_loss, reason = "a negative number has been declined by then")]
+impl Digits for ByTable {
+    #[inline(always)]
+    fn number(text: &[u8], at: usize, digits: usize) -> Option<u32> {
+        let (high, low) = match *text.get(at..at + digits)? {
+            [a, b] => (0, pair(a, b)),
+            [a, b, c] => (0, pair(a, b) << 4 | look_up(c)),
+            ref eight => (four(eight.first_chunk()?), four(eight.last_chunk()?)),
+        };
+        if high | low < 0 { None } else { Some((high << 16 | low) as u32) }
+    }
+
+    #[inline(always)]
+    fn bytes(text: &[u8], at: usize, len: usize) -> Option<[u8; 8]> {
+        let (mut data, mut digits) = ([0; 8], text.get(at..at + 2 * len)?);
+        let mut places = data.as_mut_slice();
+        while let ([a, b, later @ ..], [place, rest @ ..]) = (digits, places) {
+            let value @ 0.. = pair(*a, *b) else { return None };
+            (*place, digits, places) = (value as u8, later, rest);
+        }
+        Some(data)
+    }
+
+    #[inline(always)]
+    fn sum(text: &[u8], len: usize) -> u8 {
+        ByByte::sum(text, len)
+    }
+}
+
+/// What a digit stands for. Any other character is negative, and so is a number that it is put in.
 #[inline(always)]
 #[allow(clippy::indexing_slicing, reason = "the table has a place for every byte")]
-fn look_up(character: u8) -> u32 {
-    const VALUES: [u16; 256] = {
-        let (mut values, mut value) = ([NO_DIGIT; 256], 0);
-        while value < 16 {
-            values[hex::digit(value) as usize] = value as u16;
-            value += 1;
+#[allow(clippy::cast_possible_wrap, reason = "a digit has four bits")]
+fn look_up(character: u8) -> i32 {
+    const VALUES: [i8; 256] = {
+        let (mut values, mut character) = ([-1; 256], 0);
+        while character < values.len() {
+            if let Some(value) = hex::value(character as u8) {
+                values[character] = value as i8;
+            }
+            character += 1;
         }
         values
     };
@@ -64,8 +100,14 @@ fn look_up(character: u8) -> u32 {
 }
 
 #[inline(always)]
-fn block_sum(text: &[u8], at: usize, end: usize) -> u8 {
-    Block::starting(text.get(at..).unwrap_or_default()).between(at, end).sum()
+fn pair(a: u8, b: u8) -> i32 {
+    look_up(a) << 4 | look_up(b)
+}
+
+#[inline(always)]
+#[allow(clippy::trivially_copy_pass_by_ref, reason = "a copy would be taken apart with shifts")]
+fn four(&[a, b, c, d]: &[u8; 4]) -> i32 {
+    (pair(a, b) << 4 | look_up(c)) << 4 | look_up(d)
 }
 
 /// Needs no table, and takes either case.

@@ -1,8 +1,8 @@
-//! The tuned parser against the grammar, with both ways of reading digits.
+//! The tuned parser against the grammar, with each way of reading digits.
 
 use std::{format, vec::Vec};
 
-use super::{ByBlock, ByByte, Format, FrameLine, WIDE, read, write_frame};
+use super::{ByBlock, ByByte, ByTable, Format, FrameLine, WIDE, read, write_frame};
 use crate::Model;
 use crate::ascii::{Codec, Message, grammar, line};
 
@@ -44,7 +44,9 @@ fn assert_agreement(format: Format, line: &[u8]) {
         let whole = |found: &FrameLine| found.len == line.len();
         let shown = text.escape_ascii();
         assert_eq!(read::<ByByte>(format, text).filter(whole), expected, "{shown}");
-        assert_eq!(read::<ByBlock>(format, text).filter(whole), in_upper_case, "{shown}");
+        assert_eq!(read::<ByTable>(format, text).filter(whole), expected, "{shown}");
+        let by_block = read::<ByBlock>(format, text).filter(whole);
+        assert!(by_block == expected || by_block == in_upper_case, "{shown}");
     }
 }
 

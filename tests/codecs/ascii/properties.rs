@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use icpdas_can::ascii::{Codec, Command, Line, Message};
+use icpdas_can::ascii::{Codec, Command, Decoder, Line, LineItem, Message, ParseError};
 use icpdas_can::{Frame, Model, Timestamp};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -62,6 +62,23 @@ fn any_damaged_stream() -> impl Strategy<Value = (Codec, Vec<u8>)> {
     )
 }
 
+/// Pushes the bytes one by one, but for every third chunk, which is fed.
+fn push<T: LineItem>(
+    mut decoder: Decoder<T>,
+    bytes: &[u8],
+    sizes: &[usize],
+) -> Vec<Result<T, ParseError>> {
+    let mut items = vec![];
+    for (number, mut chunk) in chunks(bytes, sizes).into_iter().enumerate() {
+        if number % 3 == 2 {
+            items.extend(decoder.feed(&mut chunk));
+        } else {
+            items.extend(chunk.iter().filter_map(|&byte| decoder.push(byte)));
+        }
+    }
+    items
+}
+
 proptest! {
     #![proptest_config(seeded(2000))]
 
@@ -112,6 +129,16 @@ proptest! {
         }
         prop_assert_eq!(&items, &expected);
         prop_assert_eq!(decode(codec.decoder(), &bytes), expected);
+    }
+
+    #[test]
+    fn push_gives_what_feed_gives((codec, bytes) in any_damaged_stream(), sizes in any_chunking()) {
+        let decoder = codec.decoder();
+        for decoder in [decoder.clone(), decoder.clone().strict(), decoder.mid_stream()] {
+            prop_assert_eq!(push(decoder.clone(), &bytes, &sizes), decode(decoder, &bytes));
+        }
+        let decoder = codec.command_decoder().strict();
+        prop_assert_eq!(push(decoder.clone(), &bytes, &sizes), decode(decoder, &bytes));
     }
 
     #[test]

@@ -20,6 +20,16 @@ use mini_slcan_ng::{CanFrame, Identifier};
 const LINE: &[u8] = b"t12381122334455667788\r";
 const DATA: [u8; 8] = [0x11, 0x22, 0x33, 0x44, 0x55, 0x66, 0x77, 0x88];
 
+/// Standard and extended frames of 0, 3 and 8 bytes, as our lines and as SLCAN's.
+const PUSHED: [(&str, &str); 6] = [
+    ("t1230\r", "t1230\r"),
+    ("t1233A0B1C2\r", "t1233A0B1C2\r"),
+    ("t12381122334455667788\r", "t12381122334455667788\r"),
+    ("e18FEF1000\r", "T18FEF1000\r"),
+    ("e18FEF1003A0B1C2\r", "T18FEF1003A0B1C2\r"),
+    ("e18FEF1008FFEEDDCCBBAA9988\r", "T18FEF1008FFEEDDCCBBAA9988\r"),
+];
+
 /// The longest lines, in letters, which cost more than figures.
 const LONGEST_FRAME: &[u8] = b"e1FFFFFFF8FFFFFFFFFFFFFFFF FFFFFFFF";
 const LONGEST_COMMAND: &[u8] = b"P318FFFFFFFFFFFFFFFF";
@@ -52,10 +62,31 @@ fn feed(decoder: &mut Decoder, mut bytes: &[u8], found: &mut impl FnMut(&Frame))
     }
 }
 
-fn feed_bytes(decoder: &mut Decoder, mut found: impl FnMut(&Frame)) {
-    for &byte in black_box(LINE) {
-        feed(decoder, &[byte], &mut found);
+/// A caller's plain loop, with no help for the optimiser.
+fn push_bytes(decoder: &mut Decoder, bytes: &[u8], mut found: impl FnMut(&Frame)) {
+    for &byte in black_box(bytes) {
+        if let Some(Ok(Message::Frame { frame, .. })) = decoder.push(byte) {
+            found(&frame);
+        }
     }
+}
+
+/// Prints what `push` and the peer take for each line, and returns whether ours is under two thirds.
+fn compare_push(timer: &Timer, codec: Codec) -> bool {
+    let (mut decoder, mut gathered, mut has_passed) = (codec.decoder(), ([0; 32], 0), true);
+    hprintln!("\n| a byte at a time | `push` | `mini-slcan-ng` |\n|---|---|---|");
+    for (line, slcan) in PUSHED {
+        let mut right = 0;
+        push_bytes(&mut decoder, line.as_bytes(), |found| {
+            right += u32::from(codec.encode_frame(found) == *line.as_bytes());
+        });
+        peer_bytes(&mut gathered, slcan.as_bytes(), |_| right += 1);
+        let ours = count(timer, || push_bytes(&mut decoder, line.as_bytes(), output));
+        let peer = count(timer, || peer_bytes(&mut gathered, slcan.as_bytes(), output));
+        hprintln!("| `{}` | {} | {} |", line.trim_end(), ours, peer);
+        has_passed &= right == 2 && 3 * ours < 2 * peer;
+    }
+    has_passed
 }
 
 fn peer_line(found: impl FnMut(&Command)) {
@@ -67,8 +98,8 @@ fn peer_line(found: impl FnMut(&Command)) {
 }
 
 /// The peer parses whole lines, so a plain array gathers the bytes for it.
-fn peer_bytes((line, len): &mut ([u8; 32], usize), mut found: impl FnMut(&Command)) {
-    for &byte in black_box(LINE) {
+fn peer_bytes((line, len): &mut ([u8; 32], usize), bytes: &[u8], mut found: impl FnMut(&Command)) {
+    for &byte in black_box(bytes) {
         if let Some(slot) = line.get_mut(*len) {
             *slot = byte;
             *len += 1;
@@ -80,8 +111,8 @@ fn peer_bytes((line, len): &mut ([u8; 32], usize), mut found: impl FnMut(&Comman
     }
 }
 
-/// The most that one byte costs, in lines of every format that are good, and that have a bad
-/// character in any one place. Returns that of the good lines, and that of all.
+/// The most that one byte costs, fed or pushed, in lines of every format that are good, and that
+/// have a bad character in any one place. Returns that of the good lines, and that of all.
 fn dearest_byte<T: LineItem>(
     timer: &Timer,
     decoder: impl Fn(Codec) -> Decoder<T>,
@@ -90,7 +121,7 @@ fn dearest_byte<T: LineItem>(
     let mut most = [0; 2];
     for (checksum, timestamps) in [(false, false), (false, true), (true, false), (true, true)] {
         let codec = Codec::new(Model::I7530).with_timestamps(timestamps);
-        let mut decoder = decoder(codec.with_checksum(checksum).unwrap());
+        let [mut decoder, mut twin] = [codec.with_checksum(checksum).unwrap(); 2].map(&decoder);
         let body = body(timestamps);
         let faults =
             (0..body.len()).flat_map(|place| [b'f', b'x', b' '].map(|bad| Some((place, bad))));
@@ -107,13 +138,14 @@ fn dearest_byte<T: LineItem>(
             }
             for byte in line {
                 let mut is_bad = false;
-                let cost = count(timer, || {
+                let pushed = count(timer, || output(&twin.push(black_box(byte))));
+                let fed = count(timer, || {
                     for item in decoder.feed(&mut &[black_box(byte)][..]) {
                         is_bad = black_box(&item).is_err();
                     }
                 });
                 assert!(fault.is_some() || !is_bad);
-                most[usize::from(is_bad)] = cost.max(most[usize::from(is_bad)]);
+                most[usize::from(is_bad)] = pushed.max(fed).max(most[usize::from(is_bad)]);
             }
         }
     }
@@ -124,7 +156,7 @@ fn dearest_byte<T: LineItem>(
 fn main() -> ! {
     let timer = Timer::start(0);
     let codec = black_box(Codec::new(Model::I7530));
-    let (mut decoder, mut gathered) = (codec.decoder(), ([0; 32], 0));
+    let mut decoder = codec.decoder();
     let frame = Frame::standard(0x123, &DATA).unwrap();
     let peer_frame = || {
         let mut frame = CanFrame::new();
@@ -141,11 +173,9 @@ fn main() -> ! {
     let mut right = u32::from(codec.encode_frame(&frame) == *LINE);
     right += u32::from(notification.encode(&mut buffer).ok() == LINE.strip_suffix(b"\r"));
     feed(&mut decoder, LINE, &mut |found| right += u32::from(*found == frame));
-    feed_bytes(&mut decoder, |found| right += u32::from(*found == frame));
     peer_line(|found| right += u32::from(*found == command));
-    peer_bytes(&mut gathered, |found| right += u32::from(*found == command));
-    if right != 6 {
-        hprintln!("error: only {} of 6 results are right", right);
+    if right != 4 {
+        hprintln!("error: only {} of 4 results are right", right);
         exit(false);
     }
 
@@ -153,24 +183,18 @@ fn main() -> ! {
         count(&timer, || feed(&mut decoder, black_box(LINE), &mut output)),
         count(&timer, || peer_line(output)),
     ];
-    let bytes = [
-        count(&timer, || feed_bytes(&mut decoder, output)),
-        count(&timer, || peer_bytes(&mut gathered, output)),
-    ];
     let encode = [
         count(&timer, || output(&codec.encode_frame(black_box(&frame)))),
         count(&timer, || output(&black_box(&notification).encode(&mut buffer))),
     ];
     let mut has_passed = encode[0] <= ENCODE_BUDGET;
     hprintln!("| instructions | icpdas-can | `mini-slcan-ng` |\n|---|---|---|");
-    for (work, [ours, peer]) in [
-        ("find and decode a whole line", line),
-        ("decode it byte by byte", bytes),
-        ("encode", encode),
-    ] {
+    for (work, [ours, peer]) in [("find and decode a whole line", line), ("encode", encode)] {
         hprintln!("| {} | {} | {} |", work, ours, peer);
         has_passed &= ours < peer;
     }
+
+    has_passed &= compare_push(&timer, codec);
 
     let frame_line = |timestamp| &LONGEST_FRAME[..if timestamp { 35 } else { 26 }];
     hprintln!("\n| the dearest byte | of a good line | of any line |\n|---|---|---|");

@@ -33,8 +33,8 @@ pub fn keep() {
     keep!(CanSettings: new, with_id_format, with_bitrate, with_filter, id_format, bitrate, filter);
     keep!(Line: copy_to);
     keep!(config::Encoded: copy_to);
-    keep!(Decoder<Command>: mid_stream, strict, codec, set_codec, is_idle, finish, reset);
-    keep!(Decoder<Message>: mid_stream, strict, codec, set_codec, is_idle, finish, reset);
+    keep!(Decoder<Command>: push, mid_stream, strict, codec, set_codec, is_idle, finish, reset);
+    keep!(Decoder<Message>: push, mid_stream, strict, codec, set_codec, is_idle, finish, reset);
     keep_calls!(
         |decoder: &mut Decoder<Message>, input: &mut &[u8]| decoder.feed(input).for_each(output),
         |decoder: &mut Decoder<Command>, input: &mut &[u8]| decoder.feed(input).for_each(output),
