@@ -24,6 +24,12 @@
 //! the same calls for async ones. [`Scan`] finds the connection of a converter whose settings are
 //! not known.
 //!
+//! # Sending
+//!
+//! Frames are [paced](Pace) to the serial line and the bus, and `send` returns when its frame is about
+//! to go. So a protocol's timers run from the right moment, and one thread's block of frames does not
+//! hold up another's heartbeat.
+//!
 //! # Nothing is lost in silence
 //!
 //! `recv` gives frames alone. Whatever else happens is an [`Event`]: frames that were dropped or may

@@ -251,9 +251,8 @@ impl Context {
 
     /// Counts and reports the frames up to `mark` as in doubt, if they are not settled yet.
     pub(super) fn doubt(&mut self, mark: Mark, kind: ErrorKind, cause: impl fmt::Display) {
-        if self.ledger.unsettled(mark) > 0 {
-            let event = self.ledger.doubt(mark, &kind.because(cause));
-            event.into_iter().for_each(|event| self.report(event));
+        if let Some(event) = self.ledger.doubt(mark, &kind.because(cause)) {
+            self.report(event);
         }
     }
 

@@ -99,7 +99,7 @@ impl Pacer {
     }
 
     fn bus_time(&self, frame: &Frame) -> Duration {
-        let time = |rate| with_margin(bit_time(frame.bits_on_bus().into(), rate));
+        let time = |rate| with_margin(bit_time(frame.bits_on_bus(), rate));
         self.limits.bus.map_or(Duration::ZERO, time)
     }
 

@@ -93,7 +93,9 @@ impl Engine {
     }
 
     fn is_near(&self, place: Place) -> bool {
-        self.cx.ledger.is_near(place, self.cx.pacer.idle_at() - self.cx.now, self.room())
+        // Time in which the link could have taken a frame, and has not, brings none nearer.
+        let backlog = self.cx.pacer.idle_at() - self.cx.now.min(self.cx.pacer.ready_at());
+        self.cx.ledger.is_near(place, backlog, self.room())
     }
 
     /// As many frames as the link carries in a third of the timeout.

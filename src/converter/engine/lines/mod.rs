@@ -74,7 +74,7 @@ impl LineLink {
     fn advance_call(&mut self, cx: &mut Context) {
         match self.state.call {
             Call::Confirm(mark) if cx.ledger.unsettled(mark) == 0 => {
-                self.state.end_call(cx, Ok(()))
+                self.state.end_call(cx, Ok(()));
             }
             Call::Command(command)
                 if matches!(self.state.query, Query::Idle)

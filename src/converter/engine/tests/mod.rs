@@ -2,6 +2,7 @@
 //!
 //! This file is the rig for one port, and `network` that for two. The other modules are the tests.
 
+mod accounts;
 mod calls;
 mod changes;
 mod invariants;
@@ -12,8 +13,11 @@ mod modbus;
 mod network;
 mod opening;
 mod outages;
+mod pace;
+mod program;
 mod traffic;
 mod two_ports;
+mod unattended;
 
 use std::collections::VecDeque;
 use std::io::Read;
@@ -92,6 +96,20 @@ impl Host {
 
     fn serve(&mut self, now: Instant) {
         while let Some(order) = self.next_order() {
+            // The line is one port, so an I-7540D's other port refuses.
+            match order {
+                _ if self.engine.connection().config_only() => {}
+                Order::Open(ticket, _) if ticket.port == Port::Config => {
+                    self.engine.handle_opened(
+                        now,
+                        ticket,
+                        Err(ErrorKind::Unreachable.because("refused")),
+                    );
+                    continue;
+                }
+                Order::Close { port: Port::Config, .. } => continue,
+                _ => {}
+            }
             self.unwritten.clear();
             self.ticket = None;
             if let Order::Open(ticket, dial) = order {
