@@ -26,7 +26,7 @@ use icpdas::{common, config, conn, connect_flags::ConnectFlags, dump, send, send
 #[command(name = "monitor")]
 struct Monitor {
     #[command(flatten)]
-    flags: ConnectFlags,
+    flags: conn::Traced<ConnectFlags>,
     #[command(subcommand)]
     command: Command,
 }
@@ -41,7 +41,7 @@ enum Command {
 
 fn main() -> ExitCode {
     let Monitor { flags, command } = Monitor::parse();
-    common::exit(conn::run(|| match &command {
+    common::exit(flags.run(|flags| match &command {
         Command::Dump(args) => dump::run(flags.connection()?, args),
         Command::Send(args) => send::run(flags.connection()?, args),
         Command::Status(args) => status::run(flags.connection()?, args),

@@ -21,12 +21,12 @@ use icpdas::{conn, connect_flags::ConnectFlags, slcan};
 #[command(group(ArgGroup::new("port").args(["listen", "pty"]).required(true)))]
 struct Args {
     #[command(flatten)]
-    flags: ConnectFlags,
+    flags: conn::Traced<ConnectFlags>,
     #[command(flatten)]
     endpoint: EndpointFlags,
 }
 
 fn main() -> ExitCode {
     let Args { flags, endpoint } = Args::parse();
-    common::exit(conn::run(|| slcan::run(&flags.connection()?, endpoint)))
+    common::exit(flags.run(|flags| slcan::run(&flags.connection()?, endpoint)))
 }

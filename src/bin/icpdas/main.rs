@@ -18,6 +18,7 @@ mod send;
 mod sender;
 mod slcan;
 mod status;
+mod watch;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
@@ -28,7 +29,7 @@ use clap::{CommandFactory, Parser};
 use icpdas_can::converter::Connection;
 
 use common::Outcome;
-use conn::On;
+use conn::{On, Traced};
 
 /// Works with ICP DAS CAN converters.
 ///
@@ -42,6 +43,11 @@ enum Tool {
   icpdas dump I-7565@/dev/ttyUSB0 > drive.log
   icpdas dump I-7530@COM3,baud=9600 --accept 100-1FF --count 10")]
     Dump(On<dump::Args>),
+
+    #[command(after_help = "Examples:
+  icpdas watch I-7565@/dev/ttyUSB0
+  icpdas watch I-7530@COM3 --accept 100-1FF --for 10 > table.txt")]
+    Watch(On<watch::Args>),
 
     #[command(after_help = "Examples:
   icpdas send I-7565@/dev/ttyUSB0 123#1122 12345678#R6
@@ -64,7 +70,7 @@ enum Tool {
     #[command(after_help = "Examples:
   icpdas scan
   icpdas scan /dev/ttyUSB0 --active")]
-    Scan(scan::Args),
+    Scan(Traced<scan::Args>),
 
     #[command(after_help = bridge::help("Examples:
   icpdas bridge I-7565@/dev/ttyUSB0 --listen 5555
@@ -112,11 +118,12 @@ fn main() -> ExitCode {
     let tool = Tool::try_parse_from(&words).unwrap_or_else(|error| with_tip(error, &words).exit());
     common::exit(match tool {
         Tool::Dump(on) => on.run(dump::run),
+        Tool::Watch(on) => on.run(watch::run),
         Tool::Send(on) => on.run(send::run),
         Tool::Play(on) => on.run(play::run),
         Tool::Status(on) => on.run(status::run),
         Tool::Config(on) => on.run(config::run),
-        Tool::Scan(args) => conn::run(|| scan::run(&args)),
+        Tool::Scan(traced) => traced.run(scan::run),
         Tool::Bridge(on) => on.run(bridge::run),
         Tool::Emulate(args) => emulate::run(&args),
         Tool::Decode(args) => decode::run(&args),

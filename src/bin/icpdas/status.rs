@@ -4,8 +4,8 @@ use std::fmt;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use icpdas_can::converter::Connection;
-use icpdas_can::{BitrateSetting, ErrorState, Feature, FifoFlags, Status, StatusFlags};
+use icpdas_can::converter::{Change, Connection};
+use icpdas_can::{BitrateSetting, ErrorState, FifoFlags, Status, StatusFlags};
 use icpdas_can::{I7530Flags, I7540DErrorFlags};
 use serde_json::json;
 
@@ -95,8 +95,7 @@ pub fn shows_lost_output(status: Status) -> bool {
 pub fn faults(status: Status, connection: &Connection) -> Vec<Fault> {
     const BUS: &str = "Check that all nodes have the same bit rate, that CAN_H and CAN_L are not \
                        swapped, and that each end of the bus has 120 ohms";
-    let can_clear =
-        status.model().supports(Feature::ClearOverflow) || conn::is_ethernet(connection);
+    let can_clear = connection.check(Change::Clear).is_ok();
     let clear = if can_clear { "run `config clear`" } else { "run `config reboot`" };
     let mut faults = Vec::new();
     let mut report = |is_set: bool, what, advice: &str| {

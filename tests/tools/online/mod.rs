@@ -10,8 +10,11 @@ mod settings;
 mod signals;
 mod slcan;
 mod socketcan;
+mod trace;
+mod waiting;
+mod watch;
 
-use std::io::Read;
+use std::io::{Read, Write};
 use std::os::unix::process::ExitStatusExt;
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread::JoinHandle;
@@ -20,8 +23,8 @@ use icpdas_can::Frame;
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::common::programs;
-use crate::converter::bench::{Bench, HEALTHY, PATIENT, scripted};
-use crate::program::{Program, TIMEOUT, new_terminal, texts};
+use crate::converter::bench::{Bench, HEALTHY, PATIENT, listener, scripted};
+use crate::program::{Client, Program, TIMEOUT, new_terminal, texts};
 
 /// Runs `icpdas` or an example to its end, and gives its exit status, stdout and stderr.
 fn run(name: &str, args: &str) -> (i32, String, String) {
@@ -78,6 +81,27 @@ fn wait_until_it_hears(program: &mut Program, bench: &mut Bench, frame: &str) {
         while !program.next_on_bus().ends_with(frame) {}
         has_heard.store(true, std::sync::atomic::Ordering::Relaxed);
         pinger.join().unwrap();
+    });
+}
+
+/// Starts a tool on an I-7530 that the test plays itself, and answers its first status request.
+fn opened_by(tool: &str) -> (Program, Client) {
+    let (listener, port) = listener();
+    let program = Program::start("icpdas", &format!("{tool} I-7530@127.0.0.1:{port},{PATIENT}"));
+    let mut converter = Client(listener.accept().unwrap().0);
+    converter.0.set_nodelay(true).unwrap();
+    converter.expect("S\r");
+    converter.send(HEALTHY);
+    (program, converter)
+}
+
+/// Answers the further status requests of a tool that sends nothing else.
+fn keep_answering(converter: &Client) {
+    let mut stream = converter.0.try_clone().unwrap();
+    std::thread::spawn(move || {
+        while stream.read_exact(&mut [0; 2]).is_ok() {
+            let _ = stream.write_all(HEALTHY.as_bytes());
+        }
     });
 }
 

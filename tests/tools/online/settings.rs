@@ -91,6 +91,21 @@ fn accept_refuses_flags_that_contradict_it() {
 }
 
 #[test]
+fn what_a_converter_cannot_do_is_refused_before_it_is_opened() {
+    for (args, words) in [
+        ("I-7530@./missing restart-can", "use `config reboot`"),
+        ("I-7530A-MR@./missing clear", "use `config reboot`"),
+        ("I-7530A-MR@./missing,modbus=1 clear", "use `config reboot`"),
+        ("I-7530@./missing,read-only=on reboot", "read-only=on\n"),
+        ("I-7530@./missing set --bitrate 500k --uart 921600", "921600"),
+        ("I-7530A-MR@./missing,modbus=1 set --bitrate 500k --uart 9600,7E1", "8 data bits"),
+    ] {
+        let (status, _, errors) = run("icpdas", &format!("config {args}"));
+        assert!(status == 2 && errors.contains(words), "{args}: {errors}");
+    }
+}
+
+#[test]
 fn an_active_scan_prints_a_connection_that_works() {
     for (link, flags, keys) in [
         (Link::SerialPty, "--baud 9600 --paced --checksum", "baud=9600,checksum=on"),

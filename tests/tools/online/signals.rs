@@ -1,6 +1,5 @@
 //! How the tools end when nobody is there to watch.
 
-use std::io::Write;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, Stdio};
 use std::thread::sleep;
@@ -8,28 +7,21 @@ use std::time::{Duration, Instant};
 
 use rustix::process::Signal;
 
-use super::{Faulty, frames, logged, signal, wait_until_it_hears};
-use crate::converter::bench::{Bench, HEALTHY, Link, PATIENT, listener, numbered};
-use crate::program::{Client, Program};
+use super::{Faulty, frames, keep_answering, logged, opened_by, signal, wait_until_it_hears};
+use crate::converter::bench::{Bench, Link, PATIENT, numbered};
+use crate::program::Program;
 
 /// More frames than a pipe holds as a log.
 const FRAMES: u32 = 5000;
 
 /// Starts a `dump` whose stdout is not read, and waits until it has received [`FRAMES`].
 fn dump_whose_reader_is_behind() -> Program {
-    let (listener, port) = listener();
-    let mut dump = Program::start("icpdas", &format!("dump I-7530@127.0.0.1:{port},{PATIENT}"));
-    let mut converter = Client(listener.accept().unwrap().0);
-    converter.expect("S\r");
+    let (mut dump, mut converter) = opened_by("dump");
     let codec = icpdas_can::ascii::Codec::new(icpdas_can::Model::I7530);
     let lines =
         numbered(0..FRAMES).into_iter().flat_map(|frame| codec.encode_frame(&frame).to_vec());
-    converter.send(HEALTHY).send(lines.collect::<Vec<_>>()).send("mark\r");
-    std::thread::spawn(move || {
-        while std::io::Read::read_exact(&mut converter.0, &mut [0; 2]).is_ok() {
-            let _ = converter.0.write_all(HEALTHY.as_bytes());
-        }
-    });
+    converter.send(lines.collect::<Vec<_>>()).send("mark\r");
+    keep_answering(&converter);
     dump.said("bad line");
     // Its first output shows that it has begun to catch signals.
     while rustix::io::ioctl_fionread(dump.child.stdout.as_ref().unwrap()).unwrap() == 0 {

@@ -65,6 +65,11 @@ impl Interrupt {
         self.0.signal.load(SeqCst) != 0
     }
 
+    /// Records a Ctrl-C that has come as a key, as it does from a terminal in raw mode.
+    pub fn press_ctrl_c(self) {
+        self.0.signal.store(SIGINT.unsigned_abs() as usize, SeqCst);
+    }
+
     /// Ends the program as the signal would have, so that a shell stops its script too.
     pub fn obey(&self) -> ExitCode {
         throttle::flush();

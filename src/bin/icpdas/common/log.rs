@@ -11,8 +11,12 @@ pub fn write_on_port(
     port: CanPort,
     frame: &impl Display,
 ) -> io::Result<()> {
-    let (seconds, micros, index) = (micros / 1_000_000, micros % 1_000_000, port.number() - 1);
-    writeln!(out, "({seconds:010}.{micros:06}) can{index} {frame}")
+    let (seconds, micros) = (micros / 1_000_000, micros % 1_000_000);
+    writeln!(out, "({seconds:010}.{micros:06}) {} {frame}", interface_of(port))
+}
+
+pub fn interface_of(port: CanPort) -> &'static str {
+    if port == CanPort::Can1 { "can0" } else { "can1" }
 }
 
 /// The port that a log's interface stands for. Any but `can1` is port 1.

@@ -21,6 +21,7 @@ pub mod text;
 pub mod throttle;
 
 use std::io::{self, Write};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::{error::Error, process::ExitCode};
 
 /// A result whose error is ready to be shown.
@@ -39,7 +40,18 @@ pub(crate) use note;
 
 /// Writes the line at once, so that a script never finds half of it, and survives a closed stderr.
 pub fn write_note(line: String) {
+    if let Some(latest) = &mut *diverted() {
+        *latest = line;
+        return;
+    }
     progress::without_bar(|| drop(io::stderr().write_all((line + "\n").as_bytes())));
+}
+
+/// While this holds a text, each note replaces that in place of going to stderr. A tool that fills
+/// the terminal shows it from there.
+pub fn diverted() -> MutexGuard<'static, Option<String>> {
+    static DIVERTED: Mutex<Option<String>> = Mutex::new(None);
+    DIVERTED.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Exit 2 for a [`clap::Error`], 1 for other errors, and a quiet 0 for a closed stdout.

@@ -4,12 +4,12 @@ use std::io::{self, BufRead, Read};
 
 use icpdas_can::Bitrate;
 use icpdas_can::ascii::config::{ComPort, PairAddress, PairTransport, Reply, Request, WebPassword};
-use icpdas_can::converter::{Change, Connection, ErrorKind};
+use icpdas_can::converter::{Connection, ErrorKind};
 use icpdas_can::filter::Sja1000Filter;
 use icpdas_can::host::ConfigChange;
 
 use super::settings::{Filter, ID_FORMATS, SWITCH, Settings, name_of, pair_role};
-use super::{Action, carry_out, show, tell_filter};
+use super::{show, tell_filter};
 use crate::common::{Fallible, note, usage};
 use crate::conn;
 
@@ -29,17 +29,7 @@ const FLAGS: [&str; 13] = [
     "--pair-address",
 ];
 
-pub fn run(connection: Connection, action: &Action) -> Fallible {
-    match action {
-        Action::Show { show_password } => show_all(connection, *show_password),
-        Action::Set(settings) => set(connection, settings),
-        Action::Reboot => carry_out(connection, Change::Reboot, Request::Reboot),
-        Action::Clear => carry_out(connection, Change::Clear, Request::ClearErrors),
-        Action::RestartCan => carry_out(connection, Change::RestartCan, Request::RestartCan),
-    }
-}
-
-fn show_all(connection: Connection, show_password: bool) -> Fallible {
+pub fn show_all(connection: Connection, show_password: bool) -> Fallible {
     let can = conn::open_to_ask(connection)?;
     for request in [
         Request::ReadCan,
@@ -94,7 +84,7 @@ fn show_reply(reply: &Reply) -> io::Result<()> {
     }
 }
 
-fn set(connection: Connection, settings: &Settings) -> Fallible {
+pub fn set(connection: Connection, settings: &Settings) -> Fallible {
     settings.allow_only(&FLAGS, &format!("the {}", connection.model()))?;
     let filter = settings.filter(|filter| match filter {
         Filter::All => Sja1000Filter::ACCEPT_ALL,

@@ -11,7 +11,7 @@ use std::process::ExitCode;
 
 use icpdas_can::converter::{Change, Connection, Converter};
 
-use crate::common::{Fallible, Outcome, accept::Mask, note};
+use crate::common::{Fallible, Outcome, accept::Mask, note, usage};
 use crate::conn;
 use settings::Settings;
 
@@ -55,16 +55,32 @@ enum Action {
 
 pub fn run(connection: Connection, args: &Args) -> Outcome {
     let action = args.action.as_ref().unwrap_or(&Action::Show { show_password: false });
-    match connection.modbus() {
-        Some(_) => modbus::run(connection, action),
-        None if conn::is_ethernet(&connection) => ethernet::run(connection, action),
-        None => serial::run(connection, action),
+    let (is_modbus, is_ethernet) = (connection.modbus().is_some(), conn::is_ethernet(&connection));
+    match action {
+        Action::Show { .. } if is_modbus => modbus::show_all(connection),
+        Action::Show { show_password } if is_ethernet => {
+            ethernet::show_all(connection, *show_password)
+        }
+        Action::Show { .. } => serial::show_all(connection),
+        Action::Set(settings) if is_modbus => modbus::set(connection, settings),
+        Action::Set(settings) if is_ethernet => ethernet::set(connection, settings),
+        Action::Set(settings) => serial::set(connection, settings),
+        Action::Reboot => carry_out(connection, Change::Reboot, "reboot"),
+        Action::Clear => carry_out(connection, Change::Clear, "clear the overflow flags"),
+        Action::RestartCan => {
+            carry_out(connection, Change::RestartCan, "restart the CAN controller")
+        }
     }?;
     Ok(ExitCode::SUCCESS)
 }
 
 /// Opens the converter for one change, and says when that is done.
-fn carry_out(connection: Connection, change: Change, name: impl Display) -> Fallible {
+fn carry_out(connection: Connection, change: Change, name: &str) -> Fallible {
+    if let Err(cause) = connection.check(change) {
+        // A reboot does all that the other actions do.
+        let advice = connection.check(Change::Reboot).map_or("", |()| "; use `config reboot`");
+        return Err(usage(format!("{cause}{advice}")).into());
+    }
     conn::open_to_ask(connection)?.configure(change)?;
     note!("done: {name}");
     Ok(())

@@ -5,23 +5,11 @@ use icpdas_can::converter::{Change, Connection};
 use icpdas_can::modbus::Command;
 
 use super::settings::Settings;
-use super::{Action, carry_out, show};
-use crate::common::{Fallible, note, usage};
+use super::show;
+use crate::common::{Fallible, note};
 use crate::conn;
 
-pub fn run(connection: Connection, action: &Action) -> Fallible {
-    match action {
-        Action::Show { .. } => show_all(connection),
-        Action::Set(settings) => set(connection, settings),
-        Action::Reboot => carry_out(connection, Change::Reboot, Command::Reboot),
-        Action::RestartCan => carry_out(connection, Change::RestartCan, Command::RestartCan),
-        Action::Clear => {
-            Err(usage("no Modbus command clears the flags; use `config reboot`").into())
-        }
-    }
-}
-
-fn show_all(connection: Connection) -> Fallible {
+pub fn show_all(connection: Connection) -> Fallible {
     let can = conn::open_to_ask(connection)?;
     let block = can.last_status_block().ok_or("the converter has given no status")?;
     show("bitrate", block.status().bitrate())?;
@@ -32,14 +20,13 @@ fn show_all(connection: Connection) -> Fallible {
     Ok(show("firmware", block.firmware())?)
 }
 
-fn set(connection: Connection, settings: &Settings) -> Fallible {
+pub fn set(connection: Connection, settings: &Settings) -> Fallible {
     settings.allow_only(&["--bitrate", "--uart"], "a Modbus slave")?;
-    // It goes last, since it can cut the link, but it is checked before anything is sent.
-    if let Some(uart) = settings.uart {
-        Command::SaveUart(uart).to_registers().map_err(usage)?;
-        connection.clone().with_uart(uart)?;
-    }
     let port = PortSettings::new(connection.model());
+    // The UART changes last, since that can cut the link, but it is checked before anything is sent.
+    if let Some(uart) = settings.uart {
+        connection.check(Change::SavePort(port.with_uart(uart)))?;
+    }
     let can = conn::open_to_ask(connection)?;
     if let Some(bitrate) = settings.bitrate {
         can.configure(Change::SaveBitrate(bitrate))?;

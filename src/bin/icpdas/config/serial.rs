@@ -1,41 +1,23 @@
 //! A serial model in normal mode.
 
-use icpdas_can::ascii::{CanSettings, Codec, Command, PortSettings};
+use icpdas_can::ascii::{CanSettings, Command, PortSettings};
 use icpdas_can::converter::{Change, Connection, Converter};
 use icpdas_can::filter::CodeMask;
 use icpdas_can::{BitrateSetting, Feature};
 
 use super::settings::{Filter, Settings};
-use super::{Action, carry_out, show};
+use super::show;
 use crate::common::{Fallible, note, usage};
 use crate::conn;
 
-pub fn run(connection: Connection, action: &Action) -> Fallible {
-    let (change, command) = match action {
-        Action::Show { .. } => {
-            let model = connection.model();
-            show("bitrate", conn::status(&conn::open_to_ask(connection)?)?.bitrate())?;
-            note!("the {model} has no command that reads its other settings");
-            return Ok(());
-        }
-        Action::Set(settings) => return set(connection, settings),
-        Action::Reboot => (Change::Reboot, Command::Reboot),
-        Action::Clear => (Change::Clear, Command::ClearOverflow),
-        Action::RestartCan => {
-            return Err(usage("in normal mode only `config reboot` restarts the controller").into());
-        }
-    };
-    check(&connection, &command).map_err(|cause| usage(format!("{cause}; use `config reboot`")))?;
-    carry_out(connection, change, command)
+pub fn show_all(connection: Connection) -> Fallible {
+    let model = connection.model();
+    show("bitrate", conn::status(&conn::open_to_ask(connection)?)?.bitrate())?;
+    note!("the {model} has no command that reads its other settings");
+    Ok(())
 }
 
-/// Checks that the converter has a command, without opening it.
-fn check(connection: &Connection, command: &Command) -> Result<(), icpdas_can::Unsupported> {
-    let codec = Codec::new(connection.model()).with_firmware(connection.firmware());
-    codec.encode_command(command).map(drop)
-}
-
-fn set(connection: Connection, settings: &Settings) -> Fallible {
+pub fn set(connection: Connection, settings: &Settings) -> Fallible {
     let model = connection.model();
     let mut allowed = vec!["--bitrate", "--uart", "--checksum", "--error-replies"];
     if model.supports(Feature::TimestampSwitch) {
@@ -50,7 +32,7 @@ fn set(connection: Connection, settings: &Settings) -> Fallible {
         let cause = "only the vendor's utility can save a filter or an ID format on this model";
         return Err(usage(format!("{cause}; add --until-reboot")).into());
     }
-    // It goes last, since it can cut the link, but it is checked before anything is sent.
+    // The port changes last, since that can cut the link, but it is checked before anything is sent.
     let port = port_change(&connection, settings)?;
 
     let can = conn::open_to_ask(connection)?;
@@ -99,8 +81,7 @@ fn port_change(
     } else {
         (Change::SavePort(port), Command::SaveSerial(port))
     };
-    check(connection, &command).map_err(usage)?;
-    connection.clone().with_uart(port.uart())?;
+    connection.check(change)?;
     Ok(Some((change, command)))
 }
 
@@ -116,11 +97,10 @@ fn set_can(can: &Converter, settings: &Settings) -> Fallible {
         Filter::CodeAndMask(code, mask) => CodeMask::new(code, mask),
     })?;
     let wanted = filter.into_iter().fold(wanted, CanSettings::with_filter);
-    let command = Command::SetCan(wanted);
-    check(&connection, &command).map_err(usage)?;
+    connection.check(Change::SetCan(wanted))?;
     note!("warning: P3 overwrites both the ID format and the filter, and neither can be read back");
     super::tell_filter(wanted.filter());
     can.configure(Change::SetCan(wanted))?;
-    note!("done: {command}");
+    note!("done: {}", Command::SetCan(wanted));
     Ok(())
 }

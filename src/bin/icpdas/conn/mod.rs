@@ -1,16 +1,15 @@
 //! What the tools that open a converter share.
 
+mod logger;
 pub mod tally;
 pub mod trouble;
 
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use icpdas_can::converter::{self, Connection, Converter, ErrorKind};
 use icpdas_can::{Feature, Status};
-use log::{Level, LevelFilter, Log, Metadata, Record};
 
-use crate::common::{Fallible, Outcome, interrupt::Interrupt, note, usage};
+use crate::common::{Fallible, Outcome, interrupt::Interrupt, usage};
 
 pub const GLANCE: Duration = crate::common::interrupt::GLANCE;
 
@@ -20,7 +19,17 @@ pub struct On<Args: clap::Args> {
     #[arg(value_name = "CONN", help = CONN, long_help = explain_conn())]
     connection: Connection,
     #[command(flatten)]
+    traced: Traced<Args>,
+}
+
+// A tool's arguments, and the flag for the library's trace.
+#[derive(clap::Args)]
+pub struct Traced<Args: clap::Args> {
+    #[command(flatten)]
     args: Args,
+    /// Print each read and write, and each decision of the link, on stderr
+    #[arg(long, global = true)]
+    trace: bool,
 }
 
 const CONN: &str = "The converter, as MODEL@ADDRESS[,key=value…]";
@@ -36,41 +45,20 @@ fn explain_conn() -> String {
 
 impl<Args: clap::Args> On<Args> {
     pub fn run(self, tool: fn(Connection, &Args) -> Outcome) -> Outcome {
-        RECONNECTS.store(self.connection.reconnect(), Ordering::Relaxed);
-        run(|| tool(self.connection, &self.args))
+        self.traced.run(|args| tool(self.connection, args))
     }
 }
 
-/// Runs a tool with the library's log on stderr. What the library refuses unsent is bad usage.
-pub fn run(tool: impl FnOnce() -> Outcome) -> Outcome {
-    if log::set_logger(&Stderr).is_ok() {
-        log::set_max_level(LevelFilter::Info);
+impl<Args: clap::Args> Traced<Args> {
+    /// Runs a tool with the library's log on stderr. What the library refuses unsent is bad usage.
+    pub fn run(&self, tool: impl FnOnce(&Args) -> Outcome) -> Outcome {
+        logger::install(self.trace);
+        Interrupt::end_at_once()?;
+        tool(&self.args).map_err(|error| match error.downcast_ref().map(converter::Error::kind) {
+            Some(ErrorKind::InvalidInput | ErrorKind::Unsupported) => usage(error).into(),
+            _ => error,
+        })
     }
-    Interrupt::end_at_once()?;
-    tool().map_err(|error| match error.downcast_ref().map(converter::Error::kind) {
-        Some(ErrorKind::InvalidInput | ErrorKind::Unsupported) => usage(error).into(),
-        _ => error,
-    })
-}
-
-/// If not, a lost link is the tool's error, and needs no warning before that.
-static RECONNECTS: AtomicBool = AtomicBool::new(false);
-
-struct Stderr;
-
-impl Log for Stderr {
-    fn enabled(&self, metadata: &Metadata<'_>) -> bool {
-        metadata.level() <= log::max_level()
-    }
-
-    fn log(&self, record: &Record<'_>) {
-        let text = record.args().to_string();
-        if RECONNECTS.load(Ordering::Relaxed) || !text.starts_with("the link is down") {
-            note!("{}{text}", if record.level() <= Level::Warn { "warning: " } else { "" });
-        }
-    }
-
-    fn flush(&self) {}
 }
 
 pub fn is_ethernet(connection: &Connection) -> bool {

@@ -2,8 +2,8 @@
 
 use std::fmt::Display;
 
+use icpdas_can::Status;
 use icpdas_can::converter::{Change, Converter, Event};
-use icpdas_can::{Feature, Status};
 
 use crate::common::{note, throttle};
 
@@ -33,9 +33,7 @@ impl Trouble {
 /// frames. An I-7540D would empty its FIFOs, and an I-7530A-MR would have to reboot.
 pub fn clear_overflow(can: &Converter) {
     let connection = can.connection();
-    let is_free = connection.model().supports(Feature::ClearOverflow)
-        && !super::is_ethernet(&connection)
-        && !connection.read_only();
+    let is_free = connection.check(Change::Clear).is_ok() && !super::is_ethernet(&connection);
     if is_free && can.last_status().is_some_and(Status::has_overflow) {
         if let Err(cause) = can.configure(Change::Clear) {
             note!("warning: the overflow flags are still set: {cause}");
