@@ -1,60 +1,157 @@
 //! An I-7530A-MR in Modbus slave mode.
+//!
+//! The converter confirms a frame when it has put it into its one output register. So the frame is
+//! settled only by what follows: the confirmation of the next, or a status that shows a healthy bus.
 
-use std::format;
 use std::time::Duration;
+use std::{format, mem};
 
+use log::Level;
+
+use super::ledger::Mark;
 use super::link::{Answer, Context, LISTEN, Link, Request};
 use super::timers::{Timer, Timers};
+use super::trace::trace;
 use super::wires::Port;
 use crate::converter::{Connection, Error, ErrorKind, Event, Result};
 use crate::host::{ModbusError, ModbusEvent, ModbusOperation, ModbusSession};
-use crate::modbus::UnitId;
+use crate::modbus::{Exception, StatusBlock, UnitId};
 use crate::{Frame, Instant};
 
-/// A frame is offered for half a second to a converter that is busy.
+/// A request is made again for half a second to a converter that is busy.
 const BUSY_RETRIES: u8 = 50;
 const BUSY_PAUSE: Duration = Duration::from_millis(10);
 /// A damaged or refused status is asked for so many times.
 const TRIES: u8 = 3;
+/// However long the timeout is, a reply is waited for only so long, unless the status comes slowly.
+const REPLY_TIME: Duration = Duration::from_secs(2);
+/// So few bytes cannot make more events than the session holds.
+const PIECE: usize = 64;
 
-#[derive(Debug, Default)]
-struct State {
-    /// What comes before this time was meant for an earlier program.
-    listens_until: Instant,
-    has_answered: bool,
-    /// The bytes written and heard. An echo makes as many of the one as of the other.
-    written: usize,
-    heard: usize,
-    request: Option<Request>,
-    /// Whether the status that the session is reading ends the request.
-    is_ending: bool,
-    tries: u8,
-    /// Why the command under way has failed.
-    failure: Option<Error>,
-    status_at: Instant,
-    has_unconfirmed_frames: bool,
+/// Whether the converter has shown itself.
+#[derive(Clone, Copy, Debug)]
+enum Contact {
+    /// What comes before `from` was meant for an earlier program. An echo makes as many bytes
+    /// `heard` as were `written`.
+    Greeting { from: Instant, written: usize, heard: usize },
+    /// The status was last read, or given up, at this time.
+    Made { status_at: Instant },
 }
 
-/// The session gets one operation at a time, so that nothing waits in it when the link is lost.
+impl Contact {
+    const fn greeting(from: Instant) -> Self {
+        Self::Greeting { from, written: 0, heard: 0 }
+    }
+}
+
+/// What the session has been given. It gets one operation at a time, and reads the FIFO by itself.
+#[derive(Clone, Copy, Debug)]
+enum Doing {
+    Nothing,
+    /// The converter has confirmed all frames `before` this one.
+    Frame {
+        before: Mark,
+    },
+    Command,
+    /// A heartbeat, or the status that ends the engine's request.
+    Status {
+        ends_request: bool,
+        since: Instant,
+        tries: u8,
+    },
+}
+
 pub(super) struct Modbus {
     session: ModbusSession<1>,
-    state: State,
+    reply_time: Duration,
+    contact: Contact,
+    doing: Doing,
+    request: Option<Request>,
+    /// The latest reply since the latest status that has answered nothing.
+    stray: Option<ModbusEvent>,
 }
 
 impl Modbus {
     pub(super) fn new(cx: &Context, unit: UnitId) -> Self {
         let session = ModbusSession::new_sized(unit)
+            .with_adaptive_reads(true)
             .with_uart(cx.connection.uart)
             .with_firmware(cx.connection.firmware())
-            .with_timeout(cx.try_time())
             .with_link_timeout(cx.connection.timeout())
             .with_busy_retries(BUSY_RETRIES, BUSY_PAUSE);
-        Self { session, state: State::default() }
+        let (reply_time, contact) = (REPLY_TIME, Contact::greeting(cx.now));
+        Self { session, reply_time, contact, doing: Doing::Nothing, request: None, stray: None }
     }
 
     /// A read removes frames from the converter, and the next program may want them.
     fn read_only_what_is_wanted(&mut self, cx: &Context) {
         self.session.set_receive_limit(if cx.is_serving { cx.reports.wanted } else { Some(0) });
+    }
+
+    /// When the status is next to be read, if the session is free. Only that shows an overflow.
+    fn heartbeat_at(&self, cx: &Context) -> Option<Instant> {
+        matches!(self.doing, Doing::Nothing).then(|| match self.contact {
+            Contact::Greeting { from, .. } => from,
+            Contact::Made { status_at } => status_at + cx.heartbeat(),
+        })
+    }
+
+    /// Gives the free session its next operation, if there is one.
+    fn start_operation(&mut self, cx: &mut Context) -> Result<()> {
+        let is_done = match self.request {
+            Some(Request::Confirm) => cx.ledger.is_settled(),
+            // A status also waits out a read that is under way, whose frames would else be lost.
+            Some(Request::Finish) => cx.ledger.is_settled() && self.session.frames_under_way() == 0,
+            _ => false,
+        };
+        if is_done {
+            (self.request, cx.answer) = (None, Some(Ok(Answer::Done)));
+        }
+        let now = cx.now;
+        match self.request {
+            Some(Request::Modbus(command)) => {
+                if command.writes_eeprom() {
+                    cx.note_eeprom(command);
+                }
+                cx.ledger.write_command();
+                (self.request, self.doing) = (Some(Request::Status), Doing::Command);
+                let started = self.session.request(now, &command);
+                started.map_err(|cause| ErrorKind::Unsupported.because(cause))?;
+            }
+            Some(_) => self.ask_for_status(now, true),
+            None if self.heartbeat_at(cx).is_some_and(|due| due <= now) => {
+                self.ask_for_status(now, false);
+            }
+            // A frame that stays in the ledger meanwhile is known to be unsent if the link is lost.
+            None if self.session.is_probing() => {}
+            None => {
+                let before = cx.ledger.mark();
+                if cx.write_frame(|frame| self.session.send(now, frame).ok().map(|()| 0)).is_some()
+                {
+                    self.doing = Doing::Frame { before };
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn ask_for_status(&mut self, now: Instant, ends_request: bool) {
+        if self.session.request_status(now).is_ok() {
+            self.doing = Doing::Status { ends_request, since: now, tries: 1 };
+        }
+    }
+
+    fn set_reply_time(&mut self, cx: &Context, time: Duration) {
+        self.reply_time = time.max(REPLY_TIME).min(cx.try_time());
+        self.session.set_timeout(self.reply_time);
+    }
+
+    /// Ends the operation, whatever has become of it, and returns it.
+    fn end_operation(&mut self, cx: &mut Context) -> Doing {
+        if let Doing::Frame { before } = self.doing {
+            cx.ledger.confirm(before);
+        }
+        mem::replace(&mut self.doing, Doing::Nothing)
     }
 
     fn take_events(&mut self, cx: &mut Context) -> Result<()> {
@@ -64,77 +161,32 @@ impl Modbus {
         }
         self.read_only_what_is_wanted(cx);
         while let Some(event) = self.session.poll_event() {
-            self.state.take(cx, event)?;
+            self.take(cx, event)?;
+        }
+        if self.session.pending() == 0 {
+            self.end_operation(cx);
         }
         Ok(())
     }
 
-    /// When the status is next to be read, if the session is free. Only that shows an overflow.
-    fn heartbeat_at(&self, cx: &Context) -> Option<Instant> {
-        let State { has_answered, status_at, listens_until, .. } = self.state;
-        let due = if has_answered { status_at + cx.heartbeat() } else { listens_until };
-        (self.session.pending() == 0).then_some(due)
-    }
-
-    fn start_operation(&mut self, cx: &mut Context) -> Result<()> {
-        let is_heartbeat_due = self.heartbeat_at(cx).is_some_and(|due| due <= cx.now);
-        let (now, state) = (cx.now, &mut self.state);
-        cx.ledger.confirm(cx.ledger.mark());
-        // A status also waits out a read that is under way, whose frames would else go uncounted.
-        let is_needed = state.has_unconfirmed_frames
-            || (self.session.frames_under_way() > 0 && state.request == Some(Request::Finish));
-        if matches!(state.request, Some(Request::Confirm | Request::Finish)) && !is_needed {
-            (state.request, cx.answer) = (None, Some(Ok(Answer::Done)));
-        }
-        let started = match state.request {
-            Some(Request::Modbus(command)) => {
-                if command.writes_eeprom() {
-                    cx.note_eeprom(command);
-                }
-                state.request = Some(Request::Status);
-                self.session.request(now, &command)
-            }
-            Some(_) => {
-                state.is_ending = true;
-                self.session.request_status(now)
-            }
-            None if is_heartbeat_due => self.session.request_status(now),
-            None => {
-                let sent = cx.write_frame(|frame| self.session.send(now, frame).ok().map(|()| 0));
-                self.state.has_unconfirmed_frames |= sent.is_some();
-                Ok(())
-            }
-        };
-        started.map_err(|cause| ErrorKind::Unsupported.because(cause))
-    }
-}
-
-impl State {
     fn take(&mut self, cx: &mut Context, event: ModbusEvent) -> Result<()> {
         match event {
-            ModbusEvent::Status(block) => {
-                self.has_answered = true;
-                (self.status_at, self.has_unconfirmed_frames) = (cx.now, false);
-                cx.block = Some(block);
-                cx.note_status(block.status(), cx.ledger.mark());
-                let failure = self.failure.take_if(|_| self.is_ending);
-                self.end_try(cx, failure.map_or(Ok(Answer::Done), Err));
-            }
+            ModbusEvent::Status(block) => self.take_status(cx, block),
             ModbusEvent::Failed { operation, error, .. } => {
+                trace!(cx, "{event}");
                 return self.take_failure(cx, operation, error, event);
             }
-            ModbusEvent::FramesPossiblyLost { at_most, cause, .. } => {
-                let kind = if cause == ModbusError::Timeout {
-                    ErrorKind::NoAnswer
-                } else {
-                    ErrorKind::Damaged
-                };
-                cx.report(Event::MaybeLost { frames: at_most as u64, cause: kind.because(cause) });
+            ModbusEvent::FramesPossiblyLost { at_most: frames @ 1.., cause, .. } => {
+                let is_silence = cause == ModbusError::Timeout;
+                let kind = if is_silence { ErrorKind::NoAnswer } else { ErrorKind::Damaged };
+                cx.report(Event::MaybeLost { frames: frames as u64, cause: kind.because(cause) });
             }
-            ModbusEvent::Noise(_)
-            | ModbusEvent::Unmatched { .. }
-            | ModbusEvent::Suppressed { .. } => {
-                cx.reports.note(log::Level::Debug, event);
+            ModbusEvent::Unmatched { .. } => {
+                self.stray = Some(event);
+                cx.reports.note(Level::Debug, event);
+            }
+            ModbusEvent::Noise(_) | ModbusEvent::Suppressed { .. } => {
+                cx.reports.note(Level::Debug, event);
             }
             ModbusEvent::Confirmed(command) if command.reboots() => cx.report(Event::Rebooting),
             ModbusEvent::ChangeUart(uart) => cx.follow_uart(uart),
@@ -144,6 +196,27 @@ impl State {
         Ok(())
     }
 
+    fn take_status(&mut self, cx: &mut Context, block: StatusBlock) {
+        if let Doing::Status { since, .. } = self.doing {
+            self.set_reply_time(cx, (2 * (cx.now - since)).max(self.reply_time * 3 / 4));
+        }
+        let mark = cx.ledger.mark();
+        (cx.block, self.stray) = (Some(block), None);
+        cx.note_status(block.status(), mark);
+        cx.ledger.confirm(mark);
+        self.end_status(cx, Ok(()));
+    }
+
+    fn end_status(&mut self, cx: &mut Context, result: Result<()>) {
+        self.contact = Contact::Made { status_at: cx.now };
+        if let Doing::Status { ends_request: true, .. } = self.end_operation(cx) {
+            let result = cx.ledger.settle_command().and(result);
+            (self.request, cx.answer) = (None, Some(result.map(|()| Answer::Done)));
+        } else if let Err(cause) = result {
+            cx.report(Event::BadLines { count: 1, cause });
+        }
+    }
+
     fn take_failure(
         &mut self,
         cx: &mut Context,
@@ -151,83 +224,112 @@ impl State {
         error: ModbusError,
         event: ModbusEvent,
     ) -> Result<()> {
-        let is_refusal = matches!(error, ModbusError::Refused(_));
-        let kind = if is_refusal { ErrorKind::Refused } else { ErrorKind::Damaged };
-        match operation {
-            ModbusOperation::Send(frame) => {
-                if error.may_have_acted() {
-                    cx.doubt(cx.ledger.mark(), kind, event);
-                } else {
-                    cx.refuse(Some(frame), event);
-                }
+        let kind = match error {
+            ModbusError::Refused(_) => ErrorKind::Refused,
+            ModbusError::Busy { .. } => ErrorKind::Stalled,
+            _ => ErrorKind::Damaged,
+        };
+        match (operation, self.doing) {
+            (ModbusOperation::Receive, _) => return self.take_failed_read(cx, error, event),
+            (ModbusOperation::Send(_), _) if error.may_have_acted() => {
+                self.end_operation(cx);
+                cx.doubt(cx.ledger.mark(), kind, event);
             }
-            ModbusOperation::Command(_) => self.failure = Some(cx.error(kind, event)),
-            // Silence ends the link by itself.
-            ModbusOperation::Status if error == ModbusError::LinkDown => {}
+            // The frame before it may still be in the output register, so one stays unsettled.
+            (ModbusOperation::Send(frame), _) => {
+                self.doing = Doing::Nothing;
+                cx.refuse(Some(frame), event);
+            }
+            (ModbusOperation::Command(_), _) => _ = cx.ledger.fail_command(cx.error(kind, event)),
             // Even an exception may be the answer to a program that had the port before.
-            ModbusOperation::Status if self.tries + 1 < TRIES => self.tries += 1,
-            ModbusOperation::Status if self.has_answered => {
-                (self.status_at, self.failure) = (cx.now, None);
-                self.end_try(cx, Err(cx.error(kind, event)));
+            (_, Doing::Status { ends_request, since, tries: tries @ ..TRIES })
+                if self.session.request_status(cx.now).is_ok() =>
+            {
+                self.doing = Doing::Status { ends_request, since, tries: tries + 1 };
+                self.set_reply_time(cx, 2 * self.reply_time);
             }
-            ModbusOperation::Receive if !is_refusal => {
-                cx.report(Event::MaybeLost { frames: 1, cause: kind.because(event) });
-            }
+            _ if cx.is_serving => self.end_status(cx, Err(cx.error(kind, event))),
             _ => return Err(cx.error(kind, format!("{event}; check the unit"))),
         }
         Ok(())
     }
 
-    fn end_try(&mut self, cx: &mut Context, answer: Result<Answer>) {
-        self.tries = 0;
-        if std::mem::take(&mut self.is_ending) {
-            (self.request, cx.answer) = (None, Some(answer));
+    /// A refused read leaves the frames in the FIFO, and the session tries again after a pause.
+    fn take_failed_read(
+        &self,
+        cx: &mut Context,
+        error: ModbusError,
+        event: ModbusEvent,
+    ) -> Result<()> {
+        let timeout = cx.connection.timeout();
+        match error {
+            _ if self.session.reads_refused_since().is_some_and(|at| at + timeout <= cx.now) => {
+                return Err(cx.error(ErrorKind::Refused, format!("for {timeout:?}, {event}")));
+            }
+            ModbusError::Refused(Exception::BUSY) => {}
+            ModbusError::Refused(_) => cx.report_bad_line(ErrorKind::Refused, event),
+            _ => {
+                cx.report(Event::MaybeLost { frames: 1, cause: ErrorKind::Damaged.because(event) })
+            }
         }
+        Ok(())
     }
 
     fn silence(&self, cx: &Context) -> Error {
-        let (unit, uart) = (cx.connection.modbus().unwrap_or_default(), cx.connection.uart);
-        let (kind, what) = if self.heard > 2 * self.written && !self.has_answered {
-            (ErrorKind::WrongBaudRate, "bytes came that are not Modbus replies")
-        } else {
-            (ErrorKind::NoAnswer, "the converter does not answer")
+        let (kind, what) = match self.contact {
+            Contact::Greeting { written, heard, .. } if heard > 2 * written => {
+                (ErrorKind::WrongBaudRate, "bytes came that are not Modbus replies")
+            }
+            _ => (ErrorKind::NoAnswer, "the converter does not answer"),
         };
-        let advice = "that it has power and is in Modbus slave mode";
-        cx.error(
-            kind,
-            format!("{what}; check the baud rate ({uart}), the unit ({unit}), and {advice}"),
-        )
+        let stray = self.stray.map(|stray| format!(" (there was {stray})")).unwrap_or_default();
+        let (unit, uart) = (self.session.unit(), cx.connection.uart);
+        let text = format!(
+            "{what}{stray}; check the baud rate ({uart}), the unit ({unit}), and that it has power \
+             and is in Modbus slave mode"
+        );
+        cx.error(kind, text)
     }
 }
 
 impl Link for Modbus {
     fn connect(&mut self, cx: &mut Context) {
         self.session.reset();
-        self.state = State::default();
+        self.set_reply_time(cx, REPLY_TIME);
+        (self.contact, self.doing) = (Contact::greeting(cx.now), Doing::Nothing);
+        (self.request, self.stray) = (None, None);
         self.read_only_what_is_wanted(cx);
         cx.dial_data_port();
     }
 
     fn disconnect(&mut self, cx: &mut Context, cause: &Error) {
+        // No more will be heard of a frame that the converter has confirmed.
+        if !matches!(self.end_operation(cx), Doing::Frame { .. }) {
+            cx.ledger.confirm(cx.ledger.mark());
+        }
         if let frames @ 1.. = self.session.frames_under_way() as u64 {
             cx.report(Event::MaybeLost { frames, cause: cause.clone() });
         }
     }
 
     fn handle_opened(&mut self, cx: &mut Context, _: Port) {
-        self.state.listens_until = cx.now + LISTEN;
+        self.contact = Contact::greeting(cx.now + LISTEN);
     }
 
-    fn handle_bytes(&mut self, cx: &mut Context, _: Port, mut bytes: &[u8]) -> Result<()> {
-        if self.state.listens_until <= cx.now {
-            self.state.heard = self.state.heard.saturating_add(bytes.len());
-            self.session.handle_bytes(cx.now, &mut bytes);
+    fn handle_bytes(&mut self, cx: &mut Context, _: Port, bytes: &[u8]) -> Result<()> {
+        match &mut self.contact {
+            Contact::Greeting { from, .. } if cx.now < *from => return Ok(()),
+            Contact::Greeting { heard, .. } => *heard = heard.saturating_add(bytes.len()),
+            Contact::Made { .. } => {}
         }
-        self.take_events(cx)
+        bytes.chunks(PIECE).try_for_each(|mut piece| {
+            self.session.handle_bytes(cx.now, &mut piece);
+            self.take_events(cx)
+        })
     }
 
     fn start(&mut self, _: &Context, request: Request) {
-        self.state.request = Some(request);
+        self.request = Some(request);
     }
 
     fn advance(&mut self, cx: &mut Context) -> Result<()> {
@@ -237,12 +339,14 @@ impl Link for Modbus {
         self.read_only_what_is_wanted(cx);
         self.session.handle_timeout(cx.now);
         self.take_events(cx)?;
-        if self.session.pending() == 0 {
+        if matches!(self.doing, Doing::Nothing) {
             self.start_operation(cx)?;
         }
         cx.wires.get(Port::Data).fill(|out| {
             let len = self.session.poll_bytes(out);
-            self.state.written = self.state.written.saturating_add(len);
+            if let Contact::Greeting { written, .. } = &mut self.contact {
+                *written += len;
+            }
             len
         });
         Ok(())
@@ -256,7 +360,7 @@ impl Link for Modbus {
     }
 
     fn is_ready(&self, _: &Context) -> bool {
-        self.state.has_answered
+        matches!(self.contact, Contact::Made { .. })
     }
 
     /// A write and a full read take turns, each through a USB adapter.
@@ -264,6 +368,7 @@ impl Link for Modbus {
         connection.wire_time(300) + 2 * LISTEN
     }
 
+    /// That lets only the next frame queue, which is enough to keep the line busy.
     fn cost(&self, cx: &Context, _: &Frame) -> Duration {
         self.frame_time(&cx.connection)
     }

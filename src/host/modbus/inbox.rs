@@ -27,7 +27,7 @@ pub(super) struct Inbox {
     /// Until then, an answer to the latest frame that was sent is likely to come.
     answer_due: Instant,
     /// When the first of the reads was refused, if all since have been.
-    refused_since: Option<Instant>,
+    pub refused_since: Option<Instant>,
     back_off: u64,
 }
 

@@ -145,6 +145,24 @@ impl ModbusSession {
     }
 }
 
+/// What only the engine of `converter` needs.
+#[cfg(feature = "converter")]
+impl<const QUEUE: usize> ModbusSession<QUEUE> {
+    /// Whether queued operations wait until a probe has been answered.
+    pub(crate) const fn is_probing(&self) -> bool {
+        self.probe.needed
+    }
+
+    /// Since when the converter has refused every read of its FIFO.
+    pub(crate) const fn reads_refused_since(&self) -> Option<Instant> {
+        self.inbox.refused_since
+    }
+
+    pub(crate) const fn set_timeout(&mut self, timeout: core::time::Duration) {
+        self.settings.timeout = crate::time::micros(timeout);
+    }
+}
+
 impl<const QUEUE: usize> ModbusSession<QUEUE> {
     /// Makes a session with the converter at `unit` in which `QUEUE` operations can wait, as in
     /// `ModbusSession::<32>::new_sized(unit)`.

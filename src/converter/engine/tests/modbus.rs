@@ -1,6 +1,11 @@
-//! What only a Modbus slave can tell: a reply that is lost, a busy bus, a refused status.
+//! A Modbus slave: lost replies, refusals, the answers that its manual leaves open, and the rates.
+
+#[path = "../../../../tests/machines/host_modbus/slave.rs"]
+mod slave;
 
 use super::*;
+use crate::ErrorState;
+use slave::{Slave, TooMany};
 
 #[test]
 fn a_frame_whose_confirmation_is_lost_is_reported_and_not_sent_again() {
@@ -36,7 +41,7 @@ fn a_read_without_a_reply_may_have_lost_its_frames() {
     line.run_for(ms(3000));
     assert!(matches!(
         &line.host.events[..],
-        [Event::MaybeLost { frames: 13, cause }] if cause.kind() == ErrorKind::NoAnswer
+        [Event::MaybeLost { frames: 1, cause }] if cause.kind() == ErrorKind::NoAnswer
     ));
 }
 
@@ -65,30 +70,6 @@ fn closing_at_any_moment_loses_no_frame_and_aborting_says_what_it_may_lose() {
         line.host = Host::new("I-7530A-MR@pty,modbus=1", false);
         line.run_for(ms(150));
         assert!((26 - received - line.host.frames().len()) as u64 <= maybe_lost, "{moment}");
-    }
-}
-
-#[test]
-fn a_status_is_asked_for_three_times() {
-    for (lost, failure) in [(2, None), (3, Some(ErrorKind::Damaged))] {
-        let mut line = opened(true, "receive=off");
-        let (job, mut delayed) = (submit(&mut line, Task::Status), 0);
-        // The session's probes are answered, so the link stays up.
-        let requests = |line: &Line<Host, Device>| {
-            let sent: Vec<_> = line.record.sent(Side::Host).iter().map(|it| it.value).collect();
-            sent.chunks(8)
-                .filter(|request| request.get(..6) == Some(&[1, 4, 7, 0x80, 0, 16]))
-                .count()
-        };
-        line.run_until(ms(4000), |line| {
-            if delayed < lost && requests(line) > delayed + 1 {
-                line.delay_next(Side::Device, ms(1000));
-                delayed += 1;
-            }
-            false
-        });
-        assert_eq!(kind(line.host.engine.poll_outcome(job).unwrap()), failure);
-        assert!(line.host.engine.is_up());
     }
 }
 
@@ -135,12 +116,219 @@ fn a_unit_that_refuses_the_status_is_no_converter() {
     assert!(cause.kind() == ErrorKind::Refused && cause.to_string().ends_with("check the unit"));
 }
 
+fn opened_to(slave: Slave, keys: &str) -> Line<Host, Slave> {
+    let host = Host::new(&format!("I-7530A-MR@pty,modbus=1,{keys}"), false);
+    let mut line = Line::new(1, host, slave);
+    open(&mut line).unwrap();
+    line
+}
+
+fn usual_slave() -> Slave {
+    Slave::new(TooMany::FilledUp, None)
+}
+
 #[test]
-fn a_refused_read_of_the_fifo_ends_the_link() {
-    let mut line = opened(true, "");
+fn every_slave_that_the_manual_allows_carries_every_frame_and_outlasts_a_lost_reply() {
+    for slave in Slave::each() {
+        let mut line = opened_to(slave, "timeout=400ms");
+        for (number, burst) in [1, 2, 5, 13, 30].into_iter().enumerate() {
+            if burst == 5 {
+                (line.device.refusal, line.device.refusals) = (|_, _| Some(0), 1);
+            }
+            line.device.offer(burst);
+            send(&mut line, number);
+            assert!(line.run_until(ms(300), |line| line.host.frames() == line.device.accepted));
+        }
+        run(&mut line, Task::Close).unwrap();
+        let Counts { unconfirmed, maybe_lost, .. } = line.host.counts();
+        let not_sent = missing(&[0, 1, 2, 3, 4].map(numbered), &line.device.sent);
+        assert_eq!((not_sent.len() as u64, unconfirmed + maybe_lost), (unconfirmed, 1));
+    }
+}
+
+#[test]
+fn a_status_is_asked_for_three_times() {
+    for (refusals, failure) in [(2, None), (3, Some(ErrorKind::Refused))] {
+        let mut line = opened_to(usual_slave(), "receive=off");
+        (line.device.refusal, line.device.refusals) = (|_, _| Some(4), refusals);
+        assert_eq!(kind(run(&mut line, Task::Status)), failure);
+        assert!(line.host.engine.is_up());
+    }
+}
+
+#[test]
+fn a_few_refusals_of_any_read_lose_neither_the_link_nor_a_frame() {
+    let refusals: [(fn(u16, u16) -> Option<u8>, u64); 4] = [
+        (|address, _| (address == 0).then_some(6), 0),
+        (|address, _| (address == 0).then_some(4), 3),
+        (|address, _| (address == 1920).then_some(6), 0),
+        (|address, _| (address == 1920).then_some(4), 1),
+    ];
+    for (refusal, reported) in refusals {
+        let mut line = opened_to(usual_slave(), "timeout=400ms");
+        (line.device.refusal, line.device.refusals) = (refusal, 3);
+        line.device.offer(1);
+        line.run_for(ms(200));
+        assert_eq!((line.device.refusals, line.host.frames()), (0, vec![numbered(0)]));
+        assert_eq!((line.host.counts().bad_lines, line.host.dials.len()), (reported, 1));
+    }
+}
+
+#[test]
+fn a_slave_that_refuses_for_the_timeout_loses_the_link_until_it_answers_again() {
+    let refusals: [fn(u16, u16) -> Option<u8>; 3] =
+        [|address, _| (address == 0).then_some(6), |_, _| Some(6), |_, _| Some(2)];
+    for (refusal, exception) in refusals.into_iter().zip([6, 6, 2]) {
+        let mut line = opened_to(usual_slave(), "reconnect=on,timeout=400ms,bitrate=125k");
+        line.device.refusal = refusal;
+        line.device.offer(3);
+        line.run_for(ms(3000));
+        let says_why = |event: &Event| matches!(event, Event::Down(cause) if cause.to_string().contains(&format!("exception {exception}")));
+        assert!(line.host.events.iter().any(says_why), "{:?}", line.host.events);
+        line.device.refusals = 0;
+        assert!(line.run_until(ms(3000), |line| line.host.frames() == line.device.accepted));
+    }
+}
+
+#[test]
+fn a_slave_that_gives_no_frame_though_it_counts_some_is_reported() {
+    let mut line = opened_to(usual_slave(), "timeout=400ms");
+    line.device.refusal = |address, _| (address == 0).then_some(3);
+    line.device.offer(3);
+    line.run_for(ms(200));
+    assert!(
+        line.host.notes("reading the FIFO failed: the converter answered with exception 3") > 0
+    );
+}
+
+#[test]
+fn a_command_waits_while_the_slave_is_busy_and_fails_if_it_is_refused() {
+    let mut line = opened_to(usual_slave(), "receive=off");
+    let restart = Task::Change(Change::RestartCan);
+    for (refusals, failure) in [(3, None), (usize::MAX, Some(ErrorKind::Stalled))] {
+        line.device.refusal = |address, _| (address == 256).then_some(6);
+        line.device.refusals = refusals;
+        assert_eq!(kind(run(&mut line, restart)), failure);
+    }
+    line.device.refusal = |address, _| (address == 256).then_some(3);
+    assert_eq!(kind(run(&mut line, restart)), Some(ErrorKind::Refused));
+}
+
+#[test]
+fn a_confirmed_frame_is_in_doubt_if_the_converter_is_bus_off_but_not_if_the_link_is_lost() {
+    let mut line = opened(true, "receive=off");
+    line.device.model.set_error_state(ErrorState::BusOff);
+    send(&mut line, 0);
+    run(&mut line, Task::Flush).unwrap();
+    assert_eq!((line.device.bus.sent.len(), line.host.counts().unconfirmed), (0, 1));
+
+    let mut line = opened(true, "receive=off");
+    (0..5).for_each(|number| drop(send(&mut line, number)));
+    line.run_until(MINUTE, |line| line.host.counts().sent == 3);
     line.power_cycle(Side::Device, MINUTE);
-    line.run_for(ms(50));
+    line.run_for(ms(4000));
+    let Counts { unconfirmed, unsent, .. } = line.host.counts();
+    assert_eq!((line.device.bus.sent.len(), unconfirmed, unsent), (2, 1, 2));
+}
+
+#[test]
+fn a_long_timeout_makes_a_lost_reply_no_dearer_and_still_suits_a_slow_network() {
+    let mut line = opened_to(usual_slave(), "receive=off,timeout=60s");
+    (line.device.refusal, line.device.refusals) = (|address, _| (address == 1920).then_some(0), 1);
+    send(&mut line, 0);
+    let start = line.now();
+    run(&mut line, Task::Flush).unwrap();
+    assert!(line.now() - start < ms(2100));
+
+    for latency in [1500, 2500, 5000, 9000] {
+        let host = Host::new("I-7530A-MR@pty,modbus=1,timeout=60s", false);
+        let mut line = Line::new(1, host, usual_slave());
+        line.trouble.host_latency = ms(latency);
+        open(&mut line).unwrap();
+        line.device.offer(1);
+        send(&mut line, 0);
+        line.run_for(2 * MINUTE);
+        assert_eq!(line.host.counts(), Counts { sent: 1, received: 1, ..Counts::default() });
+    }
+}
+
+/// A link at 115200 baud, with a bus that takes time.
+fn paced(latency: Duration) -> Line<Host, Device> {
+    let mut line = opened(true, "");
+    line.device.pace_bus(8);
+    line.trouble.host_latency = latency;
+    line
+}
+
+/// The frames sent and received in one second, once the traffic has run for half a second.
+fn rates(line: &mut Line<Host, Device>, sends: bool) -> [u64; 2] {
+    let [before, after] = [ms(500), ms(1000)].map(|time| {
+        line.run_until(time, |line| {
+            if sends {
+                send(line, 0);
+            }
+            false
+        });
+        [line.device.bus.sent.len() as u64, line.host.counts().received]
+    });
+    [after[0] - before[0], after[1] - before[1]]
+}
+
+#[test]
+fn the_median_round_trip_is_at_most_13_ms() {
+    // The first asks again at once, and the second at any moment between two polls.
+    for longest_pause in [Duration::ZERO, ms(40)] {
+        let mut line = paced(Duration::ZERO);
+        let mut times = [(); 21].map(|()| {
+            let (start, number) = (line.now(), line.device.bus.sent.len());
+            send(&mut line, number);
+            assert!(line.run_until(ms(50), |line| line.device.bus.sent.len() > number));
+            let answers_at = line.now() + ms(1);
+            line.device.bus.send_at(answers_at, numbered(number));
+            assert!(line.run_until(ms(50), |line| line.host.events.len() > number));
+            let (time, pause) = (line.now() - start, line.random.time_up_to(longest_pause));
+            line.run_for(pause);
+            time
+        });
+        times.sort();
+        assert!(times[10] <= ms(13), "{times:?}");
+    }
+}
+
+#[test]
+fn a_sender_that_listens_to_a_quiet_bus_gets_140_of_the_161_frames_a_second() {
+    let mut line = paced(Duration::ZERO);
+    let [sent, _] = rates(&mut line, true);
+    assert!((140..=161).contains(&sent), "{sent}");
+
     let now = line.now();
-    line.host.handle_bytes(now, &mut &REFUSAL[..]);
-    assert_eq!(kind(run(&mut line, Task::Status)), Some(ErrorKind::Refused));
+    line.device.offer(now, &numbered(0));
+    let has_come = |line: &mut Line<Host, Device>| {
+        send(line, 0) != Some(Ok(())) && !line.host.events.is_empty()
+    };
+    assert!(line.run_until(ms(80), has_come));
+}
+
+#[test]
+fn a_busy_bus_gives_at_least_90_percent_of_what_reading_13_records_at_every_poll_does() {
+    // Those rates were measured on this line, with and without a sender and a slow USB adapter.
+    for (latency, sends, of_13) in
+        [(0, false, 515), (0, true, 416), (16, false, 338), (16, true, 216)]
+    {
+        let mut line = paced(ms(latency));
+        let now = line.now();
+        line.device.bus.start_traffic(now, ms(1));
+        let [sent, received] = rates(&mut line, sends);
+        assert!(10 * received >= 9 * of_13 && (sent >= 14) == sends, "{sent} {received}");
+    }
+}
+
+#[test]
+fn a_bus_with_90_percent_of_that_rate_loses_no_frame() {
+    let mut line = paced(Duration::ZERO);
+    let now = line.now();
+    line.device.bus.start_traffic(now, Duration::from_secs(1) / 470);
+    line.run_for(ms(2000));
+    let backlog = line.device.bus.accepted.len() - line.host.frames().len();
+    assert!(line.device.bus.overflows == 0 && backlog < 60, "{backlog}");
 }
