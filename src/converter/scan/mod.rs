@@ -10,6 +10,7 @@ use std::{fmt, format, io, vec};
 use super::blocking::Port;
 use super::connection::Address;
 use super::engine::Dial;
+use super::engine::trace::{Direction, Form, Transfer};
 use super::event::Many;
 use super::{Connection, Converter, ErrorKind, Result};
 use crate::ascii::config::{CONFIG_PORT, DATA_PORT, Reply, Request};
@@ -32,6 +33,7 @@ const UNIT_TIME: Duration = Duration::from_millis(6);
 const LATENCY: Duration = Duration::from_millis(20);
 /// The most bytes that are kept from one step.
 const HEARD_BYTES: usize = 4096;
+const LOG_TARGET: &str = "icpdas_can::converter";
 
 /// A search for the baud rate, the checksum setting and the protocol of a converter.
 ///
@@ -175,7 +177,9 @@ impl Scan {
             if is_pointless {
                 continue;
             }
-            report(&Progress { done, total: steps.len(), step });
+            let progress = Progress { done, total: steps.len(), step };
+            log::trace!(target: LOG_TARGET, "{progress}");
+            report(&progress);
             // A port that lacks a speed is not at that speed.
             if step.uart != uart && port.set_uart(step.uart).is_err() {
                 continue;
@@ -190,7 +194,8 @@ impl Scan {
                 heard.clear();
             }
             uart = step.uart;
-            let clue = take_step(&port, step, &mut heard, &mut total_heard).map_err(lost)?;
+            let clue = take_step(&port, &self.address, step, &mut heard, &mut total_heard)
+                .map_err(lost)?;
             match clue {
                 Some(clue) if clue.is_answer() => {
                     return self.conclude(uart, clue.with(seen.map(|seen| seen.1)));
@@ -347,14 +352,20 @@ fn skip_old_bytes(port: &Port) -> io::Result<()> {
 /// Adds what comes during the step to `heard`, and stops early once that settles the matter.
 fn take_step(
     port: &Port,
+    address: &Address,
     step: Step,
     heard: &mut Vec<u8>,
     total: &mut usize,
 ) -> io::Result<Option<Clue>> {
     let start = Instant::now();
     let left = || Some(step.time.saturating_sub(start.elapsed())).filter(|left| !left.is_zero());
-    if let Some(probe) = step.probe {
-        port.write_all(&probe.bytes(), || start.elapsed() < step.time + REPLY_TIME)?;
+    let form = if matches!(step.probe, Some(Probe::Unit(_))) { Form::Hex } else { Form::Text };
+    let trace = |direction, bytes: &[u8]| {
+        log::trace!(target: LOG_TARGET, "{}", Transfer { address, direction, bytes, form });
+    };
+    if let Some(probe) = step.probe.map(Probe::bytes) {
+        trace(Direction::Write, &probe);
+        port.write_all(&probe, || start.elapsed() < step.time + REPLY_TIME)?;
     }
     let mut block = [0; 512];
     while let Some(left) = left() {
@@ -364,7 +375,9 @@ fn take_step(
             read => read?,
         };
         *total += len;
-        heard.extend(block.get(..len).unwrap_or_default());
+        let bytes = block.get(..len).unwrap_or_default();
+        trace(Direction::Read, bytes);
+        heard.extend(bytes);
         heard.drain(..heard.len().saturating_sub(HEARD_BYTES));
         let clue = Clue::find(heard, step.probe);
         if clue.is_some_and(|clue| clue.is_answer() || step.probe.is_none() && heard.len() > 100) {
