@@ -146,7 +146,8 @@ fn register() -> io::Result<()> {
 /// without `unsafe`.
 fn hangup() -> Option<c_int> {
     const SIGHUP: c_int = 1;
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    // Wine shows that file to a program for Windows, which has no such signal.
+    let status = std::fs::read_to_string("/proc/self/status").ok().filter(|_| cfg!(unix))?;
     let ignored = status.lines().find_map(|line| line.strip_prefix("SigIgn:"))?;
     let is_ignored = u128::from_str_radix(ignored.trim(), 16).ok()? & 1 << (SIGHUP - 1) != 0;
     (!is_ignored).then_some(SIGHUP)
