@@ -138,6 +138,8 @@ pub mod capacity;
 pub mod converter;
 pub mod device;
 pub mod ecan200fd;
+#[cfg(feature = "converter")]
+pub mod emulator;
 pub mod filter;
 pub mod host;
 pub mod i7565h;

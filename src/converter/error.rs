@@ -74,7 +74,7 @@ pub enum ErrorKind {
 }
 
 impl ErrorKind {
-    pub(super) fn because(self, text: impl fmt::Display) -> Error {
+    pub(crate) fn because(self, text: impl fmt::Display) -> Error {
         Error { kind: self, text: text.to_string().into() }
     }
 }

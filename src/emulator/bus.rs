@@ -16,15 +16,6 @@ pub(super) enum Node {
     Other,
 }
 
-/// A frame that has crossed the bus.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Carried {
-    pub frame: Frame,
-    pub from: Node,
-    /// When its last bit ended.
-    pub at: Instant,
-}
-
 #[derive(Clone, Copy, Debug)]
 struct Waiting {
     frame: Frame,
@@ -70,6 +61,11 @@ impl Bus {
         }
     }
 
+    /// Whether the controller holds a frame.
+    pub(super) const fn is_loaded(&self) -> bool {
+        self.converters.is_some()
+    }
+
     /// Drops the frame that the controller holds, as a power cut does.
     pub(super) const fn unload(&mut self) {
         self.converters = None;
@@ -93,14 +89,14 @@ impl Bus {
 
     /// Takes the next frame that has ended by `now`. After one of the converter's, `load` at its
     /// end lets the next compete for the bus without a gap.
-    pub(super) fn poll(&mut self, now: Instant) -> Option<Carried> {
+    pub(super) fn poll(&mut self, now: Instant) -> Option<(Node, Frame)> {
         let (from, end) = self.winner().filter(|&(_, end)| rounded_up(end) <= now)?;
         let Waiting { frame, .. } = match from {
             Node::Converter => self.converters.take()?.0,
             Node::Other => self.others.pop_front()?,
         };
         self.free_at = end;
-        Some(Carried { frame, from, at: rounded_up(end) })
+        Some((from, frame))
     }
 
     fn time_of(&self, frame: &Frame) -> Duration {

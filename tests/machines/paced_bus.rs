@@ -88,7 +88,9 @@ fn a_full_bus_carries_what_its_bits_allow() {
     for rate in [Bitrate::K10, Bitrate::K125, Bitrate::K800, Bitrate::M1] {
         let mut line = i7540d(rate);
         say(&mut line.host, own);
-        others.iter().for_each(|&frame| line.device.bus.send_at(Instant::ZERO, frame));
+        for &frame in others {
+            line.device.bus.send_at(Instant::ZERO, frame);
+        }
         line.run_until(ms(9000), |Line { device: Module { bus, .. }, .. }| {
             bus.sent == own && bus.accepted == others
         });
@@ -119,7 +121,10 @@ fn a_uart_that_outruns_the_bus_overflows_the_buffer() {
         (0..100).for_each(|_| line.device.bus.send_at(Instant::ZERO, frame("000#")));
         say(&mut line.host, &frames[1..]);
         line.run_for(ms(200));
-        assert_eq!(missing(&frames[1..], &line.device.bus.sent), Vec::from_iter(buffer + 1..99));
+        assert_eq!(
+            missing(&frames[1..], &line.device.bus.sent),
+            (buffer + 1..99).collect::<Vec<_>>()
+        );
         assert!(line.device.model.status().has_uart_overflow());
         assert!(line.device.events.contains(&SerialEvent::FramesDropped(1)));
     }

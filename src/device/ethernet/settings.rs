@@ -297,7 +297,7 @@ impl EthernetSettings {
         self.model().bitrate_code(self.can.bitrate()).unwrap_or_default()
     }
 
-    pub(super) const fn pair_link(&self) -> Option<EthernetPairLink> {
+    pub(crate) const fn pair_link(&self) -> Option<EthernetPairLink> {
         let ip = self.pair_address.ip();
         match (self.pair.is_enabled(), self.pair.transport(), self.pair.role()) {
             (false, ..) => None,

@@ -11,7 +11,7 @@ use icpdas_can::device::{EthernetEvent, Reception, SerialEvent};
 use icpdas_can::{BitrateSetting, Frame, Instant};
 
 use super::numbered;
-use paced::{Carried, Node};
+use paced::Node;
 
 /// The CAN bus behind a device model. It takes any number of frames at once, until it is paced.
 #[derive(Debug, Default)]
@@ -95,7 +95,7 @@ impl Bus {
             if !self.is_stuck {
                 self.wire.load(self.now, &mut poll);
             }
-            let Carried { frame, from, at } = self.wire.poll(self.now)?;
+            let (at, (from, frame)) = (self.wire.deadline()?, self.wire.poll(self.now)?);
             if from == Node::Other {
                 return Some(frame);
             }

@@ -8,6 +8,3 @@ mod route;
 mod routes;
 mod running;
 mod settings;
-#[allow(dead_code, reason = "the pace is tested through the program")]
-#[path = "../../../src/bin/icpdas/emulate/wire.rs"]
-mod wire;

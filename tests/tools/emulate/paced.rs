@@ -3,35 +3,7 @@
 use std::net::Shutdown;
 use std::time::{Duration, Instant};
 
-use super::wire::{Wire, as_heard};
 use crate::program::{Program, config};
-
-#[test]
-fn a_wire_keeps_the_baud_rate_exactly() {
-    let at = icpdas_can::Instant::from_micros;
-    let mut wire = Wire::new("115200 8E2".parse().unwrap());
-    let mut arrivals = Vec::new();
-    for step in 0..2000 {
-        wire.put(at(step * 1000), &vec![0; wire.room()]);
-        wire.deliver(at(step * 1000), |time, _| {
-            arrivals.push(time.as_micros());
-            true
-        });
-    }
-    // Twelve bits a character make 9,600 characters a second.
-    assert_eq!(arrivals[0], 104);
-    assert!(arrivals[9599].abs_diff(1_000_000) < 10, "{}", arrivals[9599]);
-}
-
-/// Worked out on paper from the waveform: a start bit, the data from its lowest bit, a stop bit.
-#[test]
-fn a_wrong_speed_gives_what_a_uart_would_sample() {
-    assert_eq!(as_heard(b"t1230\r", 115_200, 117_000), b"t1230\r");
-    assert_eq!(as_heard(&[0xFF], 9600, 19_200), [0xFE]);
-    assert_eq!(as_heard(&[0x55], 9600, 19_200), [0x66, 0xE6]);
-    assert_eq!(as_heard(&[0x00], 19_200, 9600), [0xF8]);
-    assert_eq!(as_heard(b"S\r", 1200, 115_200), [0; 7]);
-}
 
 #[test]
 fn frames_take_their_time_in_both_directions() {

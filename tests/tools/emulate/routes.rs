@@ -2,9 +2,10 @@
 
 use std::net::Ipv4Addr;
 
-use icpdas_can::device::EthernetPairLink::{self, TcpClient, TcpServer, Udp};
+use icpdas_can::device::EthernetPairLink::{self, TcpClient, Udp};
+use icpdas_can::emulator::PairRoute;
 
-use super::route::{PairFlags, Route};
+use super::route::PairFlags;
 
 #[derive(clap::Parser)]
 struct Args {
@@ -12,10 +13,10 @@ struct Args {
     pair: PairFlags,
 }
 
-fn route(args: &str, wanted: EthernetPairLink) -> Result<Option<Route>, String> {
+fn route(args: &str, wanted: EthernetPairLink) -> Result<PairRoute, String> {
     let args: Args =
         clap::Parser::parse_from(["emulate"].into_iter().chain(args.split_whitespace()));
-    args.pair.route(Ipv4Addr::LOCALHOST.into(), Some(wanted))
+    args.pair.route(Ipv4Addr::LOCALHOST.into(), wanted)
 }
 
 fn at<T: std::str::FromStr<Err: std::fmt::Debug>>(address: &str) -> T {
@@ -30,15 +31,14 @@ fn only_a_chosen_address_is_dialled() {
             assert!(route(args, link(at("192.0.2.1:1"))).unwrap_err().contains("loopback"));
         }
     }
-    assert_eq!(route("--pair-to 127.0.0.2", TcpServer), Ok(None));
 }
 
 #[test]
 fn flags_give_the_ports_and_the_further_peers() {
     let (saved, two) =
         (at("127.0.0.2:1"), "--pair-port 2 --pair-to 127.0.0.2 --pair-to 127.0.0.3:3");
-    assert_eq!(route("", TcpClient(saved)), Ok(Some(Route::Tcp(at("127.0.0.2:1")))));
+    assert_eq!(route("", TcpClient(saved)), Ok(PairRoute::Tcp(at("127.0.0.2:1"))));
     let (local, peers) = (at("127.0.0.1:2"), vec![at("127.0.0.2:2"), at("127.0.0.3:3")]);
-    assert_eq!(route(two, Udp(saved)), Ok(Some(Route::Udp { local, peers })));
+    assert_eq!(route(two, Udp(saved)), Ok(PairRoute::Udp(local, peers)));
     assert!(route(two, TcpClient(saved)).unwrap_err().contains("give --pair-to once"));
 }

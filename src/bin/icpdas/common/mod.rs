@@ -11,11 +11,8 @@ pub mod hex;
 pub mod interrupt;
 pub mod line_flags;
 pub mod lines;
-pub mod link;
 pub mod log;
 pub mod progress;
-#[cfg_attr(not(unix), path = "no_pty.rs")]
-pub mod pty;
 mod stamp;
 pub mod text;
 pub mod throttle;

@@ -1,79 +1,79 @@
-//! Stdin and stdout as a CAN bus.
+//! Stdin and stdout as the other nodes on an emulator's bus.
 //!
-//! Neither blocks the main loop, or two emulators with their buses piped together could each wait
-//! for the other.
+//! Each has a thread, or two emulators with their buses piped together could wait for each other.
 
-use std::collections::VecDeque;
-use std::sync::mpsc::{self, Receiver};
-use std::{io, iter, thread};
+use std::io::{self, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::thread;
+use std::time::{Duration, Instant};
 
-use icpdas_can::Frame;
+use icpdas_can::emulator::Emulator;
 
-use crate::common::{candump, link::Outlet, note};
+use crate::common::{Outcome, candump, interrupt::Interrupt, note};
 
-/// The most frames for one turn of the main loop. Every I-7540D client has room for as many.
-const BATCH: usize = 256;
+/// How often the main thread looks for a signal.
+const TICK: Duration = Duration::from_millis(25);
+/// At the end, a stdout that takes nothing for so long is given up.
+const STALL: Duration = Duration::from_secs(2);
+/// The most frames in one write, so that a slow reader is seen to move.
+const BATCH: u64 = 128;
 
-pub struct Bus {
-    stdin: Receiver<Frame>,
-    batch: VecDeque<Frame>,
-    stdout: Outlet,
-    received: u64,
-    sent: usize,
-}
+/// Runs until a signal comes or stdout fails, and says what was carried.
+pub fn serve(emulator: Emulator, interrupt: &Interrupt) -> Outcome {
+    let shared = Arc::new((emulator, AtomicU64::new(0)));
+    let (for_stdin, for_stdout) = (Arc::clone(&shared), Arc::clone(&shared));
+    thread::spawn(move || read_stdin(&for_stdin.0));
+    let writer = thread::spawn(move || write_stdout(&for_stdout.0, &for_stdout.1));
+    while !interrupt.has_come() {
+        if writer.is_finished() {
+            let cause = writer.join().map_err(|_| "cannot write to stdout")?.unwrap_err();
+            return Err(cause.into());
+        }
+        thread::sleep(TICK);
+    }
 
-impl Bus {
-    pub fn open() -> Self {
-        let (main, (sender, stdin)) = (thread::current(), mpsc::sync_channel(4 * BATCH));
-        thread::spawn(move || {
-            let outcome = candump::for_each_frame(io::stdin(), &mut io::sink(), |_, entry| {
-                sender.send(entry.frame)?;
-                main.unpark();
-                Ok(())
-            });
-            if let Err(cause) = outcome {
-                note!("stdin: {cause}");
-            }
-        });
-        Self {
-            stdin,
-            batch: VecDeque::new(),
-            stdout: Outlet::new(io::stdout()),
-            received: 0,
-            sent: 0,
+    let (counts, written) = (shared.0.counts(), || shared.1.load(Ordering::Relaxed));
+    let mut progress = (written(), Instant::now());
+    while progress.0 < counts.to_bus && progress.1.elapsed() < STALL && !writer.is_finished() {
+        thread::sleep(Duration::from_millis(1));
+        if written() > progress.0 {
+            progress = (written(), Instant::now());
         }
     }
+    note!(
+        "frames: {} to the bus, {} from it, {} lost",
+        counts.to_bus,
+        counts.from_bus,
+        counts.lost
+    );
+    Ok(interrupt.obey())
+}
 
-    /// Takes in the frames for this turn. It comes before new clients are accepted, so that none
-    /// misses a frame that was written after it connected.
-    ///
-    /// Fails once stdout has.
-    pub fn begin_turn(&mut self) -> io::Result<()> {
-        self.batch.extend(self.stdin.try_iter().take(BATCH - self.batch.len()));
-        let failed = |kind| Err(io::Error::new(kind, format!("cannot write to stdout: {kind}")));
-        self.stdout.failure().map_or(Ok(()), failed)
+fn read_stdin(emulator: &Emulator) {
+    let outcome = candump::for_each_frame(io::stdin(), &mut io::sink(), |_, entry| {
+        Ok(emulator.send(&entry.frame)?)
+    });
+    if let Err(cause) = outcome {
+        note!("stdin: {cause}");
     }
+}
 
-    pub fn receive(&mut self) -> Option<Frame> {
-        self.batch.pop_front().inspect(|_| self.received += 1)
-    }
-
-    pub fn has_room(&self) -> bool {
-        self.stdout.has_room()
-    }
-
-    /// If there is room, sends all that `poll` gives. Returns whether it gave any.
-    pub fn send(&mut self, poll: impl FnMut() -> Option<Frame>) -> bool {
-        let frames = iter::from_fn(poll).take(if self.has_room() { usize::MAX } else { 0 });
-        let frames = frames.inspect(|_| self.sent += 1);
-        let lines: String = frames.map(|frame| frame.to_string() + "\n").collect();
-        self.stdout.push(lines.as_bytes());
-        !lines.is_empty()
-    }
-
-    /// Writes what waits for stdout, and says what was carried.
-    pub fn close(self, lost: u64) {
-        self.stdout.drain();
-        note!("frames: {} to the bus, {} from it, {lost} lost", self.sent, self.received);
+/// It ends only by failing.
+fn write_stdout(emulator: &Emulator, written: &AtomicU64) -> io::Result<std::convert::Infallible> {
+    let (mut stdout, mut lines) = (io::stdout().lock(), Vec::new());
+    loop {
+        let mut count = 0;
+        while count < BATCH {
+            let patience = if count == 0 { Duration::MAX } else { Duration::ZERO };
+            let Some(frame) = emulator.recv_timeout(patience)? else { break };
+            writeln!(lines, "{frame}")?;
+            count += 1;
+        }
+        stdout.write_all(&lines).and_then(|()| stdout.flush()).map_err(|cause| {
+            io::Error::new(cause.kind(), format!("cannot write to stdout: {}", cause.kind()))
+        })?;
+        lines.clear();
+        written.fetch_add(count, Ordering::Relaxed);
     }
 }

@@ -4,6 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 
 use icpdas_can::ascii::config::PairAddress;
 use icpdas_can::device::EthernetPairLink;
+use icpdas_can::emulator::PairRoute;
 
 #[derive(clap::Args, Clone, Debug, Default, PartialEq)]
 #[allow(clippy::struct_field_names, reason = "the fields name the flags")]
@@ -32,22 +33,12 @@ fn parse_peer(text: &str) -> Result<(IpAddr, Option<u16>), &'static str> {
     with_port.or(text.parse().map(|ip| (ip, None))).or(Err("expected IP or IP:PORT"))
 }
 
-#[derive(Debug, PartialEq)]
-pub enum Route {
-    Tcp(SocketAddr),
-    Udp { local: SocketAddr, peers: Vec<SocketAddr> },
-}
-
 impl PairFlags {
     /// Only an address that somebody chose is dialled, and a client of an emulator on loopback
     /// cannot point it at the network.
-    pub fn route(
-        &self,
-        host: IpAddr,
-        wanted: Option<EthernetPairLink>,
-    ) -> Result<Option<Route>, String> {
-        let Some(EthernetPairLink::TcpClient(saved) | EthernetPairLink::Udp(saved)) = wanted else {
-            return Ok(None);
+    pub fn route(&self, host: IpAddr, wanted: EthernetPairLink) -> Result<PairRoute, String> {
+        let (EthernetPairLink::TcpClient(saved) | EthernetPairLink::Udp(saved)) = wanted else {
+            return Err("this end of a pair link does not dial".into());
         };
         let (ip, port) = (IpAddr::V4(*saved.ip()), self.pair_port.unwrap_or(saved.port()));
         let refuse = |why| Err(format!("no pair link to {ip}, {why}"));
@@ -62,10 +53,8 @@ impl PairFlags {
             vec![(ip, port).into()]
         };
         match (wanted, &peers[..]) {
-            (Some(EthernetPairLink::Udp(_)), _) => {
-                Ok(Some(Route::Udp { local: (host, port).into(), peers }))
-            }
-            (_, &[peer]) => Ok(Some(Route::Tcp(peer))),
+            (EthernetPairLink::Udp(_), _) => Ok(PairRoute::Udp((host, port).into(), peers)),
+            (_, &[peer]) => Ok(PairRoute::Tcp(peer)),
             _ => refuse("since TCP has one other end: give --pair-to once"),
         }
     }

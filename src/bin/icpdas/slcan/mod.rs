@@ -4,13 +4,14 @@ mod adapter;
 mod wire;
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
 use icpdas_can::converter::{self, Connection, Converter, QUEUE_LIMIT};
+use icpdas_can::emulator::serve::{Alarm, Endpoint, Stream, Watch};
 
-use crate::common::endpoint::EndpointFlags;
-use crate::common::link::{self, Link};
+use crate::common::endpoint::{EndpointFlags, announce};
 use crate::common::{Outcome, interrupt::Interrupt, note};
 use crate::conn;
 use adapter::Adapter;
@@ -34,6 +35,8 @@ get frames that were meant for it. With --listen, each client starts afresh.";
 const READ_AHEAD: usize = 1 << 20;
 /// So many events are taken in one turn, so that the client is served during a burst too.
 const BATCH: usize = 256;
+/// How often the loop looks for a signal.
+const TICK: Duration = Duration::from_millis(25);
 
 pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
     conn::check_receives(connection)?;
@@ -43,8 +46,9 @@ pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
         conn::status(&can)?;
     }
     let interrupt = Interrupt::catch()?;
-    wake_on_events(&can);
-    let mut endpoint = flags.open("slcan", 115_200)?;
+    let alarm = wake_on_events(&can)?;
+    let mut endpoint = flags.address()?.map_or_else(|| Endpoint::pty(115_200), Endpoint::listen)?;
+    announce("slcan", &endpoint.place());
     let (mut adapter, mut input) = (Adapter::new(&can), Input::default());
     let read_ahead = if flags.pty { 1 } else { READ_AHEAD };
     while !interrupt.has_come() {
@@ -57,11 +61,11 @@ pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
         if let Some(client) = &mut client {
             input.read(client, read_ahead);
             // A slow client is waited for. One that has stopped reading loses its answers.
-            let line = if client.outlet().is_catching_up() { None } else { input.next_line() };
+            let line = if client.is_catching_up() { None } else { input.next_line() };
             if let Some(line) = line {
                 let answer = adapter.answer(&line);
-                if client.outlet().has_room() {
-                    client.outlet().push(answer.as_bytes());
+                if client.has_room() {
+                    client.push(answer.as_bytes());
                 }
                 is_busy = true;
             }
@@ -72,16 +76,18 @@ pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
         if let Some(client) = client {
             deliver(&mut adapter, client);
             // The frames that came before a failure are still delivered.
-            collected.inspect_err(|_| client.outlet().drain())?;
+            collected.inspect_err(|_| drain(&mut adapter, client, &alarm))?;
         } else {
             collected?;
         }
-        if !is_busy {
+        if !is_busy && !endpoint.is_ready_to_change() {
             // Until now, the client's next line could be the one that opens the channel.
             if !adapter.is_open() {
                 adapter.forget_frames();
             }
-            link::wait(None);
+            let mut watch = Watch::default();
+            endpoint.watch(&mut watch);
+            alarm.wait(watch, Some(TICK));
         }
     }
 
@@ -91,35 +97,42 @@ pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
     let _ = can.close();
     let _ = adapter.collect(QUEUE_LIMIT);
     if let Some(client) = endpoint.client() {
-        while deliver(&mut adapter, client) || client.outlet().is_catching_up() {
-            link::wait(Some(Duration::from_millis(1)));
-        }
-        client.outlet().drain();
+        drain(&mut adapter, client, &alarm);
     }
     adapter.tally().report(&can);
     Ok(interrupt.obey())
 }
 
-/// Ends this thread's [`link::wait`] whenever the converter has news.
-fn wake_on_events(can: &Converter) {
-    let (mut events, owner) = (can.subscribe(), thread::current());
+/// An alarm that rings whenever the converter has news.
+fn wake_on_events(can: &Converter) -> std::io::Result<Arc<Alarm>> {
+    let alarm = Arc::new(Alarm::new()?);
+    let (mut events, rung) = (can.subscribe(), Arc::clone(&alarm));
     thread::spawn(move || -> converter::Result<()> {
         loop {
             let event = events.recv_event();
             // One event is enough to wake for, so a new queue drops the rest.
             events = events.subscribe();
-            owner.unpark();
+            rung.ring();
             event?;
         }
     });
+    Ok(alarm)
+}
+
+/// Gives the client all that is left for it, unless it stalls.
+fn drain(adapter: &mut Adapter<'_>, client: &mut Stream, alarm: &Alarm) {
+    while deliver(adapter, client) || client.is_writing() {
+        client.write();
+        alarm.wait(Watch::default(), Some(Duration::from_millis(1)));
+    }
 }
 
 /// Gives the client as much as it has room for, and returns whether that was anything.
-fn deliver(adapter: &mut Adapter<'_>, client: &Link) -> bool {
+fn deliver(adapter: &mut Adapter<'_>, client: &mut Stream) -> bool {
     let mut has_delivered = false;
-    while client.outlet().has_room() {
+    while client.has_room() {
         let Some(line) = adapter.next_report() else { break };
-        client.outlet().push(line.as_bytes());
+        client.push(line.as_bytes());
         has_delivered = true;
     }
     has_delivered
@@ -133,10 +146,12 @@ struct Input {
 }
 
 impl Input {
-    fn read(&mut self, client: &mut Link, limit: usize) {
+    fn read(&mut self, client: &mut Stream, limit: usize) {
         while self.unread.len() < limit
             && client.receive(|bytes| self.unread.extend(std::mem::take(bytes)))
-        {}
+        {
+            client.read();
+        }
     }
 
     fn next_line(&mut self) -> Option<Vec<u8>> {
