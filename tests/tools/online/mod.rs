@@ -9,6 +9,7 @@ mod sending;
 mod settings;
 mod signals;
 mod slcan;
+mod slcan_recovery;
 mod socketcan;
 mod trace;
 mod waiting;

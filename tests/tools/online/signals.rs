@@ -90,17 +90,29 @@ fn a_second_ctrl_c_ends_at_once() {
 }
 
 #[test]
-fn a_sender_whose_converter_has_fallen_silent_gives_up() {
-    let converter = Faulty::new();
-    let args = format!("send I-7530@{},timeout=600s 123# --every 50", converter.address);
-    let mut send = Program::start("icpdas", &args);
-    converter.wait_for("t1230");
-    converter.show("");
-    sleep(Duration::from_millis(300));
-    signal(&send, Signal::TERM);
-    send.said("frames: ");
-    assert!(send.said("").contains("may"));
-    expect_end_by(&mut send, Signal::TERM);
+fn a_tool_whose_converter_has_fallen_silent_gives_up() {
+    let started = [("send", "123# --every 50"), ("bridge", "--listen 0")].map(|(tool, args)| {
+        let converter = Faulty::new();
+        let args = format!("{tool} I-7530@{},timeout=600s {args}", converter.address);
+        let mut program = Program::start("icpdas", &args);
+        let mut client = (tool == "bridge").then(|| program.connect("slcan"));
+        let mut send_a_frame = || {
+            if let Some(client) = &mut client {
+                client.send("O\rt1230\r").expect("\rz\r");
+            }
+            converter.wait_for("t1230");
+        };
+        send_a_frame();
+        converter.show("");
+        send_a_frame();
+        signal(&program, Signal::TERM);
+        (program, converter)
+    });
+    for (mut program, _converter) in started {
+        program.said("because the converter does not answer");
+        program.said("frames: ");
+        expect_end_by(&mut program, Signal::TERM);
+    }
 }
 
 #[test]

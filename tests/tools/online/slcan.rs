@@ -9,7 +9,7 @@ use crate::program::{Client, Program, open_pty};
 
 /// Runs `test` on each name's bridge, and checks what the converter is sent but status requests.
 #[track_caller]
-fn check(test: impl Fn(&mut Client, &Faulty), sent: &[&str]) {
+pub fn check(test: impl Fn(&mut Client, &Faulty), sent: &[&str]) {
     for (name, args) in [
         ("icpdas", "bridge I-7530@{},timeout=30s --listen 0"),
         ("slcan_bridge", "--connect {} --timeout 30 --listen 0"),
@@ -24,7 +24,7 @@ fn check(test: impl Fn(&mut Client, &Faulty), sent: &[&str]) {
 
 /// Each line has to get its answer, where `!` is a bell and every other answer ends in CR.
 #[track_caller]
-fn talk(client: &mut Client<impl Read + Write>, script: &[(&str, &str)]) {
+pub fn talk(client: &mut Client<impl Read + Write>, script: &[(&str, &str)]) {
     for &(line, answer) in script {
         let answer = if answer == "!" { "\x07".into() } else { format!("{answer}\r") };
         client.send(format!("{line}\r")).expect(answer);

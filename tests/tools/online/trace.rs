@@ -45,6 +45,7 @@ fn every_tool_that_opens_a_converter_takes_the_flag() {
     {
         assert!(asks(&succeed(tool, &bench, &format!("--trace {args}")).1), "{tool}");
     }
+    assert!(asks(&run("icpdas", &format!("scan {} --active --trace", bench.address())).2));
     let flags = format!("--connect {} --timeout 30 --trace", bench.address());
     assert!(asks(&run("monitor", &format!("{flags} status")).2));
     assert!(asks(&start("bridge", &bench, "--listen 0 --trace").said(" write ")));

@@ -16,7 +16,7 @@ use socketcan::{CanErrorFrame, CanFdSocket, CanFrame, ShouldRetry, Socket, Socke
 
 use super::link_kind;
 use crate::common::{Fallible, Outcome, interrupt::Interrupt, note};
-use crate::conn::trouble::{self, Complaints, Trouble};
+use crate::conn::trouble::{self, Trouble};
 use crate::conn::{self, GLANCE, tally::Tally};
 
 /// So many frames wait for the converter. A virtual interface cannot hold a sender back, and this
@@ -88,7 +88,6 @@ fn explain(name: &str, cause: &io::Error) -> String {
 impl Bridge<'_> {
     /// Only reads, so that the socket is emptied however slow the converter is.
     fn read_interface(&self, queue: &SyncSender<Frame>) -> io::Result<()> {
-        let mut complaints = Complaints::default();
         // After Ctrl-C it takes what the socket holds, but does not follow a flood for ever.
         let mut last_reads = 2 * QUEUE;
         while !self.has_failed.load(Relaxed) && last_reads > 0 {
@@ -106,12 +105,12 @@ impl Bridge<'_> {
             match AnyFrame::try_from(frame) {
                 Ok(AnyFrame::Classic(frame)) if queue.try_send(frame).is_ok() => continue,
                 Ok(AnyFrame::Classic(frame)) => {
-                    complaints.tell(frame, "frames come faster than the converter takes them");
+                    trouble::refuse(frame, "frames come faster than the converter takes them");
                 }
                 Ok(frame) => {
-                    complaints.tell(frame, "it is a CAN FD frame, and the converter has no CAN FD");
+                    trouble::refuse(frame, "it is a CAN FD frame, and the converter has no CAN FD");
                 }
-                Err(cause) => complaints.tell("a frame", cause),
+                Err(cause) => trouble::refuse("a frame", cause),
             }
             self.unsent.fetch_add(1, Relaxed);
         }
@@ -120,13 +119,12 @@ impl Bridge<'_> {
 
     /// Ends the link when the interface is read no more, and the queue has been sent.
     fn feed_converter(&self, queued: &Receiver<Frame>) {
-        let mut complaints = Complaints::default();
         for frame in queued {
             if self.has_failed.load(Relaxed) {
                 break;
             }
             if let Err(cause) = self.can.send(&frame) {
-                complaints.tell(frame, &cause);
+                trouble::refuse(frame, &cause);
                 self.unsent.fetch_add(1, Relaxed);
                 // Each further frame would hold up the end for another timeout.
                 if cause.kind() == converter::ErrorKind::Stalled && self.interrupt.has_come() {
@@ -144,7 +142,6 @@ impl Bridge<'_> {
         let is_virtual =
             link_kind::of(self.name).is_some_and(|kind| kind == "vcan" || kind == "vxcan");
         let (mut state, mut lost, mut checked_at) = (ErrorState::Active, 0, Instant::now());
-        let mut complaints = Complaints::default();
         let (mut is_stalled, mut ending_since) = (false, None);
         let mut report = |trouble| -> Fallible {
             let frame = error_frame(trouble, &mut state)?;
@@ -158,7 +155,7 @@ impl Bridge<'_> {
                 let patience = if is_stalled || is_late { Duration::ZERO } else { GLANCE };
                 is_stalled = !self.write(frame.into(), patience)?;
                 if is_stalled {
-                    complaints.tell(frame, format_args!("{} takes no more frames", self.name));
+                    trouble::refuse(frame, format_args!("{} takes no more frames", self.name));
                     tally.lost += 1;
                 } else {
                     tally.received += 1;
@@ -175,7 +172,7 @@ impl Bridge<'_> {
                     report(Trouble::LostOutput)?;
                 }
                 if self.kernel_drops() > 0 && lost > before {
-                    complaints.tell("frames", "the socket was full; raise net.core.rmem_max");
+                    trouble::refuse("frames", "the socket was full; raise net.core.rmem_max");
                 }
             }
         }

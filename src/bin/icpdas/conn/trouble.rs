@@ -46,13 +46,3 @@ pub fn refuse(what: impl Display, cause: impl Display) {
     let cause = cause.to_string();
     throttle::tell(&cause, format_args!("refused {what}: {cause}"));
 }
-
-#[derive(Default)]
-pub struct Complaints(());
-
-impl Complaints {
-    #[allow(clippy::unused_self, reason = "its callers are moving to `refuse`")]
-    pub fn tell(&mut self, what: impl Display, cause: impl Display) {
-        refuse(what, cause);
-    }
-}

@@ -6,10 +6,11 @@ use std::time::{Duration, Instant};
 use icpdas_can::converter::{self, Converter, QUEUE_LIMIT};
 use icpdas_can::{Bitrate, ErrorState, Frame};
 
+use super::rate::Rate;
 use super::wire::{self, Command};
-use crate::common::{Fallible, note};
-use crate::conn::tally::Tally;
-use crate::conn::trouble::{self, Complaints, Trouble};
+use crate::common::{Fallible, interrupt::Interrupt, note};
+use crate::conn::tally::{Deadline, Tally};
+use crate::conn::trouble::{self, Trouble};
 
 /// So many reports wait for a slow client. That is over a second of a full bus at 1M.
 const REPORTS: usize = 32 * 1024;
@@ -26,9 +27,7 @@ enum Channel {
 #[derive(Default)]
 struct Client {
     channel: Channel,
-    /// The latest bit rate was refused. Clients rarely check for that, and would go on to disturb
-    /// the bus at another rate.
-    is_rate_wrong: bool,
+    rate: Rate,
     is_silent: bool,
     timestamps: bool,
     /// The error state that it was last told of.
@@ -54,12 +53,12 @@ pub struct Adapter<'a> {
     /// The flags that have been set since `F` last read them.
     flags: u8,
     start: Instant,
-    complaints: Complaints,
     tally: Tally,
+    deadline: Deadline,
 }
 
 impl<'a> Adapter<'a> {
-    pub fn new(can: &'a Converter) -> Self {
+    pub fn new(can: &'a Converter, interrupt: Interrupt) -> Self {
         Self {
             can,
             client: Client::default(),
@@ -68,8 +67,8 @@ impl<'a> Adapter<'a> {
             collected: 0,
             flags: 0,
             start: Instant::now(),
-            complaints: Complaints::default(),
             tally: Tally::default(),
+            deadline: Deadline::new(interrupt, can),
         }
     }
 
@@ -125,7 +124,7 @@ impl<'a> Adapter<'a> {
             // The link goes on counting frames, but spends no memory on them.
             self.is_full = true;
             self.can.set_filter(&[]);
-            self.complaints.tell("frames from the bus", "the client does not read them in time");
+            trouble::refuse("frames from the bus", "the client does not read them in time");
             return self.note_trouble(Trouble::LostInput);
         }
         self.collected += 1;
@@ -147,6 +146,7 @@ impl<'a> Adapter<'a> {
             match report.or_else(latest)? {
                 Report::Frame(frame, millis) => {
                     self.tally.received += 1;
+                    self.deadline.update(self.tally);
                     return Some(wire::encode_frame(
                         &frame,
                         self.client.timestamps.then_some(millis),
@@ -177,7 +177,7 @@ impl<'a> Adapter<'a> {
         match self.obey(wire::parse(line)) {
             Ok(answer) => answer + "\r",
             Err(cause) => {
-                self.complaints.tell(format_args!("\"{}\"", line.escape_ascii()), cause);
+                trouble::refuse(format_args!("\"{}\"", line.escape_ascii()), cause);
                 wire::BELL.into()
             }
         }
@@ -187,16 +187,8 @@ impl<'a> Adapter<'a> {
         match command {
             Command::Nothing => {}
             Command::Unknown(cause) => return Err(cause.into()),
-            Command::Open | Command::Listen if self.client.is_rate_wrong => {
-                self.client.channel = Channel::Closed;
-                return Err("the bit rate was refused, so set another first".into());
-            }
-            Command::Open => self.client.channel = Channel::Open,
-            Command::Listen if self.client.channel == Channel::Listening => {}
-            Command::Listen => {
-                note_listening();
-                self.client.channel = Channel::Listening;
-            }
+            Command::Open => self.open(Channel::Open)?,
+            Command::Listen => self.open(Channel::Listening)?,
             Command::Silent(is_silent) => {
                 // A client that asks for an unknown mode cannot be taken to want the normal one.
                 self.client.is_silent = is_silent.unwrap_or(true);
@@ -210,7 +202,10 @@ impl<'a> Adapter<'a> {
             }
             Command::Bitrate(rate) => self.set_bitrate(rate)?,
             Command::Send(frame) => {
-                self.send(&frame).inspect_err(|_| self.tally.lost += 1)?;
+                self.send(&frame).inspect_err(|_| {
+                    self.tally.lost += 1;
+                    self.deadline.update(self.tally);
+                })?;
                 return Ok(if frame.is_extended() { "Z" } else { "z" }.into());
             }
             Command::Flags => return Ok(format!("F{:02X}", self.take_flags()?)),
@@ -226,25 +221,53 @@ impl<'a> Adapter<'a> {
         Ok(String::new())
     }
 
-    fn send(&self, frame: &Frame) -> Fallible {
+    fn open(&mut self, channel: Channel) -> Fallible {
+        if matches!(self.client.rate, Rate::Refused) {
+            self.client.channel = Channel::Closed;
+            return self.client.rate.ensure(self.can);
+        }
+        if !self.is_open() {
+            self.client.rate.restart(self.can)?;
+            // Linux would take the news of a bus-off that has just ended for another one.
+            self.collect(QUEUE_LIMIT)?;
+            self.reports.retain(|report| !matches!(report, Report::Trouble(Trouble::State(_))));
+        }
+        if std::mem::replace(&mut self.client.channel, channel) != channel
+            && channel == Channel::Listening
+        {
+            note_listening();
+        }
+        Ok(())
+    }
+
+    /// Gives a converter that has come back the client's bit rate, so that it hears the bus again.
+    pub fn keep_rate(&mut self) {
+        if self.is_open() && !matches!(self.client.rate, Rate::Refused) {
+            let outcome = self.client.rate.ensure(self.can);
+            if let (Err(cause), Rate::Refused) = (outcome, self.client.rate) {
+                trouble::refuse("the client's bit rate", cause);
+            }
+        }
+    }
+
+    fn send(&mut self, frame: &Frame) -> Fallible {
         match self.client {
             Client { is_silent: true, .. } => Err("silent mode is on, until M0".into()),
-            Client { channel: Channel::Open, .. } => Ok(self.can.send(frame)?),
+            Client { channel: Channel::Open, .. } => {
+                self.client.rate.ensure(self.can)?;
+                Ok(self.can.send(frame)?)
+            }
             _ => Err("the channel has not been opened with O".into()),
         }
     }
 
     fn set_bitrate(&mut self, rate: Result<Bitrate, &'static str>) -> Fallible {
-        self.client.is_rate_wrong = true;
-        let (rate, present) = (rate?, self.can.last_status().map(icpdas_can::Status::bitrate));
+        let rate = rate.inspect_err(|_| self.client.rate = Rate::Refused)?;
         if self.is_open() {
-            self.client.is_rate_wrong = present.is_some_and(|present| present != rate.into());
+            self.client.rate.name_too_late(self.can, rate);
             return Err("close the channel first".into());
         }
-        let outcome = self.can.set_bitrate(rate);
-        // A rate that cannot even be read may well be right.
-        self.client.is_rate_wrong = outcome.is_err() && present.is_some();
-        Ok(outcome.map(drop)?)
+        self.client.rate.set(self.can, rate)
     }
 
     /// Reading clears the flags, but for those of an error state that lasts.

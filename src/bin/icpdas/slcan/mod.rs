@@ -1,6 +1,7 @@
 //! Shows a converter as an SLCAN adapter.
 
 mod adapter;
+mod rate;
 mod wire;
 
 use std::collections::VecDeque;
@@ -49,7 +50,7 @@ pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
     let alarm = wake_on_events(&can)?;
     let mut endpoint = flags.address()?.map_or_else(|| Endpoint::pty(115_200), Endpoint::listen)?;
     announce("slcan", &endpoint.place());
-    let (mut adapter, mut input) = (Adapter::new(&can), Input::default());
+    let (mut adapter, mut input) = (Adapter::new(&can, interrupt), Input::default());
     let read_ahead = if flags.pty { 1 } else { READ_AHEAD };
     while !interrupt.has_come() {
         let mut is_busy = endpoint.refresh();
@@ -71,6 +72,7 @@ pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
             }
             client.keep_open(!input.unread.is_empty());
         }
+        adapter.keep_rate();
         let collected = adapter.collect(BATCH);
         is_busy |= collected == Ok(BATCH);
         if let Some(client) = client {
