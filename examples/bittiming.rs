@@ -1,15 +1,16 @@
 //! `icpdas bittiming` as a program of its own.
 
+#[allow(dead_code, reason = "other tools use the rest")]
 #[path = "../src/bin/icpdas"]
 mod icpdas {
     pub mod bittiming;
-    #[allow(dead_code, reason = "other tools use the rest")]
-    pub mod common;
+    pub mod flags;
+    pub mod process;
 }
 
 use clap::Parser;
-use icpdas::{bittiming, common};
+use icpdas::{bittiming, flags, process};
 
 fn main() -> std::process::ExitCode {
-    common::exit(bittiming::run(&bittiming::Args::parse()))
+    process::exit(bittiming::run(&bittiming::Args::parse()))
 }

@@ -3,14 +3,16 @@
 #[path = "../src/bin/icpdas"]
 #[allow(dead_code, reason = "the command uses the rest")]
 mod icpdas {
-    pub mod common;
     pub mod decode;
+    pub mod files;
+    pub mod flags;
+    pub mod process;
 }
 
 use std::io::{self, IsTerminal};
 
 use clap::Parser;
-use icpdas::{common, decode};
+use icpdas::{decode, files, flags, process};
 
 #[derive(Parser)]
 #[command(mut_arg("file", |file| file.help("A capture, or - for stdin [default: a built-in sample]")))]
@@ -23,7 +25,7 @@ struct Args {
 fn main() -> std::process::ExitCode {
     let args = Args::parse().decode;
     if args.file.is_none() && !io::stdin().is_terminal() {
-        common::note!("stdin is not read: give - as FILE to decode it");
+        process::note!("stdin is not read: give - as FILE to decode it");
     }
-    common::exit(decode::run_on(&args, args.file.as_deref()))
+    process::exit(decode::run_on(&args, args.file.as_deref()))
 }

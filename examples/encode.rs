@@ -1,15 +1,17 @@
 //! `icpdas encode` as a program of its own.
 
+#[allow(dead_code, reason = "other tools use the rest")]
 #[path = "../src/bin/icpdas"]
 mod icpdas {
-    #[allow(dead_code, reason = "other tools use the rest")]
-    pub mod common;
     pub mod encode;
+    pub mod files;
+    pub mod flags;
+    pub mod process;
 }
 
 use clap::Parser;
-use icpdas::{common, encode};
+use icpdas::{encode, files, flags, process};
 
 fn main() -> std::process::ExitCode {
-    common::exit(encode::run(&encode::Args::parse()))
+    process::exit(encode::run(&encode::Args::parse()))
 }

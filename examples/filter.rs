@@ -1,15 +1,16 @@
 //! `icpdas filter` as a program of its own.
 
+#[allow(dead_code, reason = "other tools use the rest")]
 #[path = "../src/bin/icpdas"]
 mod icpdas {
-    #[allow(dead_code, reason = "other tools use the rest")]
-    pub mod common;
     pub mod filter;
+    pub mod flags;
+    pub mod process;
 }
 
 use clap::Parser;
-use icpdas::{common, filter};
+use icpdas::{filter, flags, process};
 
 fn main() -> std::process::ExitCode {
-    common::exit(filter::run(&filter::Args::parse()))
+    process::exit(filter::run(&filter::Args::parse()))
 }

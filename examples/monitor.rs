@@ -3,11 +3,13 @@
 #[allow(dead_code, reason = "other tools use the rest")]
 #[path = "../src/bin/icpdas"]
 mod icpdas {
-    pub mod common;
     pub mod config;
     pub mod conn;
     pub mod connect_flags;
     pub mod dump;
+    pub mod files;
+    pub mod flags;
+    pub mod process;
     pub mod send;
     pub mod sender;
     pub mod status;
@@ -16,7 +18,9 @@ mod icpdas {
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
-use icpdas::{common, config, conn, connect_flags::ConnectFlags, dump, send, sender, status};
+use icpdas::{
+    config, conn, connect_flags::ConnectFlags, dump, files, flags, process, send, sender, status,
+};
 
 /// Talks to a converter: frames out and in, its status, and its settings.
 ///
@@ -41,7 +45,7 @@ enum Command {
 
 fn main() -> ExitCode {
     let Monitor { flags, command } = Monitor::parse();
-    common::exit(flags.run(|flags| match &command {
+    process::exit(flags.run(|flags| match &command {
         Command::Dump(args) => dump::run(flags.connection()?, args),
         Command::Send(args) => send::run(flags.connection()?, args),
         Command::Status(args) => status::run(flags.connection()?, args),

@@ -3,17 +3,21 @@
 #[allow(dead_code, reason = "other tools use the rest")]
 #[path = "../src/bin/icpdas"]
 mod icpdas {
-    pub mod common;
     pub mod conn;
     pub mod connect_flags;
+    pub mod flags;
+    pub mod process;
     pub mod slcan;
 }
 
 use std::process::ExitCode;
 
 use clap::{ArgGroup, Parser};
-use icpdas::common::{self, endpoint::EndpointFlags};
 use icpdas::{conn, connect_flags::ConnectFlags, slcan};
+use icpdas::{
+    flags::{self, endpoint::EndpointFlags},
+    process,
+};
 
 /// Shows a converter as an SLCAN adapter, for python-can and slcand.
 #[derive(Parser)]
@@ -28,5 +32,5 @@ struct Args {
 
 fn main() -> ExitCode {
     let Args { flags, endpoint } = Args::parse();
-    common::exit(flags.run(|flags| slcan::run(&flags.connection()?, endpoint)))
+    process::exit(flags.run(|flags| slcan::run(&flags.connection()?, endpoint)))
 }

@@ -1,15 +1,17 @@
 //! `icpdas emulate` as a program of its own.
 
+#[allow(dead_code, reason = "other tools use the rest")]
 #[path = "../../src/bin/icpdas"]
 mod icpdas {
-    #[allow(dead_code, reason = "other tools use the rest")]
-    pub mod common;
     pub mod emulate;
+    pub mod files;
+    pub mod flags;
+    pub mod process;
 }
 
 use clap::Parser;
-use icpdas::{common, emulate};
+use icpdas::{emulate, files, flags, process};
 
 fn main() -> std::process::ExitCode {
-    common::exit(emulate::run(&emulate::Args::parse()))
+    process::exit(emulate::run(&emulate::Args::parse()))
 }

@@ -2,10 +2,10 @@
 //!
 //! The module `converter` is what runs on a microcontroller. This file stands in for a board.
 
-#[allow(dead_code, reason = "the tools use the rest")]
-#[path = "../../src/bin/icpdas/common/mod.rs"]
-mod common;
 mod converter;
+#[allow(dead_code, reason = "the tools use the rest")]
+#[path = "../../src/bin/icpdas/process/mod.rs"]
+mod process;
 
 use std::collections::VecDeque;
 use std::convert::Infallible;
@@ -135,7 +135,7 @@ impl embedded_can::nb::Can for MemoryBoard {
     }
 }
 
-fn run() -> common::Outcome {
+fn run() -> process::Outcome {
     let settings = SerialSettings::in_mode(Args::parse().model, NormalMode)?;
     let mut converter = converter::Converter::new(settings.with_error_replies(true));
     let mut board = MemoryBoard::default();
@@ -161,5 +161,5 @@ fn run() -> common::Outcome {
 }
 
 fn main() -> ExitCode {
-    common::exit(run())
+    process::exit(run())
 }

@@ -10,7 +10,7 @@ use crate::program::run_tool;
 use shared::accept::Mask;
 
 #[allow(dead_code, reason = "the flags are tested through the program")]
-#[path = "../../src/bin/icpdas/common"]
+#[path = "../../src/bin/icpdas/flags"]
 mod shared {
     pub mod accept;
     mod hex;

@@ -12,7 +12,8 @@ use icpdas_can::bittiming::{
 };
 use icpdas_can::{Bitrate, Feature, Model};
 
-use crate::common::{Outcome, hex, note, usage};
+use crate::flags::hex;
+use crate::process::{Outcome, note, usage};
 
 /// Finds the timing registers for a CAN bit rate, or explains registers that you have.
 ///

@@ -9,8 +9,9 @@ use icpdas_can::converter::Connection;
 use icpdas_can::modbus::UnitId;
 use icpdas_can::{Feature, Model, UartSettings};
 
-use crate::common::{Fallible, line_flags::LineFlags, usage};
 use crate::conn;
+use crate::flags::line_flags::LineFlags;
+use crate::process::{Fallible, usage};
 
 #[derive(clap::Args, Debug)]
 #[command(mut_arg("model", |model| {

@@ -8,9 +8,12 @@ use std::time::{Duration, SystemTime};
 use icpdas_can::converter::{Connection, Converter, Event};
 use icpdas_can::{CanPort, Timestamp, TimestampUnwrapper};
 
-use crate::common::{Outcome, accept::AcceptFlags, interrupt::Interrupt, log};
+use crate::conn;
 use crate::conn::tally::{Deadline, Tally};
-use crate::conn::{self, GLANCE};
+use crate::files::log;
+use crate::flags::accept::AcceptFlags;
+use crate::process::Outcome;
+use crate::process::interrupt::{GLANCE, Interrupt};
 
 /// Prints the frames on the bus as a candump log.
 ///

@@ -12,8 +12,8 @@ use icpdas_can::bittiming::Sja1000;
 use icpdas_can::filter::{CodeMask, IdList, IdRange, IdRangeError, Sja1000Filter};
 use icpdas_can::{BitrateSetting, FilterKind, IdFormat, Model};
 
-use crate::common::accept::{self, AcceptFlags, Mask};
-use crate::common::{Outcome, note, usage};
+use crate::flags::accept::{self, AcceptFlags, Mask};
+use crate::process::{Outcome, note, usage};
 
 /// Finds the tightest acceptance filter that passes the given CAN IDs.
 ///

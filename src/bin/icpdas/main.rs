@@ -4,15 +4,17 @@
 
 mod bittiming;
 mod bridge;
-mod common;
 mod config;
 mod conn;
 mod decode;
 mod dump;
 mod emulate;
 mod encode;
+mod files;
 mod filter;
+mod flags;
 mod play;
+mod process;
 mod scan;
 mod send;
 mod sender;
@@ -28,8 +30,8 @@ use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser};
 use icpdas_can::converter::Connection;
 
-use common::Outcome;
 use conn::{On, Traced};
+use process::Outcome;
 
 /// Works with ICP DAS CAN converters.
 ///
@@ -116,7 +118,7 @@ enum Tool {
 fn main() -> ExitCode {
     let words = flags_last(tool_first(std::env::args_os().collect()));
     let tool = Tool::try_parse_from(&words).unwrap_or_else(|error| with_tip(error, &words).exit());
-    common::exit(match tool {
+    process::exit(match tool {
         Tool::Dump(on) => on.run(dump::run),
         Tool::Watch(on) => on.run(watch::run),
         Tool::Send(on) => on.run(send::run),

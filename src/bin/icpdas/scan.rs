@@ -7,8 +7,8 @@ use std::time::Duration;
 use icpdas_can::UartSettings;
 use icpdas_can::converter::{Scan, serial_ports};
 
-use crate::common::{Outcome, note, progress};
 use crate::conn;
+use crate::process::{Outcome, note, progress};
 
 /// Finds a converter's speed, checksum setting and protocol, and prints a CONN for it.
 ///

@@ -5,7 +5,7 @@ use std::time::Duration;
 use icpdas_can::Frame;
 use icpdas_can::converter::Connection;
 
-use crate::common::{Outcome, note, throttle};
+use crate::process::{Outcome, note, throttle};
 use crate::sender::Sender;
 
 /// Sends frames, and waits until the converter has taken them.

@@ -6,9 +6,10 @@ use std::time::{Duration, Instant};
 use icpdas_can::converter::{Connection, Converter, Error, ErrorKind};
 use icpdas_can::{Frame, Status};
 
-use crate::common::{Fallible, Outcome, interrupt::Interrupt, note};
+use crate::conn;
 use crate::conn::tally::{Deadline, Tally};
-use crate::conn::{self, GLANCE};
+use crate::process::interrupt::{GLANCE, Interrupt};
+use crate::process::{Fallible, Outcome, note};
 use crate::status;
 
 /// The user is told if frames go out later than this.

@@ -9,8 +9,8 @@ use icpdas_can::{BitrateSetting, ErrorState, FifoFlags, Status, StatusFlags};
 use icpdas_can::{I7530Flags, I7540DErrorFlags};
 use serde_json::json;
 
-use crate::common::{Outcome, note};
 use crate::conn;
+use crate::process::{Outcome, note};
 
 /// Prints the status in words, with what to do about each fault.
 ///

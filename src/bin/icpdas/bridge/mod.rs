@@ -8,7 +8,8 @@ mod socketcan;
 use clap::ArgGroup;
 use icpdas_can::converter::Connection;
 
-use crate::common::{Outcome, endpoint::EndpointFlags};
+use crate::flags::endpoint::EndpointFlags;
+use crate::process::Outcome;
 use crate::slcan;
 
 const SOCKETCAN_HELP: &str = "\
@@ -37,6 +38,6 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
         #[cfg(target_os = "linux")]
         Some(interface) => socketcan::run(connection, interface),
         #[cfg(not(target_os = "linux"))]
-        Some(_) => Err(crate::common::usage("only Linux has SocketCAN; use --listen").into()),
+        Some(_) => Err(crate::process::usage("only Linux has SocketCAN; use --listen").into()),
     }
 }

@@ -15,9 +15,10 @@ use rustix::event::{PollFd, PollFlags, poll};
 use socketcan::{CanErrorFrame, CanFdSocket, CanFrame, ShouldRetry, Socket, SocketOptions};
 
 use super::link_kind;
-use crate::common::{Fallible, Outcome, interrupt::Interrupt, note};
 use crate::conn::trouble::{self, Trouble};
-use crate::conn::{self, GLANCE, tally::Tally};
+use crate::conn::{self, tally::Tally};
+use crate::process::interrupt::{GLANCE, Interrupt};
+use crate::process::{Fallible, Outcome, note};
 
 /// So many frames wait for the converter. A virtual interface cannot hold a sender back, and this
 /// takes the longest classic ISO-TP message 28 times.

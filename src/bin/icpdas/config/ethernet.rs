@@ -10,8 +10,8 @@ use icpdas_can::host::ConfigChange;
 
 use super::settings::{Filter, ID_FORMATS, SWITCH, Settings, name_of, pair_role};
 use super::{show, tell_filter};
-use crate::common::{Fallible, note, usage};
 use crate::conn;
+use crate::process::{Fallible, note, usage};
 
 const FLAGS: [&str; 13] = [
     "--bitrate",

@@ -11,8 +11,9 @@ use std::process::ExitCode;
 
 use icpdas_can::converter::{Change, Connection, Converter};
 
-use crate::common::{Fallible, Outcome, accept::Mask, note, usage};
 use crate::conn;
+use crate::flags::accept::Mask;
+use crate::process::{Fallible, Outcome, note, usage};
 use settings::Settings;
 
 /// Shows or changes settings, reboots, or clears faults.

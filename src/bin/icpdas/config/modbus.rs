@@ -6,8 +6,8 @@ use icpdas_can::modbus::Command;
 
 use super::settings::Settings;
 use super::show;
-use crate::common::{Fallible, note};
 use crate::conn;
+use crate::process::{Fallible, note};
 
 pub fn show_all(connection: Connection) -> Fallible {
     let can = conn::open_to_ask(connection)?;

@@ -7,8 +7,8 @@ use icpdas_can::{BitrateSetting, Feature};
 
 use super::settings::{Filter, Settings};
 use super::show;
-use crate::common::{Fallible, note, usage};
 use crate::conn;
+use crate::process::{Fallible, note, usage};
 
 pub fn show_all(connection: Connection) -> Fallible {
     let model = connection.model();

@@ -7,8 +7,9 @@ use icpdas_can::ascii::config::{PairLinkSettings, WebId};
 use icpdas_can::bittiming::Sja1000Registers;
 use icpdas_can::{BitrateSetting, IdFormat, UartSettings};
 
-use crate::common::accept::{self, AcceptFlags, Mask};
-use crate::common::{hex, usage};
+use crate::flags::accept::{self, AcceptFlags, Mask};
+use crate::flags::hex;
+use crate::process::usage;
 
 const SERIAL: &str = "Serial models";
 const ETHERNET: &str = "I-7540D";

@@ -4,7 +4,7 @@ use std::time::UNIX_EPOCH;
 
 use log::{Level, LevelFilter, Log, Metadata, Record};
 
-use crate::common::note;
+use crate::process::note;
 
 pub fn install(has_trace: bool) {
     if log::set_logger(&Stderr).is_ok() {

@@ -9,9 +9,7 @@ use std::time::Duration;
 use icpdas_can::converter::{self, Connection, Converter, ErrorKind};
 use icpdas_can::{Feature, Status};
 
-use crate::common::{Fallible, Outcome, interrupt::Interrupt, usage};
-
-pub const GLANCE: Duration = crate::common::interrupt::GLANCE;
+use crate::process::{Fallible, Outcome, interrupt::Interrupt, usage};
 
 // A tool's arguments, with the converter in front. A doc comment here would replace its help.
 #[derive(clap::Args)]

@@ -4,8 +4,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use icpdas_can::converter::{Converter, Counts};
 
-use crate::common::interrupt::{Interrupt, PATIENCE, Watchdog};
-use crate::common::{note, throttle};
+use crate::process::interrupt::{Interrupt, PATIENCE, Watchdog};
+use crate::process::{note, throttle};
 
 /// What only the tool knows. The link counts the rest.
 #[derive(Clone, Copy, Default)]

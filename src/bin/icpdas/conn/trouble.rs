@@ -5,7 +5,7 @@ use std::fmt::Display;
 use icpdas_can::Status;
 use icpdas_can::converter::{Change, Converter, Event};
 
-use crate::common::{note, throttle};
+use crate::process::{note, throttle};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Trouble {

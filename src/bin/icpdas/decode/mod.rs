@@ -12,10 +12,11 @@ use clap::{Parser, ValueEnum};
 use icpdas_can::ascii::{Codec, Command, Decoder, LineItem, Message};
 use icpdas_can::{CanPort, Frame, Status, Timestamp, TimestampUnwrapper};
 
-use crate::common::any_model::AnyModel;
-use crate::common::line_flags::LineFlags;
-use crate::common::lines::{self, Line};
-use crate::common::{Fallible, Outcome, log, note, text};
+use crate::files::lines::{self, Line};
+use crate::files::{log, text};
+use crate::flags::any_model::AnyModel;
+use crate::flags::line_flags::LineFlags;
+use crate::process::{Fallible, Outcome, note};
 
 /// The four kinds of frame, each with a time in ticks.
 const SAMPLE: [(&str, u32); 4] = [

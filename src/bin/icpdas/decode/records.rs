@@ -8,7 +8,8 @@ use icpdas_can::i7565h::{self, AnyCommand, Command, StreamItem, Variant};
 use icpdas_can::{AnyFrame, CanPort, Frame, ecan200fd};
 
 use super::{Logged, SAMPLE, Sender, tell};
-use crate::common::{Fallible, Outcome, note, text};
+use crate::files::text;
+use crate::process::{Fallible, Outcome, note};
 
 pub fn ecan200fd(input: impl Read) -> Outcome {
     let (mut decoder, mut report) = (ecan200fd::Decoder::new(), Report::new());

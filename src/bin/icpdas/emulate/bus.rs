@@ -10,7 +10,8 @@ use std::time::{Duration, Instant};
 
 use icpdas_can::emulator::Emulator;
 
-use crate::common::{Outcome, candump, interrupt::Interrupt, note};
+use crate::files::candump;
+use crate::process::{Outcome, interrupt::Interrupt, note};
 
 /// How often the main thread looks for a signal.
 const TICK: Duration = Duration::from_millis(25);

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use toml::{Table, Value, de};
 
-use crate::common::text;
+use crate::files::text;
 
 /// Many times the largest tables of master mode.
 const MAX_BYTES: u64 = 1 << 20;

@@ -13,8 +13,8 @@ use icpdas_can::converter::ErrorKind;
 use icpdas_can::device::{EthernetSettings, SerialSettings};
 use icpdas_can::emulator::{Builder, Emulator};
 
-use crate::common::endpoint::{EndpointFlags, announce};
-use crate::common::{Fallible, Outcome, interrupt::Interrupt, note, usage};
+use crate::flags::endpoint::{EndpointFlags, announce};
+use crate::process::{Fallible, Outcome, interrupt::Interrupt, note, usage};
 use route::PairFlags;
 use settings::Settings;
 

@@ -11,7 +11,7 @@ use toml::{Table, Value};
 
 use super::config_file;
 use super::route::{End, PairFlags};
-use crate::common::usage;
+use crate::process::usage;
 
 #[derive(clap::Args, Debug)]
 #[group(skip)]

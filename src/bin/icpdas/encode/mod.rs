@@ -9,8 +9,9 @@ use clap::Parser;
 use icpdas_can::ascii::Codec;
 use icpdas_can::i7565h::{Command, Variant};
 
-use crate::common::any_model::AnyModel;
-use crate::common::{Fallible, Outcome, candump, lines, log, text, usage};
+use crate::files::{candump, lines, log, text};
+use crate::flags::any_model::AnyModel;
+use crate::process::{Fallible, Outcome, usage};
 
 /// Turns a candump log, or bare 123#1122 lines, into what a host sends to a converter.
 ///

@@ -7,7 +7,8 @@ use std::time::{Duration, Instant};
 use icpdas_can::AnyFrame;
 use icpdas_can::ecan200fd::{Encoder, Packet, Record};
 
-use crate::common::{Fallible, candump, log};
+use crate::files::{candump, log};
+use crate::process::Fallible;
 
 /// The longest that a frame from a pipe waits for others to share its packet.
 const PATIENCE: Duration = Duration::from_millis(50);

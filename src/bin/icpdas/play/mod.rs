@@ -10,8 +10,8 @@ use std::time::Duration;
 
 use icpdas_can::converter::Connection;
 
-use crate::common::{Outcome, note, progress, throttle};
-use crate::conn::GLANCE;
+use crate::process::interrupt::GLANCE;
+use crate::process::{Outcome, note, progress, throttle};
 use crate::sender::Sender;
 use pace::Pace;
 use reader::Reader;

@@ -11,7 +11,8 @@ use std::time::{Duration, Instant};
 use icpdas_can::Frame;
 
 use super::pace::{INTERFACES, Stamp};
-use crate::common::{Fallible, candump, note, text};
+use crate::files::{candump, text};
+use crate::process::{Fallible, note};
 
 /// So many frames are read before they are due, and so many more to see whether a pause is real.
 const READ_AHEAD: usize = 1024;

@@ -8,9 +8,9 @@ use icpdas_can::{Bitrate, ErrorState, Frame};
 
 use super::rate::Rate;
 use super::wire::{self, Command};
-use crate::common::{Fallible, interrupt::Interrupt, note};
 use crate::conn::tally::{Deadline, Tally};
 use crate::conn::trouble::{self, Trouble};
+use crate::process::{Fallible, interrupt::Interrupt, note};
 
 /// So many reports wait for a slow client. That is over a second of a full bus at 1M.
 const REPORTS: usize = 32 * 1024;

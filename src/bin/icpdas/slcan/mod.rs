@@ -12,9 +12,9 @@ use std::time::Duration;
 use icpdas_can::converter::{self, Connection, Converter, QUEUE_LIMIT};
 use icpdas_can::emulator::serve::{Alarm, Endpoint, Stream, Watch};
 
-use crate::common::endpoint::{EndpointFlags, announce};
-use crate::common::{Outcome, interrupt::Interrupt, note};
 use crate::conn;
+use crate::flags::endpoint::{EndpointFlags, announce};
+use crate::process::{Outcome, interrupt::Interrupt, note};
 use adapter::Adapter;
 
 pub const HELP: &str = "\

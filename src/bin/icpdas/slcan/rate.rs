@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use icpdas_can::converter::{Change, Converter, ErrorKind};
 use icpdas_can::{Bitrate, BitrateSetting, Status};
 
-use crate::common::{Fallible, note};
+use crate::process::{Fallible, note};
 
 /// The pause between two tries to set a rate on a link that is up.
 const RETRY: Duration = Duration::from_secs(1);

@@ -7,8 +7,8 @@ use icpdas_can::capacity::Capacity;
 use icpdas_can::converter::Connection;
 use icpdas_can::{Frame, Timestamp};
 
-use crate::common::Fallible;
 use crate::conn;
+use crate::process::Fallible;
 
 /// The time over which a load is measured.
 const WINDOW: Duration = Duration::from_secs(1);

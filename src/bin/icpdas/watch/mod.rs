@@ -12,9 +12,11 @@ use std::time::{Duration, Instant};
 use icpdas_can::CanPort;
 use icpdas_can::converter::{self, Connection, Converter, Event};
 
-use crate::common::{Fallible, Outcome, accept::AcceptFlags, interrupt::Interrupt};
+use crate::conn;
 use crate::conn::tally::{Deadline, Tally};
-use crate::conn::{self, GLANCE};
+use crate::flags::accept::AcceptFlags;
+use crate::process::interrupt::{GLANCE, Interrupt};
+use crate::process::{Fallible, Outcome};
 use load::Load;
 use screen::Screen;
 use table::Table;

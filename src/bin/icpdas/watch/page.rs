@@ -7,8 +7,8 @@ use super::Watch;
 use super::load::Usage;
 use super::screen::Size;
 use super::table::ROWS;
-use crate::common;
 use crate::conn::tally::Tally;
+use crate::process;
 
 /// From this share of the serial link's time on, frames soon wait in the converter or are lost.
 const NEARLY_FULL: f64 = 0.8;
@@ -24,7 +24,7 @@ pub fn summary(watch: &Watch) -> Vec<String> {
 /// As much as fits in `size`. `number` picks a page of the rows, and starts again after the last.
 pub fn live(watch: &Watch, size: Size, number: &mut usize) -> Vec<String> {
     let mut header = header(watch, watch.load.latest());
-    header.extend(common::diverted().clone().filter(|note| !note.is_empty()));
+    header.extend(process::diverted().clone().filter(|note| !note.is_empty()));
     let mut lines: Vec<_> = header.iter().flat_map(|line| wrap(line, size.columns)).collect();
     lines.push(String::new());
     // However small the terminal is, the rows may have half of it.

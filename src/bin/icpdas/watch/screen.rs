@@ -11,7 +11,7 @@ use crossterm::terminal::{self, Clear, ClearType, EnterAlternateScreen, LeaveAlt
 use crossterm::{execute, queue};
 use log::Level;
 
-use crate::common::{self, interrupt::Interrupt};
+use crate::process::{self, interrupt::Interrupt};
 
 /// The room for text. Neither number is zero.
 #[derive(Clone, Copy)]
@@ -41,7 +41,7 @@ impl Screen {
             return Ok(None);
         }
         let screen = Self { keys: Arc::default() };
-        *common::diverted() = shows_notes.then(String::new);
+        *process::diverted() = shows_notes.then(String::new);
         // In raw mode no key is echoed, and Ctrl-Z cannot leave the shell on this screen.
         if io::stdin().is_terminal() && terminal::enable_raw_mode().is_ok() {
             let keys = Arc::clone(&screen.keys);
@@ -82,7 +82,7 @@ impl Drop for Screen {
         // A terminal that has gone cannot be put back.
         let _ = terminal::disable_raw_mode();
         let _ = execute!(io::stdout(), Show, LeaveAlternateScreen);
-        *common::diverted() = None;
+        *process::diverted() = None;
     }
 }
 

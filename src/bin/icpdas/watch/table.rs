@@ -7,7 +7,7 @@ use std::time::{Duration, SystemTime};
 use icpdas_can::filter::IdRange;
 use icpdas_can::{AnyFrame, CanPort, Id};
 
-use crate::common::log;
+use crate::files::log;
 
 /// The most rows, which is room for every 11-bit ID on two ports.
 pub const ROWS: usize = 4096;

@@ -5,7 +5,7 @@ use std::str::FromStr;
 use icpdas_can::i7565h::Variant;
 use icpdas_can::{Model, ParseModelError};
 
-use super::usage;
+use crate::process::usage;
 
 #[derive(Clone, Copy)]
 pub enum AnyModel {

@@ -4,8 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-use super::Fallible;
-use super::progress::Reading;
+use crate::process::{Fallible, progress::Reading};
 
 const BLOCK: usize = 64 * 1024;
 

@@ -2,7 +2,7 @@
 
 use std::net::{Ipv4Addr, SocketAddr};
 
-use super::{note, usage};
+use crate::process::{note, usage};
 
 #[derive(clap::Args, Clone, Copy, Debug)]
 pub struct EndpointFlags {

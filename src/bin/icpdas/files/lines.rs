@@ -7,7 +7,8 @@ use std::fmt::Display;
 use std::io::{Read, Write};
 use std::time::Duration;
 
-use super::{Fallible, foreign, stamp, text, throttle};
+use super::{foreign, stamp, text};
+use crate::process::{Fallible, throttle};
 
 /// The most bytes of a line that are kept.
 pub const MAX_LEN: usize = 1024;

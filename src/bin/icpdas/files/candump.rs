@@ -7,7 +7,7 @@ use std::time::Duration;
 use icpdas_can::{AnyFrame, Frame, ParseFrameError};
 
 use super::lines::{Line, MAX_LEN, for_each_line, report_bad};
-use super::{Fallible, note, throttle};
+use crate::process::{Fallible, note, throttle};
 
 /// How the lines start in which `candump` tells of itself.
 const REMARKS: [&str; 3] = ["interface = ", "Enabling Logfile", "Disabled standard output"];

@@ -4,7 +4,7 @@ use std::{error::Error, str::FromStr};
 
 use icpdas_can::{Model, ascii::Codec};
 
-use super::usage;
+use crate::process::usage;
 
 #[derive(clap::Args, Clone, Copy, Debug)]
 pub struct LineFlags<M = Model>

@@ -1,20 +1,7 @@
-//! What the tools share. It needs none of the library's optional features.
-//!
-//! A tool names only `crate::common` and its own modules, so an example can include the two alone.
+//! A tool as a process: what it writes to stderr, the signals that it gets, and its exit status.
 
-pub mod accept;
-pub mod any_model;
-pub mod candump;
-pub mod endpoint;
-mod foreign;
-pub mod hex;
 pub mod interrupt;
-pub mod line_flags;
-pub mod lines;
-pub mod log;
 pub mod progress;
-mod stamp;
-pub mod text;
 pub mod throttle;
 
 use std::io::{self, Write};
@@ -30,7 +17,7 @@ pub type Outcome = Fallible<ExitCode>;
 /// Writes a line to stderr, with the arguments of `eprintln!`.
 macro_rules! note {
     ($($argument:tt)*) => {
-        $crate::common::write_note(format!($($argument)*))
+        $crate::process::write_note(format!($($argument)*))
     };
 }
 pub(crate) use note;
