@@ -45,9 +45,9 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
     let (mut clock, mut wait, mut is_closed) = (Clock::default(), Duration::ZERO, false);
     while args.count.is_none_or(|count| out.taken() < count) {
         if interrupt.has_come() && !is_closed {
-            // A failure to write comes again below.
+            // If stdout has failed, the last flush reports that.
             let _ = out.flush();
-            // What is queued can still be received, and a failure is in the counts.
+            // Queued frames can be received after closing, and the tally shows any loss.
             let _ = can.close();
             is_closed = true;
         }
@@ -55,7 +55,7 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
             Ok(Some(Event::Frame { frame, time, timestamp, .. })) => {
                 out.push(clock.micros(time, timestamp), CanPort::Can1, &frame)?;
             }
-            // Dropped frames have used up a part of the limit.
+            // Dropped frames count towards the link's limit, so --count would never be reached.
             Ok(Some(Event::Dropped { .. })) => can.set_receive_limit(None),
             Ok(Some(_)) => {}
             Ok(None) => {

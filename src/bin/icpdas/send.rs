@@ -47,7 +47,8 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
         if sender.is_interrupted() {
             break;
         }
-        // A later frame of a list may rest on the one that was refused. A period comes again.
+        // A later frame may depend on the one that was refused. Periodic frames go on, since the
+        // next period makes up for it.
         if args.every.is_none() && sender.has_refusals() {
             note!("stopping before frame {}", sent + 1);
             break;
@@ -63,7 +64,7 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
     sender.finish()
 }
 
-/// The whole periods in `lateness`, which it tells the user of.
+/// Rounds `lateness` down to whole periods, and tells the user that they are skipped.
 fn missed(lateness: Duration, period: Duration) -> Duration {
     let count = u32::try_from(lateness.as_nanos() / period.as_nanos()).unwrap_or(u32::MAX);
     if count > 0 {

@@ -18,7 +18,7 @@ const LATE: Duration = Duration::from_secs(1);
 pub struct Sender {
     can: Converter,
     interrupt: Interrupt,
-    /// An I-7540D without its configuration port has no status.
+    /// The status at opening, so that a fault from before is not blamed on these frames.
     before: Option<Status>,
     /// Every time is counted from the first frame, so that no delay adds to the next.
     start: Option<Instant>,
@@ -60,7 +60,7 @@ impl Sender {
         Ok(self.elapsed().saturating_sub(time))
     }
 
-    /// Sends a frame so long after the first one, or with no time as soon as it can.
+    /// Sends a frame `time` after the first one or, without a time, as soon as it can.
     ///
     /// With `reconnect=on`, a frame whose time falls in an outage is lost, and one with no time
     /// waits. After Ctrl-C it sends nothing.
@@ -90,11 +90,11 @@ impl Sender {
 
     /// Waits for at most `time`, and fails if the link is lost for good.
     pub fn wait(&self, time: Duration) -> Fallible {
-        // The log has told of the event.
+        // An event needs no handling here, since the library has logged it.
         self.can.recv_event_timeout(time.min(GLANCE)).map(drop).or_else(|cause| self.fail(cause))
     }
 
-    /// Says how far the sending has come.
+    /// Reports how many frames were sent, and fails with `cause`.
     fn fail(&self, cause: Error) -> Fallible {
         self.tally.report(&self.can);
         Err(cause.into())

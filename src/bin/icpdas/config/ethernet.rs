@@ -46,7 +46,7 @@ pub fn show_all(connection: Connection, show_password: bool) -> Fallible {
         }
         match can.read_setting(&request) {
             Ok(reply) => show_reply(&reply)?,
-            // Older firmware lacks some of the others.
+            // Every firmware reads the CAN settings, but older ones lack some of the other requests.
             Err(cause)
                 if request != Request::ReadCan
                     && matches!(cause.kind(), ErrorKind::Refused | ErrorKind::Unsupported) =>

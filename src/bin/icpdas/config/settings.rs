@@ -119,7 +119,7 @@ impl Settings {
     }
 }
 
-/// What a set bit of the mask means differs between models.
+/// The value of --filter. It stays two numbers, since what the mask means differs between models.
 #[derive(Clone, Copy)]
 pub enum Filter {
     All,
@@ -135,7 +135,7 @@ impl Filter {
     }
 }
 
-/// An I-7530A-MR would save 250 bit/s as readily as 250k.
+/// Refuses a rate that lacks its k, since an I-7530A-MR would save 250 bit/s as readily as 250k.
 fn parse_bitrate(text: &str) -> Result<BitrateSetting, String> {
     match text.parse::<BitrateSetting>().map_err(|cause| cause.to_string())? {
         BitrateSetting::Fixed(rate) if rate.bits_per_second() <= 1000 => {

@@ -7,7 +7,7 @@ use icpdas_can::converter::{Converter, Counts};
 use crate::process::interrupt::{Interrupt, PATIENCE, Watchdog};
 use crate::process::{note, throttle};
 
-/// What only the tool knows. The link counts the rest.
+/// The counts that a tool adds to the link's own [`Counts`].
 #[derive(Clone, Copy, Default)]
 pub struct Tally {
     /// Frames from the bus that the tool has passed on.
@@ -29,7 +29,7 @@ impl Tally {
         note!("frames: {carried} carried ({received} received, {sent} sent), {losses}");
     }
 
-    /// The frames that are lost, and then whatever may have lost more.
+    /// Says how many frames are lost, and names the doubts, overflows and outages beside them.
     pub fn losses(self, counts: Counts) -> String {
         let lost = self.lost + counts.dropped + counts.unsent + counts.refused;
         let doubts = [

@@ -93,7 +93,7 @@ fn is_remark(text: &str) -> bool {
     text.is_empty() || text.starts_with('#') || REMARKS.iter().any(|start| text.starts_with(start))
 }
 
-/// Whether it is like the `bus-off` or `controller-problem{rx-error-warning}` of `candump -e`.
+/// Whether a line is like the `bus-off` or `controller-problem{rx-error-warning}` of `candump -e`.
 fn explains_an_error(text: &str) -> bool {
     let name = text.split('{').next().unwrap_or_default();
     name.contains('-') && name.chars().all(|c| c.is_ascii_lowercase() || c == '-')
@@ -113,7 +113,7 @@ fn parse_line<'a, F: LogFrame>(text: &'a str, line: &Line<'_>) -> Fallible<Entry
         ([before @ .., id], length, data) if !length.contains('#') => {
             (before, parse_columns(before, id, length, data)?)
         }
-        // A log may end with the direction.
+        // A line of a log may end in R or T, for the frame's direction.
         (before, frame, [] | ["R" | "T" | "r" | "t"]) if is_prefix(before) => {
             (before, frame.parse()?)
         }
@@ -176,7 +176,7 @@ fn parse_columns<F: LogFrame>(
     if digits.len() == 1 {
         return Ok(Frame::new(empty.id(), &bytes)?.into());
     }
-    // Only `-x` shows the flags.
+    // Only `candump -x` shows an FD frame's flags: B for the bit rate switch and E for ESI.
     let has = |flag| interface_and_flags(before).iter().skip(1).any(|word| *word == flag);
     let flags = u8::from(has("B")) + 2 * u8::from(has("E"));
     let data: Vec<String> = bytes.iter().map(|byte| format!("{byte:02X}")).collect();

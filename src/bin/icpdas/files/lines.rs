@@ -98,7 +98,7 @@ impl Lines {
             }
         }
         if self.text.len() == 2 * MAX_LEN {
-            // What may be the start of a mark waits for the rest.
+            // The last three bytes are kept, since they may be the start of a line end in `MARKS`.
             let tail = self.text.split_off(2 * MAX_LEN - 3);
             self.shorten();
             self.text.extend(tail);
@@ -125,7 +125,7 @@ impl Lines {
         self.shorten();
         let is_cut = std::mem::take(&mut self.is_cut);
         if is_cut {
-            // Spaces at the cut must not make the start pass for the whole.
+            // The part that is kept may be a frame and then spaces, which must not pass as good.
             self.text.extend(b"...");
         }
         let plain = without_escapes(&self.text);

@@ -37,7 +37,7 @@ pub fn for_each_block(
     let mut start = Vec::new();
     input.by_ref().take(4).read_to_end(&mut start).map_err(unreadable)?;
     if matches!(start[..], [_, 0, 0, 0] | [0, 0, 0, _]) {
-        // Only a second character tells UTF-32 without a mark from noise.
+        // Without a byte-order mark, it takes two characters to tell UTF-32 from noise.
         input.by_ref().take(4).read_to_end(&mut start).map_err(unreadable)?;
     }
     let (encoding, mut unread) = (Encoding::detect(&start), Vec::new());
@@ -80,7 +80,8 @@ struct Encoding {
 }
 
 impl Encoding {
-    /// A mark alone does not count, since a converter's power-up noise can be the same bytes.
+    /// A byte-order mark of UTF-16 counts only before text, since a converter's power-up noise can
+    /// be the same two bytes.
     fn detect(start: &[u8]) -> Self {
         let text = |byte: u8| byte.is_ascii_graphic() || byte.is_ascii_whitespace() || byte == 0x1B;
         let (width, big_endian) = match *start {

@@ -34,7 +34,7 @@ fn parse_accepted(text: &str) -> Result<Accepted, String> {
     if ranges.is_empty() { Err("expected at least one ID".into()) } else { Ok(Accepted(ranges)) }
 }
 
-/// An ID or a range whose width is still open.
+/// An ID or a range as it was typed, before it is decided whether it has 11 or 29 bits.
 pub struct Typed<'a> {
     pub word: &'a str,
     first: u32,
@@ -115,7 +115,7 @@ pub trait Mask: Copy {
 }
 
 impl Mask for CodeMask {
-    /// It compares the values of IDs, whatever their width.
+    /// This filter compares the values of IDs, whatever their width.
     fn around(wanted: &[IdRange]) -> Result<Self, FitError> {
         let values: Vec<_> = wanted.iter().map(|range| range.first()..=range.last()).collect();
         Ok(Self::fit(id_format(wanted), &values)?.filter())
@@ -127,10 +127,10 @@ impl Mask for CodeMask {
 }
 
 impl Mask for Sja1000Filter {
-    /// It compares an 11-bit ID with the top of a 29-bit one, so it keeps the bits in which the
-    /// filters for the two widths agree.
+    /// An SJA1000 compares an 11-bit ID with the top of a 29-bit one, so a filter for both widths
+    /// keeps the bits in which the filters for each agree.
     fn around(wanted: &[IdRange]) -> Result<Self, FitError> {
-        /// Only 29-bit frames are compared here.
+        /// The bits of the filter that an 11-bit frame is never compared with.
         const UNUSED_BY_STANDARD: u32 = 0x000F_0000;
         match FORMATS.map(|format| Self::fit(format, &of_format(wanted, format))) {
             [Ok(short), Ok(long)] => {

@@ -46,9 +46,9 @@ pub struct Adapter<'a> {
     can: &'a Converter,
     client: Client,
     reports: VecDeque<Report>,
-    /// Whether frames are shut out until half of the reports have gone.
+    /// Whether `reports` has filled up, so that no frames are taken until half of it has gone.
     is_full: bool,
-    /// The frames that were not shut out.
+    /// The frames that were taken from the link. The others were lost while `reports` was full.
     collected: u64,
     /// The flags that have been set since `F` last read them.
     flags: u8,
@@ -195,7 +195,7 @@ impl<'a> Adapter<'a> {
                 is_silent?.then(note_listening);
             }
             Command::Close => {
-                // A lost converter is noticed at the next turn.
+                // If the converter is lost, the main loop's own call fails next.
                 let _ = self.collect(QUEUE_LIMIT);
                 self.forget_frames();
                 (self.client.channel, self.client.state) = Default::default();
@@ -270,11 +270,11 @@ impl<'a> Adapter<'a> {
         self.client.rate.set(self.can, rate)
     }
 
-    /// Reading clears the flags, but for those of an error state that lasts.
+    /// The flags for the answer to `F`. This clears them, except those of an error state that lasts.
     fn take_flags(&mut self) -> Fallible<u8> {
         let status = self.can.status()?;
         self.collect(QUEUE_LIMIT)?;
-        // The answer tells of these losses.
+        // The flags in the answer tell of these losses, so they need no lines of their own.
         self.reports.retain(|report| {
             !matches!(report, Report::Trouble(Trouble::LostInput | Trouble::LostOutput))
         });
