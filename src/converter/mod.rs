@@ -1,13 +1,14 @@
 //! Opens any converter, and keeps the link to it working.
 //!
-//! ```no_run
+//! ```
 //! use icpdas_can::converter::Converter;
+//! # let emulator = icpdas_can::emulator::Emulator::start(icpdas_can::Model::I7565)?;
+//! # let connection = emulator.connection();
+//! # emulator.send(&"456#01".parse()?)?;
 //!
-//! let can = Converter::open("I-7565@/dev/ttyUSB0")?;
+//! let can = Converter::open(connection)?; // such as "I-7565@/dev/ttyUSB0"
 //! can.send(&"123#DEADBEEF".parse()?)?;
-//! loop {
-//!     println!("{}", can.recv()?);
-//! }
+//! assert_eq!(can.recv()?.to_string(), "456#01");
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!

@@ -62,12 +62,14 @@ impl fmt::Debug for Unsent {
 /// where it stopped and sends nothing twice. Until then, any other call is refused as busy. After
 /// a lost connection, a reply that does not come or a reboot, connect again and make a new driver.
 ///
-/// ```no_run
+/// ```
 /// use icpdas_can::ascii::config::{Codec, Request};
 /// use icpdas_can::{Bitrate, IdFormat, filter::Sja1000Filter, host::ConfigChange, io::ConfigDriver};
 ///
-/// # #[cfg(feature = "std")] {
-/// let socket = std::net::TcpStream::connect("127.0.0.1:10000")?;
+/// # #[cfg(feature = "converter")] {
+/// # let emulator = icpdas_can::emulator::Emulator::start(icpdas_can::Model::I7540D)?;
+/// # let config_port = emulator.config_address().unwrap();
+/// let socket = std::net::TcpStream::connect(config_port)?;
 /// socket.set_read_timeout(Some(std::time::Duration::from_secs(2)))?;
 /// let mut module = ConfigDriver::from_std(socket, Codec::default());
 ///

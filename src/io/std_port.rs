@@ -18,13 +18,19 @@ impl<P: io::Read + io::Write> Driver<StdPort<P>> {
     /// the `nb` trait, make the port non-blocking or give it a short timeout. [`new`](Self::new)
     /// says how the first line from a serial port is read.
     ///
-    /// ```no_run
+    /// ```
     /// use icpdas_can::{Model, ascii::Codec, io::Driver};
     ///
-    /// let socket = std::net::TcpStream::connect("127.0.0.1:10003")?;
+    /// # #[cfg(feature = "converter")] {
+    /// # let emulator = icpdas_can::emulator::Emulator::start(Model::I7540D)?;
+    /// # let data_port = emulator.address();
+    /// let socket = std::net::TcpStream::connect(data_port)?;
     /// let mut can = Driver::from_std(socket, Codec::new(Model::I7540D));
     /// can.write_frame(&"123#DEADBEEF".parse()?)?;
-    /// println!("{}", can.read_frame()?);
+    /// # let frame = emulator.recv_timeout(std::time::Duration::from_secs(10))?;
+    /// # emulator.send(&frame.unwrap())?;
+    /// assert_eq!(can.read_frame()?.to_string(), "123#DEADBEEF"); // from a node that repeats it
+    /// # }
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn from_std(port: P, codec: Codec) -> Self {

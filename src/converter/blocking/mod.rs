@@ -23,14 +23,30 @@ use crate::{Bitrate, Frame, Status};
 
 /// An open converter, for a program that may block.
 ///
-/// ```no_run
+/// ```
+/// use std::time::Duration;
 /// use icpdas_can::converter::Converter;
+/// use icpdas_can::{Model, emulator::Emulator};
 ///
-/// let can = Converter::open("I-7565@/dev/ttyUSB0")?;
-/// can.send(&"123#DEADBEEF".parse()?)?;
-/// loop {
-///     println!("{}", can.recv()?);
-/// }
+/// let emulator = Emulator::start(Model::I7530)?;
+/// let can = Converter::open(emulator.connection())?;
+/// let logger = can.subscribe();
+/// logger.set_report_sent(true);
+/// can.set_filter(&["7E8".parse()?]);
+///
+/// can.send(&"7DF#02010D".parse()?)?;
+/// emulator.send(&"100#".parse()?)?;
+/// emulator.send(&"7E8#03410D58".parse()?)?;
+/// assert_eq!(can.recv()?.to_string(), "7E8#03410D58");
+/// assert_eq!(logger.recv_event()?.to_string(), "sent 7DF#02010D");
+/// assert_eq!(logger.recv()?.to_string(), "100#");
+///
+/// can.clear_filter();
+/// can.set_receive_limit(Some(1));
+/// emulator.send(&"101#".parse()?)?;
+/// emulator.send(&"102#".parse()?)?;
+/// assert_eq!(can.recv()?.to_string(), "101#");
+/// assert_eq!(can.recv_timeout(Duration::from_millis(10))?, None);
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///
@@ -104,6 +120,8 @@ impl Converter {
     /// A converter in pair mode puts whatever it is sent on the bus, a status request included.
     /// Open one whose mode is not known with `read-only=on`.
     ///
+    /// The [type](Self) has an example.
+    ///
     /// # Errors
     ///
     /// Fails if the connection is not valid, the port does not open, or the converter does not
@@ -122,6 +140,21 @@ impl Converter {
     /// when the first `read` after closing has returned. A `read` that has timed out must fail with
     /// `TimedOut` or `WouldBlock`, because `Ok(0)` is the end of the port. A terminal with a `VTIME`
     /// returns `Ok(0)`, so wrap it.
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # use std::net::TcpStream;
+    /// # use icpdas_can::converter::Converter;
+    /// # use icpdas_can::{Model, emulator::Emulator};
+    /// let emulator = Emulator::start(Model::I7530)?;
+    /// let port = TcpStream::connect(emulator.address())?;
+    /// port.set_read_timeout(Some(Duration::from_millis(50)))?;
+    ///
+    /// let can = Converter::open_on("I-7530@tunnel", port.try_clone()?, port)?;
+    /// assert_eq!(can.connection().address(), "tunnel");
+    /// assert!(can.is_up());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     ///
     /// # Errors
     ///
@@ -157,6 +190,25 @@ impl Converter {
     /// that are queued when the link is lost are reported as [`Event::Unsent`] and by the next
     /// [`flush`](Self::flush), and are never sent later.
     ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # use icpdas_can::converter::{Converter, ErrorKind};
+    /// # use icpdas_can::{Model, emulator::Emulator};
+    /// let emulator = Emulator::start(Model::I7530)?;
+    /// let can = Converter::open(emulator.connection())?;
+    ///
+    /// let (first, second) = ("123#11".parse()?, "123#22".parse()?);
+    /// can.send(&first)?;
+    /// can.try_send(&second)?;
+    /// can.flush()?;
+    /// assert_eq!((can.counts().sent, can.counts().unconfirmed), (2, 0));
+    /// assert_eq!(emulator.recv_timeout(Duration::from_secs(10))?, Some(first));
+    ///
+    /// can.close()?;
+    /// assert_eq!(can.send(&first).unwrap_err().kind(), ErrorKind::Closed);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// Fails if the link is down, closed or read-only, and with [`Stalled`](ErrorKind::Stalled) if it
@@ -171,6 +223,8 @@ impl Converter {
     /// Waits until every frame that was sent before is written and, on a serial model, a later
     /// status has come. That does not prove that a frame has reached the bus.
     ///
+    /// [`send`](Self::send) has an example.
+    ///
     /// # Errors
     ///
     /// Fails if the link is lost or stalls, or if since the last flush a frame was refused, was not
@@ -184,6 +238,20 @@ impl Converter {
     ///
     /// The other [`Event`]s in the queue are skipped. They are still counted, and go to the log.
     ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # use icpdas_can::converter::Converter;
+    /// # use icpdas_can::{Model, emulator::Emulator};
+    /// let emulator = Emulator::start(Model::I7530)?;
+    /// let can = Converter::open(emulator.connection())?;
+    ///
+    /// emulator.send(&"181#01".parse()?)?;
+    /// assert_eq!(can.recv()?.to_string(), "181#01");
+    /// assert_eq!(can.recv_timeout(Duration::from_millis(10))?, None);
+    /// assert_eq!(can.try_recv()?, None);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// Fails if the link is lost or closed, once the queued frames have been received.
@@ -193,6 +261,8 @@ impl Converter {
 
     /// Waits for the next frame for at most `time`, and gives `None` if none has come. With a zero
     /// time it never waits.
+    ///
+    /// [`recv`](Self::recv) has an example.
     ///
     /// # Errors
     ///
@@ -205,6 +275,22 @@ impl Converter {
     /// Waits for the next event: a frame with its time, a loss, a fault, or a change of the link.
     /// It takes from the queue that [`recv`](Self::recv) takes from.
     ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # use icpdas_can::converter::{Converter, Event};
+    /// # use icpdas_can::{Model, emulator::Emulator};
+    /// let emulator = Emulator::start(Model::I7530)?;
+    /// let can = Converter::open(emulator.connection())?;
+    /// assert_eq!(can.recv_event_timeout(Duration::ZERO)?, None);
+    ///
+    /// emulator.bus_off();
+    /// assert!(matches!(can.recv_event()?, Event::BusState(status) if status.is_bus_off()));
+    /// drop(emulator);
+    /// assert!(matches!(can.recv_event()?, Event::Down(_)));
+    /// assert!(!can.is_up());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// Fails if the link is lost for good or closed, once the queued events have been received.
@@ -215,6 +301,8 @@ impl Converter {
     /// Waits for the next event for at most `time`, and gives `None` if none has come. With a zero
     /// time it never waits.
     ///
+    /// [`recv_event`](Self::recv_event) has an example.
+    ///
     /// # Errors
     ///
     /// Fails if the link is lost for good or closed, once the queued events have been received.
@@ -224,6 +312,21 @@ impl Converter {
     }
 
     /// Asks the converter for a fresh status.
+    ///
+    /// ```
+    /// # use icpdas_can::device::{SerialSettings, SlaveSettings};
+    /// # use icpdas_can::converter::Converter;
+    /// # use icpdas_can::{Bitrate, Model, emulator::Emulator};
+    /// let slave = SerialSettings::new(Model::I7530AMr)?.with_mode(SlaveSettings::default())?;
+    /// let emulator = Emulator::start(slave)?;
+    /// let can = Converter::open(emulator.connection())?;
+    ///
+    /// let status = can.status()?;
+    /// assert_eq!(status.bitrate(), Bitrate::K125.into());
+    /// assert_eq!(can.last_status(), Some(status));
+    /// assert_eq!(can.last_status_block().map(|block| block.unread()), Some(0));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     ///
     /// # Errors
     ///
@@ -240,6 +343,17 @@ impl Converter {
     /// rate is known to match. A user-defined rate that cannot be read back is written once for
     /// each [`open`](Self::open). Frames that are sent meanwhile wait for the new rate.
     ///
+    /// ```
+    /// # use icpdas_can::converter::Converter;
+    /// # use icpdas_can::{Bitrate, Model, emulator::Emulator};
+    /// let emulator = Emulator::start(Model::I7540D)?;
+    /// let can = Converter::open(emulator.connection())?;
+    ///
+    /// assert_eq!(can.set_bitrate(Bitrate::K250)?, Bitrate::K250);
+    /// assert_eq!(can.set_bitrate("661k".parse()?)?.bits_per_second(), 666_667);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// Fails if the model cannot run at the rate, the converter does not take it, or the link
@@ -251,16 +365,19 @@ impl Converter {
     /// Changes settings, reboots the converter or clears its flags, and waits until it answers
     /// again. The link follows a change of the UART, the checksum or the timestamps.
     ///
-    /// ```no_run
-    /// use icpdas_can::ascii::PortSettings;
-    /// use icpdas_can::converter::{Change, Converter};
-    /// use icpdas_can::Model;
+    /// ```
+    /// # use icpdas_can::ascii::config::{Reply, Request};
+    /// # use icpdas_can::host::ConfigChange;
+    /// # use icpdas_can::converter::Converter;
+    /// # use icpdas_can::{Model, emulator::Emulator};
+    /// let emulator = Emulator::start(Model::I7540D)?;
+    /// let can = Converter::open(emulator.connection())?;
     ///
-    /// let can = Converter::open("I-7530@/dev/ttyUSB0")?;
-    /// let port = PortSettings::new(Model::I7530).with_checksum(true).with_error_replies(true);
-    /// can.configure(Change::SavePort(port))?;
-    /// assert_eq!(can.connection().to_string(), "I-7530@/dev/ttyUSB0,checksum=on");
-    /// # Ok::<(), icpdas_can::converter::Error>(())
+    /// let changed = can.configure(ConfigChange::new().with_timestamps(true))?;
+    /// assert_eq!(changed.eeprom_writes, 1);
+    /// assert!(can.connection().timestamps());
+    /// assert!(matches!(can.read_setting(&Request::ReadCan)?, Reply::Can(can) if can.timestamps()));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     ///
     /// # Errors
@@ -273,6 +390,8 @@ impl Converter {
     /// Reads one group of an I-7540D's settings, with a request such as [`Request::ReadCan`]. The
     /// serial models have no command that reads more than the status shows.
     ///
+    /// [`configure`](Self::configure) has an example.
+    ///
     /// # Errors
     ///
     /// Fails if the request is not one that reads, the model or its firmware lacks it, or the
@@ -283,6 +402,8 @@ impl Converter {
 
     /// Flushes, ends the link for every handle, wakes the calls that wait, and frees the port.
     /// Frames that are already queued can still be received.
+    ///
+    /// [`send`](Self::send) has an example.
     ///
     /// # Errors
     ///

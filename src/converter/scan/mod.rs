@@ -40,12 +40,15 @@ const LOG_TARGET: &str = "icpdas_can::converter";
 /// It listens first. That finds a converter in normal mode whose bus has traffic. It writes only if
 /// [allowed](Self::with_active), because a converter in pair mode would put the probes on its bus.
 ///
-/// ```no_run
+/// ```
 /// use icpdas_can::converter::{Converter, Scan};
+/// use icpdas_can::{Model, emulator::Emulator};
 ///
-/// let found = Scan::new("/dev/ttyUSB0")?.with_active(true).run()?;
-/// println!("{} is one of {:?}", found.connection, found.models);
-/// let can = Converter::open(&found.connection)?;
+/// let emulator = Emulator::start(Model::I7540D)?;
+/// let port = emulator.connection().config_port();
+/// let found = Scan::new(emulator.address())?.with_config_port(port).with_active(true).run()?;
+/// assert_eq!(found.models, [Model::I7540D]);
+/// assert!(Converter::open(&found.connection)?.is_up());
 /// # Ok::<(), icpdas_can::converter::Error>(())
 /// ```
 #[derive(Clone, Debug)]

@@ -23,16 +23,34 @@ use driver::{Port, Shared};
 
 /// An open converter, for a program that runs on tokio.
 ///
-/// ```no_run
-/// use icpdas_can::converter::{Result, TokioConverter};
+/// ```
+/// use std::time::Duration;
+/// use icpdas_can::converter::TokioConverter;
+/// use icpdas_can::{Model, emulator::Emulator};
 ///
-/// #[tokio::main(flavor = "current_thread")]
-/// async fn main() -> Result<()> {
-///     let can = TokioConverter::open("I-7565@/dev/ttyUSB0").await?;
-///     can.send(&"123#DEADBEEF".parse()?).await?;
-///     println!("{}", can.recv().await?);
-///     can.close().await
-/// }
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+/// let emulator = Emulator::start(Model::I7530)?;
+/// let can = TokioConverter::open(emulator.connection()).await?;
+/// let logger = can.subscribe();
+/// logger.set_report_sent(true);
+/// can.set_filter(&["7E8".parse()?]);
+///
+/// can.send(&"7DF#02010D".parse()?).await?;
+/// emulator.send(&"100#".parse()?)?;
+/// emulator.send(&"7E8#03410D58".parse()?)?;
+/// assert_eq!(can.recv().await?.to_string(), "7E8#03410D58");
+/// assert_eq!(logger.recv_event().await?.to_string(), "sent 7DF#02010D");
+/// assert_eq!(logger.recv().await?.to_string(), "100#");
+///
+/// can.clear_filter();
+/// can.set_receive_limit(Some(1));
+/// emulator.send(&"101#".parse()?)?;
+/// emulator.send(&"102#".parse()?)?;
+/// assert_eq!(can.recv().await?.to_string(), "101#");
+/// assert_eq!(can.recv_timeout(Duration::from_millis(10)).await?, None);
+/// # Ok(())
+/// # }
 /// ```
 ///
 /// It has the calls of [`Converter`](super::Converter), and those that wait are `async`. A task of
@@ -74,6 +92,8 @@ impl TokioConverter {
     /// A converter in pair mode puts whatever it is sent on the bus, a status request included.
     /// Open one whose mode is not known with `read-only=on`.
     ///
+    /// The [type](Self) has an example.
+    ///
     /// # Errors
     ///
     /// Fails if the connection is not valid, the port does not open, the converter does not answer
@@ -86,6 +106,22 @@ impl TokioConverter {
     ///
     /// The connection's address is only a name for messages. The link cannot open this port again
     /// or change its speed, and an I-7540D has no configuration port on it.
+    ///
+    /// ```
+    /// # use tokio::net::TcpStream;
+    /// # use icpdas_can::converter::TokioConverter;
+    /// # use icpdas_can::{Model, emulator::Emulator};
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// let emulator = Emulator::start(Model::I7530)?;
+    /// let port = TcpStream::connect(emulator.address()).await?;
+    ///
+    /// let can = TokioConverter::open_on("I-7530@tunnel", port).await?;
+    /// assert_eq!(can.connection().address(), "tunnel");
+    /// assert!(can.is_up());
+    /// # Ok(())
+    /// # }
+    /// ```
     ///
     /// # Errors
     ///
@@ -146,6 +182,28 @@ impl TokioConverter {
     /// that are queued when the link is lost are reported as [`Event::Unsent`] and by the next
     /// [`flush`](Self::flush), and are never sent later.
     ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # use icpdas_can::converter::{ErrorKind, TokioConverter};
+    /// # use icpdas_can::{Model, emulator::Emulator};
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// let emulator = Emulator::start(Model::I7530)?;
+    /// let can = TokioConverter::open(emulator.connection()).await?;
+    ///
+    /// let (first, second) = ("123#11".parse()?, "123#22".parse()?);
+    /// can.send(&first).await?;
+    /// can.try_send(&second)?;
+    /// can.flush().await?;
+    /// assert_eq!((can.counts().sent, can.counts().unconfirmed), (2, 0));
+    /// assert_eq!(emulator.recv_timeout(Duration::from_secs(10))?, Some(first));
+    ///
+    /// can.close().await?;
+    /// assert_eq!(can.send(&first).await.unwrap_err().kind(), ErrorKind::Closed);
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
     /// # Errors
     ///
     /// Fails if the link is down, closed or read-only, and with [`Stalled`](ErrorKind::Stalled) if it
@@ -161,6 +219,8 @@ impl TokioConverter {
     /// Waits until every frame that was sent before is written and, on a serial model, a later
     /// status has come. That does not prove that a frame has reached the bus.
     ///
+    /// [`send`](Self::send) has an example.
+    ///
     /// # Errors
     ///
     /// Fails if the link is lost or stalls, or if since the last flush a frame was refused, was not
@@ -174,6 +234,23 @@ impl TokioConverter {
     ///
     /// The other [`Event`]s in the queue are skipped. They are still counted, and go to the log.
     ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # use icpdas_can::converter::TokioConverter;
+    /// # use icpdas_can::{Model, emulator::Emulator};
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// let emulator = Emulator::start(Model::I7530)?;
+    /// let can = TokioConverter::open(emulator.connection()).await?;
+    ///
+    /// emulator.send(&"181#01".parse()?)?;
+    /// assert_eq!(can.recv().await?.to_string(), "181#01");
+    /// assert_eq!(can.recv_timeout(Duration::from_millis(10)).await?, None);
+    /// assert_eq!(can.try_recv()?, None);
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
     /// # Errors
     ///
     /// Fails if the link is lost or closed, once the queued frames have been received.
@@ -185,6 +262,8 @@ impl TokioConverter {
     /// Waits for the next frame for at most `time`, and gives `None` if none has come. With a zero
     /// time it never waits.
     ///
+    /// [`recv`](Self::recv) has an example.
+    ///
     /// # Errors
     ///
     /// Fails if the link is lost or closed, once the queued frames have been received.
@@ -194,6 +273,25 @@ impl TokioConverter {
 
     /// Waits for the next event: a frame with its time, a loss, a fault, or a change of the link.
     /// It takes from the queue that [`recv`](Self::recv) takes from.
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # use icpdas_can::converter::{Event, TokioConverter};
+    /// # use icpdas_can::{Model, emulator::Emulator};
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// let emulator = Emulator::start(Model::I7530)?;
+    /// let can = TokioConverter::open(emulator.connection()).await?;
+    /// assert_eq!(can.recv_event_timeout(Duration::ZERO).await?, None);
+    ///
+    /// emulator.bus_off();
+    /// assert!(matches!(can.recv_event().await?, Event::BusState(status) if status.is_bus_off()));
+    /// drop(emulator);
+    /// assert!(matches!(can.recv_event().await?, Event::Down(_)));
+    /// assert!(!can.is_up());
+    /// # Ok(())
+    /// # }
+    /// ```
     ///
     /// # Errors
     ///
@@ -206,6 +304,8 @@ impl TokioConverter {
     /// Waits for the next event for at most `time`, and gives `None` if none has come. With a zero
     /// time it never waits.
     ///
+    /// [`recv_event`](Self::recv_event) has an example.
+    ///
     /// # Errors
     ///
     /// Fails if the link is lost for good or closed, once the queued events have been received.
@@ -215,12 +315,48 @@ impl TokioConverter {
 
     /// Returns the frames of this handle's queue as a `Stream`, which keeps the link open as a
     /// clone does. It ends when the link is closed, or after the error of a lost link.
+    ///
+    /// ```
+    /// # use futures_util::StreamExt;
+    /// # use icpdas_can::converter::TokioConverter;
+    /// # use icpdas_can::{Model, emulator::Emulator};
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// let emulator = Emulator::start(Model::I7530)?;
+    /// let can = TokioConverter::open(emulator.connection()).await?;
+    ///
+    /// let (mut frames, frame) = (can.frames(), "181#01".parse()?);
+    /// emulator.send(&frame)?;
+    /// assert_eq!(frames.next().await, Some(Ok(frame)));
+    /// can.close().await?;
+    /// assert_eq!(frames.next().await, None);
+    /// # Ok(())
+    /// # }
+    /// ```
     #[must_use]
     pub fn frames(&self) -> Frames {
         Frames { converter: Some(self.clone()), next: None }
     }
 
     /// Asks the converter for a fresh status.
+    ///
+    /// ```
+    /// # use icpdas_can::device::{SerialSettings, SlaveSettings};
+    /// # use icpdas_can::converter::TokioConverter;
+    /// # use icpdas_can::{Bitrate, Model, emulator::Emulator};
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// let slave = SerialSettings::new(Model::I7530AMr)?.with_mode(SlaveSettings::default())?;
+    /// let emulator = Emulator::start(slave)?;
+    /// let can = TokioConverter::open(emulator.connection()).await?;
+    ///
+    /// let status = can.status().await?;
+    /// assert_eq!(status.bitrate(), Bitrate::K125.into());
+    /// assert_eq!(can.last_status(), Some(status));
+    /// assert_eq!(can.last_status_block().map(|block| block.unread()), Some(0));
+    /// # Ok(())
+    /// # }
+    /// ```
     ///
     /// # Errors
     ///
@@ -237,6 +373,20 @@ impl TokioConverter {
     /// rate is known to match. A user-defined rate that cannot be read back is written once for
     /// each [`open`](Self::open). Frames that are sent meanwhile wait for the new rate.
     ///
+    /// ```
+    /// # use icpdas_can::converter::TokioConverter;
+    /// # use icpdas_can::{Bitrate, Model, emulator::Emulator};
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// let emulator = Emulator::start(Model::I7540D)?;
+    /// let can = TokioConverter::open(emulator.connection()).await?;
+    ///
+    /// assert_eq!(can.set_bitrate(Bitrate::K250).await?, Bitrate::K250);
+    /// assert_eq!(can.set_bitrate("661k".parse()?).await?.bits_per_second(), 666_667);
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
     /// # Errors
     ///
     /// Fails if the model cannot run at the rate, the converter does not take it, or the link
@@ -248,6 +398,24 @@ impl TokioConverter {
     /// Changes settings, reboots the converter or clears its flags, and waits until it answers
     /// again. The link follows a change of the UART, the checksum or the timestamps.
     ///
+    /// ```
+    /// # use icpdas_can::ascii::config::{Reply, Request};
+    /// # use icpdas_can::host::ConfigChange;
+    /// # use icpdas_can::converter::TokioConverter;
+    /// # use icpdas_can::{Model, emulator::Emulator};
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// let emulator = Emulator::start(Model::I7540D)?;
+    /// let can = TokioConverter::open(emulator.connection()).await?;
+    ///
+    /// let changed = can.configure(ConfigChange::new().with_timestamps(true)).await?;
+    /// assert_eq!(changed.eeprom_writes, 1);
+    /// assert!(can.connection().timestamps());
+    /// assert!(matches!(can.read_setting(&Request::ReadCan).await?, Reply::Can(can) if can.timestamps()));
+    /// # Ok(())
+    /// # }
+    /// ```
+    ///
     /// # Errors
     ///
     /// Fails if the model cannot make the change, the converter refuses it, or the link fails.
@@ -257,6 +425,8 @@ impl TokioConverter {
 
     /// Reads one group of an I-7540D's settings, with a request such as [`Request::ReadCan`]. The
     /// serial models have no command that reads more than the status shows.
+    ///
+    /// [`configure`](Self::configure) has an example.
     ///
     /// # Errors
     ///
@@ -268,6 +438,8 @@ impl TokioConverter {
 
     /// Flushes, ends the link for every handle, wakes the calls that wait, and frees the port.
     /// Frames that are already queued can still be received.
+    ///
+    /// [`send`](Self::send) has an example.
     ///
     /// # Errors
     ///
