@@ -20,15 +20,25 @@ T = TypeVar("T")
 
 
 @functools.cache
-def programs() -> dict[str, str]:
-    """The paths of `icpdas` and the examples, built from today's source."""
-    build = "cargo build --all-features --bins --examples --message-format=json-render-diagnostics"
-    output = subprocess.check_output(build.split(), cwd=ROOT, text=True)
+def build(flags: str) -> dict[str, str]:
+    """The paths of the programs that Cargo builds with these flags."""
+    command = f"cargo build {flags} --message-format=json-render-diagnostics"
+    output = subprocess.check_output(command.split(), cwd=ROOT, text=True)
     return {
         message["target"]["name"]: message["executable"]
         for message in map(json.loads, output.splitlines())
         if message.get("executable")
     }
+
+
+def programs() -> dict[str, str]:
+    """The paths of `icpdas` and the examples, built from today's source."""
+    return build("--all-features --bins --examples")
+
+
+def rust_recipe(name: str) -> str:
+    """The path of a program in `recipes/rust`, built from today's source."""
+    return build("--manifest-path recipes/rust/Cargo.toml")[name]
 
 
 def wait_for(condition: Callable[[], T | None], what: object) -> T:
@@ -45,7 +55,7 @@ class Example:
 
     def __init__(self, name: str, *args: object, stdin: int, stdout: int) -> None:
         self.process = subprocess.Popen(
-            [programs()[name], *map(str, args)],
+            [programs().get(name, name), *map(str, args)],
             stdin=stdin,
             stdout=stdout,
             stderr=subprocess.PIPE,
@@ -88,12 +98,18 @@ class Example:
         self.process.stdin.write("".join(f"{line}\n" for line in lines))
         self.process.stdin.flush()
 
+    def poll(self, seconds: float) -> str | None:
+        """The next line of stdout, if it comes in time."""
+        try:
+            return self._stdout.get(timeout=seconds)
+        except queue.Empty:
+            return None
+
     def read(self) -> str:
         """Waits for the next line of stdout."""
-        try:
-            return self._stdout.get(timeout=TIMEOUT)
-        except queue.Empty:
-            pytest.fail(f"nothing on stdout; stderr has {self.stderr}")
+        line = self.poll(TIMEOUT)
+        assert line is not None, f"nothing on stdout; stderr has {self.stderr}"
+        return line
 
     def stop(self) -> None:
         self.process.kill()
