@@ -155,7 +155,8 @@ impl TimestampUnwrapper {
     }
 
     /// Takes the next timestamp, which has come `elapsed` after the one before by the caller's
-    /// clock, and returns a count that follows real time. A tick is taken to be a microsecond.
+    /// clock, and returns a count that follows real time. It is assumed that a tick is a microsecond
+    /// on every model, and that a reboot starts the ticks at zero.
     ///
     /// The converter's ticks count wherever they can be right, with as many overflows as fit into
     /// `elapsed`. Across a reboot, `elapsed` counts in their place.

@@ -40,22 +40,11 @@ pub struct ConnectFlags {
 impl ConnectFlags {
     pub fn connection(&self) -> Fallible<Connection> {
         let (model, connect) = (self.line.model, &self.connect);
-        let clash = match (model.supports(Feature::ConfigPort), connect.contains(':')) {
-            (true, false) => {
-                format!("the {model} is reached at HOST:PORT, and {connect} has no port")
-            }
-            (true, true) if self.baud.is_some() => {
-                format!("--baud is for serial models, and the {model} is reached over TCP")
-            }
-            (false, _) if self.config_port.is_some() => {
-                format!("the {model} has no configuration port; is --model I-7540D missing?")
-            }
-            _ => return self.build(),
-        };
-        Err(usage(clash).into())
-    }
-
-    fn build(&self) -> Fallible<Connection> {
+        // Unlike a CONN, these flags have no default port.
+        if model.supports(Feature::ConfigPort) && !connect.contains(':') {
+            let cause = format!("the {model} is reached at HOST:PORT, and {connect} has no port");
+            return Err(usage(cause).into());
+        }
         // These flags take an IPv6 address without its brackets too.
         let address = match self.connect.rsplit_once(':') {
             Some((host, port)) if host.parse::<Ipv6Addr>().is_ok() => format!("[{host}]:{port}"),
@@ -67,7 +56,9 @@ impl ConnectFlags {
             .with_timestamps(self.line.timestamps)
             .with_timeout(self.timeout)?;
         let connection = self.baud.into_iter().try_fold(connection, Connection::with_uart)?;
-        Ok(self.config_port.into_iter().try_fold(connection, Connection::with_config_port)?)
+        let connection =
+            self.config_port.into_iter().try_fold(connection, Connection::with_config_port);
+        Ok(connection.map_err(|cause| usage(format!("{cause}; is --model I-7540D missing?")))?)
     }
 }
 

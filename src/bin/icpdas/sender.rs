@@ -3,7 +3,7 @@
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
-use icpdas_can::converter::{Connection, Converter, Error, ErrorKind};
+use icpdas_can::converter::{Change, Connection, Converter, Error, ErrorKind};
 use icpdas_can::{Frame, Status};
 
 use crate::conn;
@@ -30,6 +30,10 @@ pub struct Sender {
 impl Sender {
     pub fn open(connection: Connection) -> Fallible<Self> {
         let can = conn::open_to_write(connection)?;
+        if can.connection().restart().is_some() && can.last_status().is_some_and(Status::is_bus_off)
+        {
+            can.configure(Change::EndBusOff)?;
+        }
         let before = can.last_status();
         if before.is_some_and(Status::is_bus_off) {
             return Err("the converter is bus-off, so nothing was sent; see `status`".into());

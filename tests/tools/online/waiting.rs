@@ -69,3 +69,14 @@ fn restart_ends_bus_off_while_a_tool_holds_the_port() {
     interrupt(&mut dump);
     assert_eq!(converter.heard(), ["RA"]);
 }
+
+#[test]
+fn with_restart_a_sender_starts_on_a_converter_that_it_finds_bus_off() {
+    for (keys, status, heard) in [("", 1, &[][..]), ("restart=60s", 0, &["RA", "t1230"])] {
+        let converter = Faulty::new();
+        converter.show("!480FF070\r");
+        let args = format!("send I-7530@{},{PATIENT},{keys} 123#", converter.address);
+        assert_eq!(run("icpdas", &args).0, status);
+        assert_eq!(converter.heard(), heard);
+    }
+}

@@ -16,7 +16,10 @@ use socketcan::{CanErrorFrame, CanFdSocket, CanFrame, ShouldRetry, Socket, Socke
 
 use super::link_kind;
 use crate::conn::trouble::{self, Trouble};
-use crate::conn::{self, tally::Tally};
+use crate::conn::{
+    self,
+    tally::{Deadline, Tally},
+};
 use crate::process::interrupt::{GLANCE, Interrupt};
 use crate::process::{Fallible, Outcome, note};
 
@@ -148,7 +151,9 @@ impl Bridge<'_> {
             let frame = error_frame(trouble, &mut state)?;
             if is_virtual { self.write(frame.into(), GLANCE).map(drop) } else { Ok(()) }
         };
+        let deadline = Deadline::new(self.interrupt, &self.can);
         loop {
+            deadline.update(Tally { lost: tally.lost + lost, ..*tally });
             let event = self.can.recv_event_timeout(GLANCE)?;
             if let Some(frame) = event.as_ref().and_then(Event::frame) {
                 let is_late = self.interrupt.has_come()
