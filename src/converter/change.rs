@@ -6,16 +6,19 @@ use crate::{Bitrate, BitrateSetting};
 
 /// Something for [`configure`](super::Converter::configure) to do to a converter.
 ///
-/// | change | serial lines | Modbus slave | I-7540D |
-/// |---|---|---|---|
-/// | `SaveBitrate` | `P1`, and `P2` on an I-7530A-MR | yes | yes |
-/// | `SavePort` | `P0` | the UART settings only | no |
-/// | `SetPort`, `SetCan` | `P2`, `P3`, where the firmware has them | no | no |
-/// | `Ethernet` | no | no | yes |
-/// | `Reboot` | `RA` | yes | `99RA` |
-/// | `Clear` | `C`, but not on an I-7530A-MR | no | `99C` |
-/// | `RestartCan` | no | yes | `99CRA` |
-/// | `EndBusOff` | `P3` or `RA` | yes | `99CRA` |
+/// | change | serial lines | Modbus slave | I-7540D | I-7565-H1, H2 |
+/// |---|---|---|---|---|
+/// | `SaveBitrate` | `P1`, and `P2` on an I-7530A-MR | yes | yes | opens anew, and saves nothing |
+/// | `SavePort` | `P0` | the UART settings only | no | no |
+/// | `SetPort`, `SetCan` | `P2`, `P3`, where the firmware has them | no | no | no |
+/// | `Ethernet` | no | no | yes | no |
+/// | `Reboot` | `RA` | yes | `99RA` | `7` |
+/// | `Clear` | `C`, but not on an I-7530A-MR | no | `99C` | `5`, `6` |
+/// | `RestartCan` | no | yes | `99CRA` | opens anew |
+/// | `EndBusOff` | `P3` or `RA` | yes | `99CRA` | opens anew |
+///
+/// Opening an I-7565-H2 anew is assumed to restart both its CAN ports. No command of the ECAN-200-FD
+/// is known.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Change {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::time::SystemTime;
 
 use super::Error;
-use crate::{AnyFrame, Frame, Status, Timestamp, UartSettings};
+use crate::{AnyFrame, CanPort, FdFrame, Frame, Status, Timestamp, UartSettings};
 
 /// Something that has happened on a link. [`recv_event`](super::Converter::recv_event) gives these
 /// in order, and all but received and sent frames also go to the `log` crate.
@@ -18,8 +18,11 @@ pub enum Event {
         frame: Frame,
         /// When this computer read it, which may be long before the program asks for it.
         time: SystemTime,
-        /// When the converter received it, if the connection has `timestamps=on`.
+        /// When the converter received it, if the connection has `timestamps=on` or the model sends
+        /// records. It wraps at 32 bits on every model.
         timestamp: Option<Timestamp>,
+        /// The CAN port that received it.
+        port: CanPort,
     },
     /// Frames are missing at this place, because the handle's queue was full.
     #[non_exhaustive]
@@ -39,8 +42,8 @@ pub enum Event {
     /// The flag stays until [`Change::Clear`](super::Change::Clear) or a reboot, and hides any
     /// further overflow until then.
     Overflow(Status),
-    /// Lines could not be read, and each may have been a frame. Under steady noise, one event
-    /// sums up several seconds.
+    /// Lines or records could not be read, and each may have been a frame. Under steady noise, one event
+    /// sums up several seconds. A Modbus read that the converter has refused counts as one.
     #[non_exhaustive]
     BadLines {
         /// The number of bad lines.
@@ -90,14 +93,38 @@ pub enum Event {
         frame: AnyFrame,
         /// When the link wrote it.
         time: SystemTime,
+        /// The CAN port that it is for.
+        port: CanPort,
+    },
+    /// A CAN FD frame has come from the bus. The fields are those of [`Frame`](Self::Frame).
+    #[non_exhaustive]
+    FdFrame {
+        /// The frame that the converter has received.
+        frame: FdFrame,
+        /// When this computer read it.
+        time: SystemTime,
+        /// When the converter received it.
+        timestamp: Option<Timestamp>,
+        /// The CAN port that received it.
+        port: CanPort,
     },
 }
 
 impl Event {
-    /// Returns the frame, if this event is one that has come from the bus.
+    /// Returns the frame, if this event is a classic one that has come from the bus.
     #[must_use]
     pub const fn frame(&self) -> Option<Frame> {
         if let Self::Frame { frame, .. } = self { Some(*frame) } else { None }
+    }
+
+    /// Returns the frame, if this event is a classic or an FD frame that has come from the bus.
+    #[must_use]
+    pub const fn any_frame(&self) -> Option<AnyFrame> {
+        match self {
+            Self::Frame { frame, .. } => Some(AnyFrame::Classic(*frame)),
+            Self::FdFrame { frame, .. } => Some(AnyFrame::Fd(*frame)),
+            _ => None,
+        }
     }
 }
 
@@ -115,6 +142,7 @@ impl fmt::Display for Event {
         let many = |frames: &u64| Many(*frames, "frame");
         match self {
             Self::Frame { frame, .. } => frame.fmt(f),
+            Self::FdFrame { frame, .. } => frame.fmt(f),
             Self::Dropped { frames } => {
                 write!(f, "{} dropped, because the program did not receive in time", many(frames))
             }
@@ -147,7 +175,8 @@ impl fmt::Display for Event {
 }
 
 /// What has happened on a link since it was opened, whether or not anyone has received the
-/// [`Event`]s. All but `unread` and `dropped` are the same for every handle.
+/// [`Event`]s. All but `unread`, `dropped` and `passed_over` are the same for every handle, and are
+/// the sum of both CAN ports.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Counts {
@@ -175,6 +204,8 @@ pub struct Counts {
     pub bus_state_changes: u64,
     /// Times that the link was lost.
     pub outages: u64,
+    /// CAN FD frames that this handle has lost to a call that gives only classic frames.
+    pub passed_over: u64,
 }
 
 impl Counts {

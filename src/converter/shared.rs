@@ -8,7 +8,8 @@ use std::time::{self, SystemTime};
 use super::clock::Clock;
 use super::engine::{Engine, JobId, Order, Outcome, Place, Task, Ticket};
 use super::{Connection, ErrorKind, Result};
-use crate::{Frame, Instant};
+use crate::i7565h::AnyCommand;
+use crate::{AnyFrame, CanPort, Instant};
 
 /// The size of one read from a port.
 pub(super) const READ_BYTES: usize = 16 * 1024;
@@ -120,26 +121,37 @@ impl<S: Signal> Shared<S> {
     }
 
     /// Queues a frame, and returns its reservation if the call has to wait.
-    pub(super) fn send(&self, frame: &Frame) -> Result<Option<Reserved<'_, S>>> {
-        let place = self.with(|engine, now| engine.send(now, frame))?;
-        Ok(place.map(|place| Reserved { shared: self, place: Some(place) }))
+    pub(super) fn send(&self, port: CanPort, frame: &AnyFrame) -> Result<Option<Reserved<'_, S>>> {
+        let place = self.with(|engine, now| engine.send_on(now, port, frame))?;
+        Ok(place.map(|place| Reserved { shared: self, port, place: Some(place) }))
     }
 
-    pub(super) fn submit(&self, task: Task) -> Result<Pending<'_, S>> {
-        let id = self.with(|engine, now| engine.submit(now, task))?;
+    pub(super) fn submit(&self, port: CanPort, task: Task) -> Result<Pending<'_, S>> {
+        let id = self.with(|engine, now| engine.submit_on(now, port, task))?;
         Ok(Pending { shared: self, id })
     }
 
-    /// The result of a flush or a close, whose job has given `outcome`.
-    pub(super) fn flushed(&self, outcome: Result<Outcome>) -> Result<()> {
-        self.with(|engine, _| engine.take_send_failure()).and(outcome.map(drop))
+    pub(super) fn submit_exchange(&self, command: &AnyCommand) -> Result<Pending<'_, S>> {
+        let id = self.with(|engine, now| engine.submit_exchange(now, command))?;
+        Ok(Pending { shared: self, id })
+    }
+
+    /// The result of a flush, whose job has ended so.
+    pub(super) fn flushed(&self, port: CanPort, ended: Result<()>) -> Result<()> {
+        self.with(|engine, _| engine.take_send_failure_on(port)).and(ended)
     }
 
     /// A link that has ended before is no fault of closing it, unless frames were lost with it.
     pub(super) fn closed(&self, outcome: Option<Result<Outcome>>) -> Result<()> {
         let is_closed = |cause: &super::Error| cause.kind() == ErrorKind::Closed;
         let outcome = outcome.filter(|outcome| !outcome.as_ref().is_err_and(is_closed));
-        self.flushed(outcome.unwrap_or(Ok(Outcome::default())))
+        let ended = outcome.map_or(Ok(()), |outcome| outcome.map(drop));
+        match CanPort::BOTH.map(|port| self.flushed(port, Ok(()))) {
+            [Err(first), Err(second)] => {
+                Err(first.kind().because(std::format!("port 1: {first}; port 2: {second}")))
+            }
+            [first, second] => first.and(second).and(ended),
+        }
     }
 }
 
@@ -158,19 +170,20 @@ impl<S: Signal> Drop for Pending<'_, S> {
 /// A frame whose `send` waits. Dropping this before it has its result withdraws the frame.
 pub(super) struct Reserved<'a, S: Signal> {
     shared: &'a Shared<S>,
+    port: CanPort,
     place: Option<Place>,
 }
 
 impl<S: Signal> Reserved<'_, S> {
     pub(super) fn poll(&mut self, engine: &mut Engine, now: Instant) -> Option<Result<()>> {
-        engine.poll_send(now, self.place?).inspect(|_| self.place = None)
+        engine.poll_send_on(now, self.port, self.place?).inspect(|_| self.place = None)
     }
 }
 
 impl<S: Signal> Drop for Reserved<'_, S> {
     fn drop(&mut self) {
         if let Some(place) = self.place {
-            self.shared.with(|engine, now| engine.withdraw(now, place));
+            self.shared.with(|engine, now| engine.withdraw_on(now, self.port, place));
         }
     }
 }
@@ -189,9 +202,12 @@ macro_rules! calls_that_never_wait {
         /// [`QueueFull`](super::ErrorKind::QueueFull) if there is no room, and otherwise the errors
         /// of [`send`](Self::send).
         pub fn try_send(&self, frame: &Frame) -> Result<()> {
-            self.0.shared.with(|engine, now| engine.try_send(now, frame)).unwrap_or_else(|| {
-                Err(ErrorKind::QueueFull.because("the queue of frames to send is full"))
-            })
+            self.0
+                .shared
+                .with(|engine, now| engine.try_send_on(now, self.0.inbox.port, frame))
+                .unwrap_or_else(|| {
+                    Err(ErrorKind::QueueFull.because("the queue of frames to send is full"))
+                })
         }
 
         /// Takes the next frame if one is waiting, and skips other events as [`recv`](Self::recv) does.
@@ -243,7 +259,23 @@ macro_rules! calls_that_never_wait {
         /// [`set_report_sent`](Self::set_report_sent).
         #[must_use]
         pub fn subscribe(&self) -> Self {
-            Self::new(self.0.shared.clone())
+            let InboxId { port, hears_both, .. } = self.0.inbox;
+            Self::new(self.0.shared.clone(), |engine| {
+                engine.reports().subscribe_on(port, hears_both)
+            })
+        }
+
+        /// Makes a handle for one CAN port, with a queue and a filter of its own. It receives that
+        /// port's frames from now on. Its `send`, `flush`, `status` and `set_bitrate` act on that port.
+        ///
+        /// # Errors
+        ///
+        /// Fails if the model does not have the port, or the connection gives it no bit rate.
+        pub fn can_port(&self, port: CanPort) -> Result<Self> {
+            self.0.shared.with(|engine, _| engine.connection().check_port(port))?;
+            Ok(Self::new(self.0.shared.clone(), |engine| {
+                engine.reports().subscribe_on(port, false)
+            }))
         }
 
         /// Returns the running counts of frames, losses and faults.
@@ -266,10 +298,11 @@ macro_rules! calls_that_never_wait {
         }
 
         /// Returns the latest status that the converter has given, without asking it. The link asks
-        /// on opening, for a flush, and about once a second.
+        /// on opening, for a flush, and about once a second. An ECAN-200-FD gives one with each error
+        /// event, and an I-7565-H1 or H2 without modem lines only when it is asked.
         #[must_use]
         pub fn last_status(&self) -> Option<Status> {
-            self.0.shared.with(|engine, _| engine.status())
+            self.0.shared.with(|engine, _| engine.status_on(self.0.inbox.port))
         }
 
         /// Returns the latest status of a Modbus slave in full, with its firmware, its user-defined

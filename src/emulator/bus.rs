@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::{BitrateSetting, EthernetEvent, Frame, Instant, SerialEvent};
+use super::{Bitrate, BitrateSetting, EthernetEvent, Frame, Instant, SerialEvent};
 
 /// Who has sent a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -36,6 +36,11 @@ pub(super) struct Bus {
 }
 
 impl Bus {
+    #[allow(dead_code, reason = "only the simulated line uses it")]
+    pub(super) const fn set_bitrate(&mut self, bitrate: Bitrate) {
+        self.bits_per_second = bitrate.bits_per_second();
+    }
+
     /// Takes on the converter's bit rate, if the event sets one.
     pub(super) fn follow_serial(&mut self, event: &SerialEvent) {
         if let SerialEvent::ConfigureCan { bitrate, .. } = event {

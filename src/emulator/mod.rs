@@ -45,7 +45,7 @@ use station::{BATCH, Mail, Order, Shared};
 
 use crate::converter::{Connection, ErrorKind, Result};
 use crate::device::{EthernetEvent, SerialEvent};
-use crate::{BitrateSetting, Frame, Instant};
+use crate::{Bitrate, BitrateSetting, Frame, Instant};
 
 /// A converter in software, and the CAN bus behind it. Dropping it ends its thread and frees its
 /// ports.

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use std::{format, io, vec};
 
 use super::port::Port;
-use crate::converter::engine::{Dial, Engine, Order, Output, Ticket};
+use crate::converter::engine::{Dial, Engine, Order, Ticket};
 use crate::converter::shared::{self, Duty, LAST_WORDS, READ_BYTES, Signal, lock};
 use crate::converter::{Error, ErrorKind, Result, os};
 
@@ -227,10 +227,13 @@ fn write(shared: &Shared, ticket: Ticket, port: &Port) -> io::Result<()> {
                 Some(None)
             }
         });
-        let Some(Output { uart, bytes, is_last }) = next else { return Ok(()) };
-        uart.map_or(Ok(()), |uart| port.set_uart(uart))?;
-        port.write_all(&bytes, is_wanted)?;
-        if is_last {
+        let Some(output) = next else { return Ok(()) };
+        output.uart.map_or(Ok(()), |uart| port.set_uart(uart))?;
+        if output.rts.is_some_and(|is_on| !port.set_rts(is_on)) {
+            shared.with(|engine, _| engine.wires().note_no_modem_lines(ticket));
+        }
+        output.writes().try_for_each(|bytes| port.write_all(bytes, is_wanted))?;
+        if output.is_last {
             port.end_output()?;
         }
         shared.with(|engine, now| engine.handle_written(now, ticket));

@@ -18,8 +18,9 @@ use super::shared::{calls_that_never_wait, given, lock};
 use super::{Change, Changed, Connection, Counts, Error, ErrorKind, Event, IntoConnection, Result};
 use crate::ascii::config::{Reply, Request};
 use crate::filter::IdRange;
+use crate::i7565h::{AnyCommand, AnyReply};
 use crate::modbus::StatusBlock;
-use crate::{Bitrate, Frame, Status};
+use crate::{AnyFrame, Bitrate, CanPort, Frame, Status};
 
 /// An open converter, for a program that may block.
 ///
@@ -81,14 +82,9 @@ impl std::ops::Deref for Link {
 }
 
 impl Link {
-    fn run(&self, task: Task) -> Result<Outcome> {
-        let job = self.submit(task)?;
-        self.wait(&self.callers, |engine, _| engine.poll_outcome(job.id))
-    }
-
     /// Flushes for at most `limit`, and waits until the ports are free.
     fn close(&self, limit: Duration) -> Result<()> {
-        let outcome = self.submit(Task::Close).ok().and_then(|job| {
+        let outcome = self.submit(CanPort::Can1, Task::Close).ok().and_then(|job| {
             let outcome =
                 self.wait_for(&self.callers, limit, |engine, _| engine.poll_outcome(job.id));
             self.with(Engine::abort);
@@ -171,16 +167,22 @@ impl Converter {
     fn start(connection: Connection, port: Option<Port>) -> Result<Self> {
         let shared = Arc::new(Shared::new(connection, port.is_some())?);
         // The queue has to be there before the first frame.
-        let inbox = shared.with(|engine, _| engine.reports().subscribe());
+        let inbox = shared.with(|engine, _| engine.subscribe_first());
         let thread = Arc::new(Mutex::new(Some(driver::start(shared.clone(), port)?)));
         let link = Link { shared, thread };
         let converter = Self(Arc::new(Handle { shared: link.clone(), inbox }));
         link.wait(&link.callers, |engine, _| engine.poll_opened()).map(|()| converter)
     }
 
-    fn new(shared: Link) -> Self {
-        let inbox = shared.with(|engine, _| engine.reports().subscribe());
+    fn new(shared: Link, subscribe: impl FnOnce(&mut Engine) -> InboxId) -> Self {
+        let inbox = shared.with(|engine, _| subscribe(engine));
         Self(Arc::new(Handle { shared, inbox }))
+    }
+
+    fn run(&self, task: Task) -> Result<Outcome> {
+        let Handle { shared, inbox } = &*self.0;
+        let job = shared.submit(inbox.port, task)?;
+        shared.wait(&shared.callers, |engine, _| engine.poll_outcome(job.id))
     }
 
     /// Queues a frame for the bus, and waits until it is about 20 ms from there or is the next to go.
@@ -215,13 +217,23 @@ impl Converter {
     /// has taken no frame for the connection's timeout. A reboot that was asked for does not count
     /// towards that. The frame is then not sent.
     pub fn send(&self, frame: &Frame) -> Result<()> {
+        self.send_any(&(*frame).into())
+    }
+
+    /// Does what [`send`](Self::send) does, for a classic or a CAN FD frame.
+    ///
+    /// # Errors
+    ///
+    /// Fails as `send` does, and for an FD frame if the model has no CAN FD.
+    pub fn send_any(&self, frame: &AnyFrame) -> Result<()> {
         let link = &self.0.shared;
-        let Some(mut reserved) = link.send(frame)? else { return Ok(()) };
+        let Some(mut reserved) = link.send(self.0.inbox.port, frame)? else { return Ok(()) };
         link.wait(&link.callers, |engine, now| reserved.poll(engine, now))
     }
 
     /// Waits until every frame that was sent before is written and, on a serial model, a later
-    /// status has come. That does not prove that a frame has reached the bus.
+    /// status has come. That does not prove that a frame has reached the bus. On an ECAN-200-FD, and
+    /// on an I-7565-H1 or H2 without modem lines, it proves only that the operating system has them.
     ///
     /// [`send`](Self::send) has an example.
     ///
@@ -231,12 +243,13 @@ impl Converter {
     /// sent or has come into doubt. The error sums all those up. A converter that speaks in lines
     /// tells of a refusal only if its error replies are on.
     pub fn flush(&self) -> Result<()> {
-        self.0.shared.flushed(self.0.shared.run(Task::Flush))
+        self.0.shared.flushed(self.0.inbox.port, self.run(Task::Flush).map(drop))
     }
 
     /// Waits for the next frame. With `reconnect=on` it waits through an outage.
     ///
-    /// The other [`Event`]s in the queue are skipped. They are still counted, and go to the log.
+    /// The other [`Event`]s in the queue are skipped. They are still counted, and go to the log. So are
+    /// CAN FD frames, which [`recv_any`](Self::recv_any) gives.
     ///
     /// ```
     /// # use std::time::Duration;
@@ -270,6 +283,29 @@ impl Converter {
     pub fn recv_timeout(&self, time: Duration) -> Result<Option<Frame>> {
         let Handle { shared, inbox } = &*self.0;
         shared.wait_for(&shared.receivers, time, |engine, _| engine.poll_frame(*inbox)).transpose()
+    }
+
+    /// Does what [`recv`](Self::recv) does, and gives CAN FD frames too.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the link is lost or closed, once the queued frames have been received.
+    pub fn recv_any(&self) -> Result<AnyFrame> {
+        self.0
+            .shared
+            .wait(&self.0.shared.receivers, |engine, _| engine.poll_any_frame(self.0.inbox))
+    }
+
+    /// Does what [`recv_timeout`](Self::recv_timeout) does, and gives CAN FD frames too.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the link is lost or closed, once the queued frames have been received.
+    pub fn recv_any_timeout(&self, time: Duration) -> Result<Option<AnyFrame>> {
+        let Handle { shared, inbox } = &*self.0;
+        shared
+            .wait_for(&shared.receivers, time, |engine, _| engine.poll_any_frame(*inbox))
+            .transpose()
     }
 
     /// Waits for the next event: a frame with its time, a loss, a fault, or a change of the link.
@@ -331,9 +367,9 @@ impl Converter {
     /// # Errors
     ///
     /// Fails if no status comes, the link is down or read-only, or an I-7540D's configuration port
-    /// is out of reach.
+    /// is out of reach. An ECAN-200-FD cannot be asked.
     pub fn status(&self) -> Result<Status> {
-        self.0.shared.run(Task::Status).and_then(|_| given(self.last_status()))
+        self.run(Task::Status).and_then(|_| given(self.last_status()))
     }
 
     /// Sets the CAN bit rate, and returns the rate that is then in force. The two differ where an
@@ -341,7 +377,8 @@ impl Converter {
     ///
     /// This writes the converter's EEPROM, and a serial model reboots, so it is skipped where the
     /// rate is known to match. A user-defined rate that cannot be read back is written once for
-    /// each [`open`](Self::open). Frames that are sent meanwhile wait for the new rate.
+    /// each [`open`](Self::open). Frames that are sent meanwhile wait for the new rate. An I-7565-H1 or
+    /// H2 is opened anew instead, and saves nothing.
     ///
     /// ```
     /// # use icpdas_can::converter::Converter;
@@ -384,7 +421,7 @@ impl Converter {
     ///
     /// Fails if the model cannot make the change, the converter refuses it, or the link fails.
     pub fn configure(&self, change: impl Into<Change>) -> Result<Changed> {
-        Ok(self.0.shared.run(Task::Change(change.into()))?.changed)
+        Ok(self.run(Task::Change(change.into()))?.changed)
     }
 
     /// Reads one group of an I-7540D's settings, with a request such as [`Request::ReadCan`]. The
@@ -397,7 +434,19 @@ impl Converter {
     /// Fails if the request is not one that reads, the model or its firmware lacks it, or the
     /// configuration port is out of reach.
     pub fn read_setting(&self, request: &Request) -> Result<Reply> {
-        given(self.0.shared.run(Task::Read(*request))?.reply)
+        given(self.run(Task::Read(*request))?.reply)
+    }
+
+    /// Gives an I-7565-H1 or H2 a command that reads something or sets a filter, and returns its reply.
+    /// A filter lasts until the converter is reset.
+    ///
+    /// # Errors
+    ///
+    /// Fails for any other model or command, if the converter refuses it, or if the link fails.
+    pub fn exchange(&self, command: &AnyCommand) -> Result<AnyReply> {
+        let shared = &self.0.shared;
+        let job = shared.submit_exchange(command)?;
+        given(shared.wait(&shared.callers, |engine, _| engine.poll_outcome(job.id))?.exchanged)
     }
 
     /// Flushes, ends the link for every handle, wakes the calls that wait, and frees the port.

@@ -24,9 +24,7 @@ pub(crate) enum Port {
 impl Port {
     pub(crate) fn open(dial: &Dial) -> Result<Self> {
         match &dial.address {
-            Address::Serial(path) => {
-                os::Serial::open(path, dial.uart, dial.timeout).map(Self::Serial)
-            }
+            Address::Serial(path) => os::Serial::open(path, dial).map(Self::Serial),
             Address::Tcp { host, port } => connect(host, *port, dial.timeout)
                 .map(Self::Tcp)
                 .map_err(|cause| os::connect_error(&dial.address, &cause)),
@@ -91,6 +89,11 @@ impl Port {
 
     pub(crate) fn set_uart(&self, uart: UartSettings) -> io::Result<()> {
         if let Self::Serial(port) = self { port.set_uart(uart) } else { Ok(()) }
+    }
+
+    /// Returns whether the port has the line.
+    pub(super) fn set_rts(&self, is_on: bool) -> bool {
+        matches!(self, Self::Serial(port) if port.set_rts(is_on).is_ok())
     }
 
     pub(super) fn end_output(&self) -> io::Result<()> {

@@ -2,6 +2,7 @@
 
 mod address;
 mod pace;
+mod ports;
 mod text;
 
 use std::format;
@@ -10,14 +11,16 @@ use std::time::Duration;
 
 pub(super) use address::Address;
 pub use pace::Pace;
+use ports::PortKeys;
 
 use super::engine::{Job, Task};
 use super::{Change, ErrorKind, Result};
 use crate::ascii::config::CONFIG_PORT;
 use crate::ascii::{Codec, Command};
 use crate::host::Echo;
+use crate::i7565h::Variant;
 use crate::modbus::UnitId;
-use crate::{Bitrate, DataBits, Feature, Firmware, Model, UartSettings};
+use crate::{Bitrate, CanPort, DataBits, Feature, Firmware, Link, Model, StopBits, UartSettings};
 
 /// Which converter to open, where it is, and how it is set up at present.
 ///
@@ -25,7 +28,7 @@ use crate::{Bitrate, DataBits, Feature, Firmware, Model, UartSettings};
 /// and the switches may have any letter case, and spaces around the parts do not matter.
 ///
 /// The address is a serial port (`/dev/ttyUSB0`, `COM3`), or `HOST:PORT` for a serial device
-/// server or an I-7540D. For an I-7540D, `HOST` alone means port 10003.
+/// server, an I-7540D or an ECAN-200-FD. For an I-7540D, `HOST` alone means port 10003.
 ///
 /// Each key has a builder and a reader here, such as [`with_timeout`](Self::with_timeout) and
 /// [`timeout`](Self::timeout). The page `docs/converter.md` of the package has them in one table.
@@ -57,6 +60,7 @@ pub struct Connection {
     pace: Pace,
     wait: bool,
     restart: Option<Duration>,
+    ports: PortKeys,
 }
 
 /// How frames and requests travel.
@@ -65,6 +69,8 @@ pub(super) enum Protocol {
     Lines,
     Modbus(UnitId),
     Ethernet,
+    I7565H(Variant),
+    Ecan200Fd,
 }
 
 fn invalid<T>(why: impl std::fmt::Display) -> Result<T> {
@@ -85,20 +91,26 @@ impl Connection {
     ///
     /// Fails if `address` is not a kind of address that the model can have.
     pub fn new(model: Model, address: &str) -> Result<Self> {
-        model.require_lines()?;
-        let is_ethernet = model.supports(Feature::ConfigPort);
-        let address = Address::parse(address, is_ethernet)?;
-        if is_ethernet && address.tcp_port().is_none() {
+        let address = Address::parse(address, model.supports(Feature::ConfigPort));
+        let address = address.map_err(|cause| match model {
+            Model::Ecan200Fd => cause.kind().because(format!(
+                "the {model} is reached at HOST:PORT, since no port of it is known: {cause}"
+            )),
+            _ => cause,
+        })?;
+        if model.link() == Link::Ethernet && address.tcp_port().is_none() {
             return invalid(format!("the {model} is reached at HOST:PORT, not at {address}"));
         }
         Ok(Self::factory(model, address))
     }
 
     fn factory(model: Model, address: Address) -> Self {
+        // The vendor's libraries open an I-7565-H1 or H2 at 9600 8N2.
+        let stop_bits = if Variant::of(model).is_some() { StopBits::Two } else { StopBits::One };
         Self {
             address,
             codec: Codec::new(model),
-            uart: model.factory_uart(),
+            uart: model.factory_uart().with_stop_bits(stop_bits),
             bitrate: None,
             modbus: None,
             config_port: CONFIG_PORT,
@@ -111,6 +123,7 @@ impl Connection {
             pace: Pace::Auto,
             wait: false,
             restart: None,
+            ports: PortKeys::DEFAULT,
         }
     }
 
@@ -128,8 +141,11 @@ impl Connection {
     ///
     /// # Errors
     ///
-    /// Fails if checksums are turned on for an I-7540D or with Modbus, which have no such setting.
+    /// Fails if checksums are turned on with Modbus, or for a model that has no such setting.
     pub fn with_checksum(self, checksum: bool) -> Result<Self> {
+        if checksum == self.checksum() {
+            return Ok(self);
+        }
         Self { codec: self.codec.with_checksum(checksum)?, ..self }.checked()
     }
 
@@ -181,7 +197,8 @@ impl Connection {
         Self { codec: self.codec.with_firmware(firmware), ..self }.checked()
     }
 
-    /// Names a bit rate to [set](super::Converter::set_bitrate) on opening, or none to leave it.
+    /// Names a bit rate to [set](super::Converter::set_bitrate) on opening, or none to leave it. An
+    /// I-7565-H1 or H2 needs one for each CAN port that is to be on.
     ///
     /// # Errors
     ///
@@ -270,7 +287,8 @@ impl Connection {
     ///
     /// Fails where [`configure`](super::Converter::configure) would fail before it sends anything.
     pub fn check(&self, change: impl Into<Change>) -> Result<()> {
-        Job::new(Task::Change(change.into()), self).map(drop)
+        Job::new(Task::Change(change.into()), self.can_port().unwrap_or(CanPort::Can1), self)
+            .map(drop)
     }
 
     /// Returns the converter's model.
@@ -382,10 +400,12 @@ impl Connection {
     }
 
     pub(super) const fn protocol(&self) -> Protocol {
-        match self.modbus {
-            Some(unit) => Protocol::Modbus(unit),
-            None if self.model().supports(Feature::ConfigPort) => Protocol::Ethernet,
-            None => Protocol::Lines,
+        match (self.modbus, Variant::of(self.model())) {
+            (Some(unit), _) => Protocol::Modbus(unit),
+            (None, Some(variant)) => Protocol::I7565H(variant),
+            _ if matches!(self.model(), Model::Ecan200Fd) => Protocol::Ecan200Fd,
+            _ if self.model().supports(Feature::ConfigPort) => Protocol::Ethernet,
+            _ => Protocol::Lines,
         }
     }
 
@@ -395,22 +415,32 @@ impl Connection {
     }
 
     fn needs_serial_model(&self, keys: &str) -> Result<()> {
-        if self.protocol() != Protocol::Ethernet {
-            return Ok(());
-        }
-        invalid(format!("{keys} are for serial models, and the {} is on Ethernet", self.model()))
+        let link = match self.protocol() {
+            Protocol::Lines | Protocol::Modbus(_) => return Ok(()),
+            Protocol::Ethernet | Protocol::Ecan200Fd => "Ethernet",
+            Protocol::I7565H(_) => "USB, with no UART",
+        };
+        invalid(format!("{keys} are for serial models, and the {} is on {link}", self.model()))
     }
 
     fn needs_ethernet_model(&self, key: &str) -> Result<()> {
         if self.protocol() == Protocol::Ethernet {
             return Ok(());
         }
-        invalid(format!("{key} is for the I-7540D, and the {} has only one port", self.model()))
+        invalid(format!(
+            "{key} is for the I-7540D, and the {} has no configuration port",
+            self.model()
+        ))
     }
 
     /// Checks the keys against the model and against each other.
     pub(super) fn checked(self) -> Result<Self> {
         let (model, uart) = (self.model(), self.uart);
+        self.check_port_keys()?;
+        if !model.has_lines() {
+            self.modbus.map_or(Ok(()), |_| model.require(Feature::ModbusSlave, self.firmware()))?;
+            return Ok(self);
+        }
         let bauds = model.baud_rates(self.firmware());
         if !bauds.contains(&uart.baud()) {
             return invalid(format!(

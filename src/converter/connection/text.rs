@@ -11,10 +11,7 @@ use crate::converter::{Error, ErrorKind, Result};
 use crate::host::Echo;
 use crate::modbus::UnitId;
 use crate::support::text::{Listed, decimal, on_off};
-use crate::{Model, UartSettings};
-
-/// Models that the crate has a codec for, but whose set-up is not established.
-const CODECS_ONLY: [&str; 3] = ["I-7565-H1", "I-7565-H2", "ECAN-200-FD"];
+use crate::{CanPort, Model, UartSettings};
 
 struct Key {
     /// The key with a sample of its value.
@@ -108,6 +105,38 @@ const KEYS: &[Key] = &[
         meaning: "set this bit rate on opening, and save it if it differs",
         read: |to, value| to.with_bitrate(Some(value.parse()?)),
         write: |of| of.bitrate.map(|rate| rate.to_string()).unwrap_or_default(),
+    },
+    Key {
+        sample: "bitrate2=125k",
+        meaning: "the bit rate of port 2 of an I-7565-H2, which is off without one",
+        read: |to, value| to.with_bitrate2(Some(value.parse()?)),
+        write: |of| of.bitrate2().map(|rate| rate.to_string()).unwrap_or_default(),
+    },
+    Key {
+        sample: "can-port=2",
+        meaning: "the CAN port to use, of a model that has two",
+        read: |to, value| {
+            to.with_can_port(Some(value.one_of(&[("1", CanPort::Can1), ("2", CanPort::Can2)])?))
+        },
+        write: |of| of.can_port().map(|port| port.number().to_string()).unwrap_or_default(),
+    },
+    Key {
+        sample: "both-ports=on",
+        meaning: "receive from the other CAN port too",
+        read: |to, value| Ok(to.with_both_ports(value.switch()?)),
+        write: |of| on_off(of.both_ports()).into(),
+    },
+    Key {
+        sample: "listen-only=on",
+        meaning: "an I-7565-H1 or H2 neither sends nor acknowledges",
+        read: |to, value| to.with_listen_only(value.switch()?),
+        write: |of| on_off(of.listen_only()).into(),
+    },
+    Key {
+        sample: "modem-lines=off",
+        meaning: "leave the DTR and RTS of an I-7565-H1 or H2 alone",
+        read: |to, value| to.with_modem_lines(value.switch()?),
+        write: |of| on_off(of.modem_lines()).into(),
     },
     Key {
         sample: "timeout=500ms",
@@ -209,13 +238,6 @@ impl Value<'_> {
 }
 
 fn model(text: &str) -> Result<Model> {
-    let letters = |name: &str| name.replace(|c: char| !c.is_alphanumeric(), "").to_uppercase();
-    if let Some(name) = CODECS_ONLY.iter().find(|name| letters(name) == letters(text)) {
-        return Err(ErrorKind::Unsupported.because(format!(
-            "the {name} cannot be opened: there is only a codec for it, because its set-up is not \
-             established"
-        )));
-    }
     text.parse().or_else(|cause| invalid(format!("model \"{}\": {cause}", text.trim())))
 }
 

@@ -1,5 +1,6 @@
 //! What the handles ask of the engine. A `poll` gives `None` where its caller has to wait.
 
+use std::boxed::Box;
 use std::format;
 
 use log::Level;
@@ -7,8 +8,9 @@ use log::Level;
 use super::{Caller, Engine, InboxId, JobId, Outcome, Phase, Task, closed, reports};
 use crate::converter::event::Many;
 use crate::converter::{Connection, Counts, ErrorKind, Event, Result};
+use crate::i7565h::AnyCommand;
 use crate::modbus::StatusBlock;
-use crate::{Frame, Instant, Status};
+use crate::{AnyFrame, CanPort, Frame, Instant, Status};
 
 impl Engine {
     pub(crate) const fn reports(&mut self) -> &mut reports::Reports {
@@ -19,8 +21,14 @@ impl Engine {
         &self.cx.connection
     }
 
-    pub(crate) const fn status(&self) -> Option<Status> {
-        self.cx.status
+    pub(crate) const fn status_on(&self, port: CanPort) -> Option<Status> {
+        self.cx.can(port).status
+    }
+
+    /// Makes the queue of the handle that `open` gives.
+    pub(crate) fn subscribe_first(&mut self) -> InboxId {
+        let port = self.cx.connection.first_handles_port().unwrap_or(CanPort::Can1);
+        self.cx.reports.subscribe_on(port, self.cx.connection.both_ports())
     }
 
     pub(crate) const fn status_block(&self) -> Option<StatusBlock> {
@@ -28,7 +36,7 @@ impl Engine {
     }
 
     pub(crate) fn counts(&self, inbox: InboxId) -> Counts {
-        self.cx.ledger.add_to(self.cx.reports.counts(inbox))
+        self.cx.can2.ledger.add_to(self.cx.can1.ledger.add_to(self.cx.reports.counts(inbox)))
     }
 
     pub(crate) fn is_up(&self) -> bool {
@@ -47,7 +55,19 @@ impl Engine {
 
     pub(crate) fn poll_frame(&mut self, inbox: InboxId) -> Option<Result<Frame>> {
         loop {
-            if let Some(frame) = self.poll_event(inbox)?.map(|event| event.frame()).transpose() {
+            match self.poll_event(inbox)? {
+                Ok(Event::Frame { frame, .. }) => return Some(Ok(frame)),
+                Ok(Event::FdFrame { .. }) => self.cx.reports.pass_over(inbox),
+                Ok(_) => {}
+                Err(cause) => return Some(Err(cause)),
+            }
+        }
+    }
+
+    pub(crate) fn poll_any_frame(&mut self, inbox: InboxId) -> Option<Result<AnyFrame>> {
+        loop {
+            if let Some(frame) = self.poll_event(inbox)?.map(|event| event.any_frame()).transpose()
+            {
                 return Some(frame);
             }
         }
@@ -58,7 +78,7 @@ impl Engine {
         self.advance_at(now);
     }
 
-    pub(crate) fn submit(&mut self, now: Instant, task: Task) -> Result<JobId> {
+    pub(crate) fn submit_on(&mut self, now: Instant, port: CanPort, task: Task) -> Result<JobId> {
         let is_close = matches!(task, Task::Close);
         if let Err(cause) = self.check_up() {
             if is_close && !self.is_closing {
@@ -67,12 +87,18 @@ impl Engine {
             return Err(cause);
         }
         self.cx.now = now;
-        let id = self.jobs.submit(&mut self.cx, task, Caller::Waiting)?;
+        let id = self.jobs.submit(&mut self.cx, port, task, Caller::Waiting)?;
         if is_close {
             (self.is_closing, self.cx.is_serving) = (true, false);
         }
         self.advance_at(now);
         Ok(id)
+    }
+
+    pub(crate) fn submit_exchange(&mut self, now: Instant, command: &AnyCommand) -> Result<JobId> {
+        super::plan::check_exchange(command, &self.cx.connection)?;
+        self.jobs.command = Some(Box::new(*command));
+        self.submit_on(now, CanPort::Can1, Task::Exchange)
     }
 
     pub(crate) fn poll_outcome(&mut self, id: JobId) -> Option<Result<Outcome>> {

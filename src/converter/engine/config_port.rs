@@ -104,7 +104,7 @@ impl ConfigPort {
     fn take(&mut self, cx: &mut Context, event: &ConfigEvent) -> Result<()> {
         if let ConfigEvent::KeepAlive(status) | ConfigEvent::Reply(Reply::Status(status)) = *event {
             (self.has_answered, self.has_new_status) = (true, true);
-            cx.note_status(status, cx.ledger.mark());
+            cx.note_status(status, cx.can1.ledger.mark());
         }
         let answer = match *event {
             ConfigEvent::KeepAlive(_) => return Ok(()),

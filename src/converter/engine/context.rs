@@ -1,5 +1,6 @@
 //! What the engine lends to a link to work with.
 
+use std::boxed::Box;
 use std::time::Duration;
 use std::{fmt, format, mem};
 
@@ -15,12 +16,29 @@ use super::trace::{Direction, Tracer, Transfer, trace};
 use super::wires::{Dial, Port, Wires};
 use crate::converter::connection::{Address, Protocol};
 use crate::converter::{Connection, Error, ErrorKind, Event, Pace, Result};
+use crate::i7565h::{AnyCommand, AnyReply};
 use crate::modbus::StatusBlock;
-use crate::{Bitrate, BitrateSetting, ErrorState, Frame, Instant, Status, Timestamp, UartSettings};
+use crate::{
+    AnyFrame, Bitrate, BitrateSetting, CanPort, ErrorState, Frame, Instant, Link, Status,
+    Timestamp, UartSettings,
+};
 
 /// Frames are written at most so often, and so several at once where they are short.
 const SHORTEST_WAIT: Duration = Duration::from_micros(500);
 
+/// All that each CAN port has for itself, so that trouble on one bus never holds up the other.
+#[derive(Debug, Default)]
+pub(super) struct CanState {
+    pub ledger: Ledger,
+    pub pacer: Pacer,
+    pub status: Option<Status>,
+    /// Since when every status has shown bus-off.
+    pub bus_off_since: Option<Instant>,
+    /// Whether frames of this link have set the converter's overflow flag, and it is still set.
+    has_overrun_converter: bool,
+}
+
+/// A method for a CAN port ends in `_on`. The links of models with one port use its short form.
 #[derive(Debug)]
 pub(super) struct Context {
     pub now: Instant,
@@ -31,19 +49,19 @@ pub(super) struct Context {
     /// Whether opening is complete, and closing has not begun.
     pub is_serving: bool,
     pub wires: Wires,
-    pub ledger: Ledger,
-    pub pacer: Pacer,
+    pub can1: CanState,
+    pub can2: CanState,
     pub reports: Reports,
-    pub status: Option<Status>,
     pub block: Option<StatusBlock>,
     pub rates: Rates,
+    /// The CAN port of the job that is under way.
+    pub asked_port: CanPort,
+    /// That job's command for an I-7565-H1 or H2, and the reply to it.
+    pub command: Option<Box<AnyCommand>>,
+    pub reply: Option<Box<AnyReply>>,
     pub answer: Option<Result<Answer>>,
     /// Until then a lost link is only the reboot that was asked for.
     pub reboot_ends_by: Option<Instant>,
-    /// Since when every status has shown bus-off.
-    pub bus_off_since: Option<Instant>,
-    /// Whether frames of this link have set the converter's overflow flag, and it is still set.
-    has_overrun_converter: bool,
     has_warned_of_rate: bool,
     tracer: Tracer,
 }
@@ -52,32 +70,41 @@ impl Context {
     pub(super) fn new(connection: Connection, is_borrowed: bool, now: Instant) -> Self {
         Self {
             now,
-            reports: Reports::new((!connection.receive()).then_some(0)),
+            reports: Reports::new(&connection),
             connection,
             is_borrowed,
             is_serving: false,
             wires: Wires::default(),
-            ledger: Ledger::default(),
-            pacer: Pacer::default(),
-            status: None,
+            can1: CanState::default(),
+            can2: CanState::default(),
             block: None,
             rates: Rates::default(),
+            asked_port: CanPort::Can1,
+            command: None,
+            reply: None,
             answer: None,
             reboot_ends_by: None,
-            bus_off_since: None,
-            has_overrun_converter: false,
             has_warned_of_rate: false,
             tracer: Tracer::default(),
         }
     }
 
+    pub(super) const fn can(&self, port: CanPort) -> &CanState {
+        if matches!(port, CanPort::Can1) { &self.can1 } else { &self.can2 }
+    }
+
+    pub(super) const fn can_mut(&mut self, port: CanPort) -> &mut CanState {
+        if matches!(port, CanPort::Can1) { &mut self.can1 } else { &mut self.can2 }
+    }
+
     pub(super) fn dial(&mut self, port: Port, address: Address, timeout: Duration) {
-        let uart = self.connection.uart;
+        let (uart, modem_lines) = (self.connection.uart, self.connection.modem_lines());
         match address {
+            Address::Serial(_) if !modem_lines => trace!(self, "opening {address} at {uart}"),
             Address::Serial(_) => trace!(self, "opening {address} at {uart}, with DTR and RTS on"),
             Address::Tcp { .. } => trace!(self, "opening {address}"),
         }
-        self.wires.open(self.now, port, Dial { address, uart, timeout });
+        self.wires.open(self.now, port, Dial { address, uart, timeout, modem_lines });
     }
 
     pub(super) fn dial_data_port(&mut self) {
@@ -93,7 +120,7 @@ impl Context {
 
     /// Whether a serial device server may stand between, and say things of its own.
     pub(super) fn may_be_behind_server(&self) -> bool {
-        self.connection.protocol() != Protocol::Ethernet
+        self.connection.model().link() != Link::Ethernet
             && (self.is_borrowed || self.connection.address.tcp_port().is_some())
     }
 
@@ -123,9 +150,19 @@ impl Context {
     }
 
     pub(super) fn report_frame(&mut self, frame: Frame, timestamp: Option<Timestamp>) {
-        self.pacer.note_received(self.now, &frame);
+        self.report_frame_on(CanPort::Can1, &frame.into(), timestamp);
+    }
+
+    pub(super) fn report_frame_on(
+        &mut self,
+        port: CanPort,
+        frame: &AnyFrame,
+        timestamp: Option<Timestamp>,
+    ) {
+        let now = self.now;
+        self.can_mut(port).pacer.note_received(now, frame);
         if self.reports.wants_frames() {
-            self.reports.frame(self.now, frame, timestamp);
+            self.reports.frame(now, port, frame, timestamp);
         }
     }
 
@@ -179,9 +216,12 @@ impl Context {
 
 /// Sending.
 impl Context {
-    /// The rate of the bus, if the status shows it or this link has set it.
-    pub(super) fn bitrate(&self) -> Option<Bitrate> {
-        match self.status?.bitrate() {
+    /// The rate of a bus, if the status shows it or this link has set it.
+    pub(super) fn bitrate_on(&self, port: CanPort) -> Option<Bitrate> {
+        if let Protocol::I7565H(_) = self.connection.protocol() {
+            return self.connection.bitrate_of(port);
+        }
+        match self.can(port).status?.bitrate() {
             BitrateSetting::Fixed(rate) => Some(rate),
             _ => self.user_bitrate(),
         }
@@ -190,34 +230,44 @@ impl Context {
     /// The user-defined rate that the converter has saved, if that is known.
     pub(super) fn user_bitrate(&self) -> Option<Bitrate> {
         // A converter that does not use the rate may be a spare, which has never been given it.
-        let is_in_use = self.status.map(Status::bitrate) == Some(BitrateSetting::UserDefined);
+        let is_in_use = self.can1.status.map(Status::bitrate) == Some(BitrateSetting::UserDefined);
         self.block.map_or(self.rates.user.filter(|_| is_in_use), |block| block.user_bitrate())
     }
 
-    /// If its time has come, offers the next frame to `write`, which returns its length on the link
-    /// if it takes it. Returns that length.
     pub(super) fn write_frame(
         &mut self,
         write: impl FnOnce(&Frame) -> Option<usize>,
     ) -> Option<usize> {
-        if self.now < self.pacer.ready_at() {
-            self.warn_of_unknown_rate();
+        self.write_frame_on(CanPort::Can1, |frame| write(&Frame::try_from(*frame).ok()?))
+    }
+
+    /// If its time has come, offers the next frame to `write`, which returns its length on the link
+    /// if it takes it. Returns that length.
+    pub(super) fn write_frame_on(
+        &mut self,
+        port: CanPort,
+        write: impl FnOnce(&AnyFrame) -> Option<usize>,
+    ) -> Option<usize> {
+        let now = self.now;
+        let can = self.can_mut(port);
+        if now < can.pacer.ready_at() {
+            self.warn_of_unknown_rate(port);
             return None;
         }
-        let (frame, bytes) = self.ledger.offer(self.now, write)?;
-        self.pacer.note_written(self.now, &frame, bytes);
-        self.reports.sent(self.now, frame);
+        let (frame, bytes) = can.ledger.offer(now, write)?;
+        can.pacer.note_written(now, &frame, bytes);
+        self.reports.sent(now, port, &frame);
         Some(bytes)
     }
 
     /// Warns once, when frames first come as fast as the link goes.
-    fn warn_of_unknown_rate(&mut self) {
-        let is_unknown = self.connection.pace() == Pace::Auto && self.bitrate().is_none();
+    fn warn_of_unknown_rate(&mut self, port: CanPort) {
+        let is_unknown = self.connection.pace() == Pace::Auto && self.bitrate_on(port).is_none();
         if is_unknown
-            && self.ledger.queued() > 0
+            && self.can(port).ledger.queued() > 0
             && !mem::replace(&mut self.has_warned_of_rate, true)
         {
-            let is_ethernet = self.connection.protocol() == Protocol::Ethernet;
+            let is_ethernet = self.connection.model().link() == Link::Ethernet;
             let limit = if is_ethernet { "1 Mbit/s" } else { "the baud rate" };
             let note = format!(
                 "the rate of the bus is not known, so frames go as fast as {limit} allows and may \
@@ -227,61 +277,77 @@ impl Context {
         }
     }
 
-    /// Sets the timers for the next frame. One that is free to go waits for the link, not for time.
+    /// Sets the timers for the next frames. One that is free to go waits for the link, not for time.
     pub(super) fn set_send_timers(&self, timers: &mut Timers) {
-        let (Some(free_at), ready_at) = (self.ledger.free_at(), self.pacer.ready_at()) else {
-            return;
-        };
-        if self.now < free_at {
-            timers.set(Timer::Claim, free_at);
-        } else if self.now < ready_at {
-            timers.set(Timer::Pace, ready_at.max(self.ledger.moved_at + SHORTEST_WAIT));
+        for CanState { ledger, pacer, .. } in [&self.can1, &self.can2] {
+            let Some(free_at) = ledger.free_at() else { continue };
+            if self.now < free_at {
+                timers.set(Timer::Claim, free_at);
+            } else if self.now < pacer.ready_at() {
+                timers.set(Timer::Pace, pacer.ready_at().max(ledger.moved_at + SHORTEST_WAIT));
+            }
         }
     }
 
-    /// When a call that began at `since` gives up, if the link takes no frame for `patience`.
-    pub(super) fn stalls_at(&self, since: Instant, patience: Duration) -> Instant {
-        since.max(self.ledger.moved_at).max(self.pacer.ready_at()) + patience
+    /// When a call that began at `since` gives up, if the port takes no frame for `patience`.
+    pub(super) fn stalls_at(&self, port: CanPort, since: Instant, patience: Duration) -> Instant {
+        since.max(self.can(port).ledger.moved_at).max(self.can(port).pacer.ready_at()) + patience
     }
 
     pub(super) fn refuse(&mut self, frame: Option<Frame>, cause: impl fmt::Display) {
-        let event = self.ledger.refuse(frame, ErrorKind::Refused.because(cause));
+        let event = self.can1.ledger.refuse(frame, ErrorKind::Refused.because(cause));
         self.report(event);
     }
 
-    /// Counts and reports the frames up to `mark` as in doubt, if they are not settled yet.
     pub(super) fn doubt(&mut self, mark: Mark, kind: ErrorKind, cause: impl fmt::Display) {
-        if let Some(event) = self.ledger.doubt(mark, &kind.because(cause)) {
-            self.report(event);
+        self.doubt_on(CanPort::Can1, mark, kind, cause);
+    }
+
+    /// Counts and reports the frames up to `mark` as in doubt, if they are not settled yet.
+    pub(super) fn doubt_on(
+        &mut self,
+        port: CanPort,
+        mark: Mark,
+        kind: ErrorKind,
+        cause: impl fmt::Display,
+    ) {
+        if let Some(event) = self.can_mut(port).ledger.doubt(mark, &kind.because(cause)) {
+            self.reports.event_on(self.now, Some(port), event);
         }
+    }
+
+    pub(super) fn note_status(&mut self, status: Status, mark: Mark) {
+        self.note_status_on(CanPort::Can1, status, mark);
     }
 
     /// Keeps a status, and reports how it differs from the one before. Where it shows that the
     /// converter may have dropped frames, those up to `mark` are in doubt.
-    pub(super) fn note_status(&mut self, status: Status, mark: Mark) {
-        let before = self.status.replace(status);
+    pub(super) fn note_status_on(&mut self, port: CanPort, status: Status, mark: Mark) {
+        let before = self.can_mut(port).status.replace(status);
         if status.error_state() != before.map_or(ErrorState::Active, Status::error_state) {
-            self.report(Event::BusState(status));
+            self.reports.event_on(self.now, Some(port), Event::BusState(status));
         }
-        self.bus_off_since = status.is_bus_off().then(|| self.bus_off_since.unwrap_or(self.now));
+        self.can_mut(port).bus_off_since =
+            status.is_bus_off().then(|| self.can(port).bus_off_since.unwrap_or(self.now));
 
         let has_lost_output =
             status.has_uart_overflow() && before.is_some_and(|before| !before.has_uart_overflow());
         let has_lost_input = status.has_overflow() && !before.is_some_and(Status::has_overflow);
         if has_lost_output || has_lost_input && self.reports.wants_frames() {
-            self.report(Event::Overflow(status));
+            self.reports.event_on(self.now, Some(port), Event::Overflow(status));
         }
-        self.has_overrun_converter =
-            has_lost_output || self.has_overrun_converter && status.has_uart_overflow();
+        let can = self.can_mut(port);
+        can.has_overrun_converter =
+            has_lost_output || can.has_overrun_converter && status.has_uart_overflow();
         let cause = if status.is_bus_off() || before.is_some_and(Status::is_bus_off) {
             "the converter was bus-off"
         } else if has_lost_output {
             "they came faster than the bus took them"
-        } else if self.has_overrun_converter && !Pacer::always_fit(self.ledger.unsettled(mark)) {
+        } else if can.has_overrun_converter && !Pacer::always_fit(can.ledger.unsettled(mark)) {
             "the converter's overflow flag is still set, and hides any further loss until it is cleared"
         } else {
             return;
         };
-        self.doubt(mark, ErrorKind::NotSent, cause);
+        self.doubt_on(port, mark, ErrorKind::NotSent, cause);
     }
 }

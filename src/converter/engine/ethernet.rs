@@ -229,7 +229,7 @@ impl Ethernet {
         } else if is_flushing && !self.is_drained(cx, request) {
             return;
         }
-        let has_frames = cx.ledger.unsettled(call.mark) > 0;
+        let has_frames = cx.can1.ledger.unsettled(call.mark) > 0;
         match &mut self.config {
             // After frames, the trip to the other port leaves time for a refusal to come.
             Config::Dialed(port) if port.is_free() && (has_frames || !is_flushing) => {
@@ -271,8 +271,8 @@ impl Ethernet {
         let (frames, since) = self.state.witnessed;
         let is_old = since + cx.connection.timeout() <= cx.now;
         if (is_old || has_status && self.state.doubt.is_none()) && cx.wires[Port::Data].is_idle() {
-            cx.ledger.confirm(frames);
-            self.state.witnessed = (cx.ledger.mark(), cx.now);
+            cx.can1.ledger.confirm(frames);
+            self.state.witnessed = (cx.can1.ledger.mark(), cx.now);
         }
     }
 
@@ -283,7 +283,7 @@ impl Ethernet {
                 Some(cause) if self.state.frame_at <= self.state.written_at => {
                     cx.doubt(mark, cause.kind(), cause);
                 }
-                _ => cx.ledger.confirm(mark),
+                _ => cx.can1.ledger.confirm(mark),
             }
             cx.answer = Some(Ok(Answer::Done));
         } else if let (Some(Ok(Answer::Reply(Reply::Can(can)))), true) =
@@ -354,7 +354,7 @@ impl Link for Ethernet {
     }
 
     fn start(&mut self, cx: &Context, request: Request) {
-        self.state.call = Some(Call { request, mark: cx.ledger.mark(), is_started: false });
+        self.state.call = Some(Call { request, mark: cx.can1.ledger.mark(), is_started: false });
     }
 
     fn advance(&mut self, cx: &mut Context) -> Result<()> {
@@ -392,10 +392,6 @@ impl Link for Ethernet {
     /// The longest frame on a bus at 1 Mbit/s.
     fn frame_time(&self, _: &Connection) -> Duration {
         Duration::from_micros(160)
-    }
-
-    fn cost(&self, cx: &Context, frame: &Frame) -> Duration {
-        cx.pacer.cost(frame, 0)
     }
 
     fn burst(&self, cx: &Context, frame: &Frame) -> usize {

@@ -5,11 +5,12 @@ use std::collections::VecDeque;
 use std::time::SystemTime;
 use std::vec::Vec;
 
+use super::ledger::Compact;
 use crate::converter::Event;
 use crate::filter::IdRange;
-use crate::{Frame, Timestamp};
+use crate::{CanPort, Timestamp};
 
-/// Five seconds of a full bus at 1 Mbit/s. It takes at most 8 MB.
+/// Five seconds of a full bus at 1 Mbit/s. It takes at most 8 MB, and as much again for FD frames.
 pub(crate) const INBOX_EVENTS: usize = 100_000;
 /// Room behind a full queue for what is not a frame, so that a lost link still shows.
 const SPARE: usize = 1_000;
@@ -17,8 +18,8 @@ const SPARE: usize = 1_000;
 /// An [`Event`] in half its room, since that has to fit a CAN FD frame.
 #[derive(Clone, Debug)]
 pub(super) enum Item {
-    Received(Frame, SystemTime, Option<Timestamp>),
-    Sent(Frame, SystemTime),
+    Received(Compact, CanPort, SystemTime, Option<Timestamp>),
+    Sent(Compact, CanPort, SystemTime),
     Dropped(u64),
     Other(Box<Event>),
 }
@@ -28,9 +29,20 @@ impl Item {
         matches!(self, Self::Received(..))
     }
 
+    pub(super) const fn port(&self) -> Option<CanPort> {
+        if let Self::Received(_, port, ..) | Self::Sent(_, port, _) = self {
+            Some(*port)
+        } else {
+            None
+        }
+    }
+
     fn passes(&self, filter: Option<&[IdRange]>) -> bool {
-        let (Self::Received(frame, ..) | Self::Sent(frame, _)) = self else { return true };
-        filter.is_none_or(|ranges| ranges.iter().any(|range| range.contains(frame.id())))
+        let (Self::Received(frame, ..) | Self::Sent(frame, ..)) = self else { return true };
+        filter.is_none_or(|ranges| {
+            let id = frame.get().id();
+            ranges.iter().any(|range| range.contains(id))
+        })
     }
 }
 
@@ -41,6 +53,7 @@ pub(super) struct Inbox {
     pub reports_sent: bool,
     pub unread: u64,
     pub dropped: u64,
+    pub passed_over: u64,
 }
 
 impl Inbox {
@@ -73,8 +86,13 @@ impl Inbox {
         let item = self.items.pop_front()?;
         self.unread -= u64::from(item.is_received());
         Some(match item {
-            Item::Received(frame, time, timestamp) => Event::Frame { frame, time, timestamp },
-            Item::Sent(frame, time) => Event::Sent { frame: frame.into(), time },
+            Item::Received(Compact::Classic(frame), port, time, timestamp) => {
+                Event::Frame { frame, time, timestamp, port }
+            }
+            Item::Received(Compact::Fd(frame), port, time, timestamp) => {
+                Event::FdFrame { frame: *frame, time, timestamp, port }
+            }
+            Item::Sent(frame, port, time) => Event::Sent { frame: frame.get(), time, port },
             Item::Dropped(frames) => Event::Dropped { frames },
             Item::Other(event) => *event,
         })

@@ -1,17 +1,18 @@
-//! The calls that wait for the converter, as the requests that each takes on each protocol.
+//! The calls that wait for the converter, as the requests that each takes.
 
+use std::boxed::Box;
 use std::collections::VecDeque;
-use std::vec::Vec;
 use std::{fmt, format, vec};
 
 use log::Level;
 
 use super::link::{Answer, Context, Request};
-use crate::ascii::{CanSettings, Command, PortSettings, config};
+use super::plan::{named_bitrate, plan};
+use crate::ascii::{CanSettings, Command, config};
 use crate::converter::connection::Protocol;
 use crate::converter::{Change, Changed, Connection, ErrorKind, Result};
-use crate::host::ConfigChange;
-use crate::{Bitrate, BitrateSetting, Feature, Status, modbus};
+use crate::i7565h::{self, AnyCommand, AnyReply};
+use crate::{Bitrate, BitrateSetting, CanPort, Status, modbus};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Task {
@@ -20,6 +21,8 @@ pub(crate) enum Task {
     Close,
     Read(config::Request),
     Change(Change),
+    /// A command for an I-7565-H1 or H2, which is too large for this type and is given to the job.
+    Exchange,
 }
 
 impl fmt::Display for Task {
@@ -29,6 +32,7 @@ impl fmt::Display for Task {
             Self::Flush => f.write_str("a flush"),
             Self::Close => f.write_str("closing"),
             Self::Read(request) => write!(f, "the request \"{request}\""),
+            Self::Exchange => f.write_str("a command"),
             Self::Change(Change::EndBusOff) => f.write_str("the restart after bus-off"),
             Self::Change(_) => f.write_str("a change of settings"),
         }
@@ -39,11 +43,12 @@ impl fmt::Display for Task {
 pub(crate) struct Outcome {
     pub reply: Option<config::Reply>,
     pub changed: Changed,
+    pub exchanged: Option<AnyReply>,
 }
 
 /// All but `Ask` go by the latest status, and are skipped where they would change nothing.
 #[derive(Clone, Copy, Debug)]
-enum Step {
+pub(super) enum Step {
     Ask(Request),
     SaveUserBitrate(Bitrate),
     SaveBitrate(BitrateSetting),
@@ -57,6 +62,10 @@ enum Step {
     RestartLines,
     /// Warns if the status still shows what the command was to end.
     CheckEnded(fn(Status) -> bool),
+    /// A command for an I-7565-H1 or H2, or that of the task.
+    I7565H(Option<i7565h::Command>),
+    /// Opens an I-7565-H1 or H2 anew, with the job's port at this rate or at the one that it has.
+    Reopen(Option<Bitrate>),
 }
 
 /// What this link has done to the bit rate, and no status shows.
@@ -95,6 +104,8 @@ impl Rates {
 #[derive(Debug)]
 pub(crate) struct Job {
     pub task: Task,
+    port: CanPort,
+    pub command: Option<Box<AnyCommand>>,
     steps: VecDeque<Step>,
     under_way: Option<Command>,
     /// Whether an I-7540D has the settings of the change.
@@ -102,17 +113,22 @@ pub(crate) struct Job {
     pub outcome: Outcome,
 }
 
-fn unsupported<T>(why: impl std::fmt::Display) -> Result<T> {
+pub(super) fn unsupported<T>(why: impl std::fmt::Display) -> Result<T> {
     Err(ErrorKind::Unsupported.because(why))
 }
 
 impl Job {
     /// Checks all that can be checked before the first byte is sent.
-    pub(crate) fn new(task: Task, connection: &Connection) -> Result<Self> {
+    pub(crate) fn new(task: Task, port: CanPort, connection: &Connection) -> Result<Self> {
         let mut outcome = Outcome::default();
         let steps = match task {
             Task::Flush => vec![Step::Ask(Request::Confirm)],
             Task::Close => vec![Step::Ask(Request::Finish)],
+            _ if connection.protocol() == Protocol::Ecan200Fd => {
+                let model = connection.model();
+                return unsupported(format!("the {model} has no known command for {task}"));
+            }
+            Task::Exchange => vec![Step::I7565H(None)],
             _ if connection.read_only() => {
                 return unsupported("the converter cannot be asked, because of read-only=on");
             }
@@ -128,16 +144,27 @@ impl Job {
             Task::Change(change) => {
                 outcome.changed.bitrate = named_bitrate(&change);
                 // Frames go first, so that a refusal can only be of the change.
-                [vec![Step::Ask(Request::Confirm)], plan(&change, connection)?].concat()
+                [vec![Step::Ask(Request::Confirm)], plan(&change, port, connection)?].concat()
             }
         };
-        Ok(Self { task, steps: steps.into(), under_way: None, is_applied: false, outcome })
+        Ok(Self {
+            task,
+            port,
+            command: None,
+            steps: steps.into(),
+            under_way: None,
+            is_applied: false,
+            outcome,
+        })
     }
 
     /// The next request after one that has succeeded, or none when the job is done.
     pub(super) fn next(&mut self, cx: &mut Context) -> Result<Option<Request>> {
         let is_modbus = cx.connection.modbus().is_some();
-        let shown = cx.status.map(Status::bitrate);
+        let status = cx.can(self.port).status;
+        let shown = status.map(Status::bitrate);
+        cx.asked_port = self.port;
+        self.outcome.exchanged = cx.reply.take().map(|reply| *reply);
         if let Some(command) = self.under_way.take() {
             cx.rates.end(&command);
         }
@@ -179,13 +206,30 @@ impl Job {
                     }
                     continue;
                 }
-                Step::OnlyIfBusOff if cx.status.is_some_and(Status::is_bus_off) => continue,
+                Step::OnlyIfBusOff if status.is_some_and(Status::is_bus_off) => continue,
                 Step::OnlyIfBusOff => break,
                 Step::RestartLines => {
                     Request::Line(cx.rates.temporary.map_or(Command::Reboot, Command::SetCan))
                 }
+                Step::Reopen(rate)
+                    if rate.is_some() && rate == cx.connection.bitrate_of(self.port) =>
+                {
+                    continue;
+                }
+                Step::Reopen(rate) => {
+                    let rate_of = |port| {
+                        rate.filter(|_| port == self.port).or(cx.connection.bitrate_of(port))
+                    };
+                    let settings = cx.connection.open_settings(CanPort::BOTH.map(rate_of));
+                    self.steps.push_front(Step::I7565H(settings.map(i7565h::Command::Open)));
+                    continue;
+                }
+                Step::I7565H(command) => {
+                    cx.command = command.map(|it| Box::new(it.into())).or(self.command.take());
+                    Request::I7565H
+                }
                 Step::CheckEnded(goes_on) => {
-                    if let Some(status) = cx.status.filter(|status| goes_on(*status)) {
+                    if let Some(status) = status.filter(|status| goes_on(*status)) {
                         let note =
                             format!("after {}, the converter still reports: {status}", self.task);
                         cx.reports.note(Level::Warn, note);
@@ -216,114 +260,4 @@ impl Job {
             }
         }
     }
-}
-
-const fn named_bitrate(change: &Change) -> Option<Bitrate> {
-    match change {
-        Change::SetCan(can) => Some(can.bitrate()),
-        Change::SaveBitrate(BitrateSetting::Fixed(rate)) => Some(*rate),
-        _ => None,
-    }
-}
-
-fn plan(change: &Change, connection: &Connection) -> Result<Vec<Step>> {
-    match (connection.protocol(), *change) {
-        (protocol, Change::EndBusOff) => {
-            let restart = match protocol {
-                Protocol::Lines => vec![Step::RestartLines],
-                _ => plan(&Change::RestartCan, connection)?,
-            };
-            let check = vec![Step::CheckEnded(Status::is_bus_off)];
-            Ok([vec![Step::Ask(Request::Status), Step::OnlyIfBusOff], restart, check].concat())
-        }
-        (Protocol::Ethernet, _) => {
-            let asks = plan_ethernet(change)?.into_iter().map(Step::Ask);
-            Ok(asks.chain(named_bitrate(change).map(Step::CheckApplied)).collect())
-        }
-        (_, Change::SaveBitrate(setting)) => plan_bitrate(setting, connection),
-        (Protocol::Lines, _) => plan_line(change, connection),
-        (Protocol::Modbus(_), _) => plan_modbus(change, connection),
-    }
-}
-
-fn plan_bitrate(mut setting: BitrateSetting, connection: &Connection) -> Result<Vec<Step>> {
-    let model = connection.model();
-    let mut steps = vec![Step::Ask(Request::Status)];
-    if let BitrateSetting::Fixed(rate) = setting {
-        if model.supports(Feature::SaveUserBitrate) && !model.bitrates().contains(&rate) {
-            steps.push(Step::SaveUserBitrate(rate));
-            setting = BitrateSetting::UserDefined;
-        }
-    }
-    connection.codec.encode_command(&Command::SaveBitrate(setting))?;
-    steps.extend([Step::SaveBitrate(setting), Step::ExpectBitrate(setting)]);
-    Ok(steps)
-}
-
-fn plan_line(change: &Change, connection: &Connection) -> Result<Vec<Step>> {
-    let command = match *change {
-        Change::SavePort(port) => Command::SaveSerial(reachable(port, connection)?),
-        Change::SetPort(port) => Command::SetSerial(reachable(port, connection)?),
-        Change::SetCan(can) => Command::SetCan(can),
-        Change::Reboot => Command::Reboot,
-        Change::Clear => Command::ClearOverflow,
-        Change::RestartCan => {
-            return unsupported("in normal mode only a reboot restarts the controller");
-        }
-        _ => {
-            return unsupported(format!(
-                "the {} has none of an I-7540D's settings",
-                connection.model()
-            ));
-        }
-    };
-    connection.codec.encode_command(&command)?;
-    let mut steps = vec![Step::Ask(Request::Line(command))];
-    match command {
-        Command::SetCan(can) => steps.push(Step::ExpectBitrate(can.bitrate().into())),
-        // The flag for frames from the bus may rightly be set again at once.
-        Command::ClearOverflow => steps.push(Step::CheckEnded(Status::has_uart_overflow)),
-        _ => {}
-    }
-    Ok(steps)
-}
-
-fn plan_modbus(change: &Change, connection: &Connection) -> Result<Vec<Step>> {
-    let command = match *change {
-        Change::SavePort(port)
-            if !(port.checksum() || port.error_replies() || port.timestamps()) =>
-        {
-            modbus::Command::SaveUart(reachable(port, connection)?.uart())
-        }
-        Change::Reboot => modbus::Command::Reboot,
-        Change::RestartCan => modbus::Command::RestartCan,
-        Change::Clear => {
-            return unsupported("no Modbus command clears the flags, but a reboot does");
-        }
-        _ => return unsupported("Modbus can change only the bit rate and the saved UART settings"),
-    };
-    Ok(vec![Step::Ask(Request::Modbus(command))])
-}
-
-fn plan_ethernet(change: &Change) -> Result<Vec<Request>> {
-    // These get no reply, so it takes a status to know that the module is there.
-    let command = |request| vec![Request::Config(request), Request::Status];
-    Ok(match *change {
-        Change::SaveBitrate(rate) => {
-            vec![Request::Apply(ConfigChange::new().with_bitrate(rate)), Request::Status]
-        }
-        // The data port has to follow the timestamp switch, and the pace the bit rate.
-        Change::Ethernet(change) => {
-            vec![Request::Apply(change), Request::Config(config::Request::ReadCan), Request::Status]
-        }
-        Change::Reboot => command(config::Request::Reboot),
-        Change::Clear => command(config::Request::ClearErrors),
-        Change::RestartCan => command(config::Request::RestartCan),
-        _ => return unsupported("an I-7540D's settings are changed with `Change::Ethernet`"),
-    })
-}
-
-/// Refuses settings with which the converter could not be reached any more.
-fn reachable(port: PortSettings, connection: &Connection) -> Result<PortSettings> {
-    connection.clone().with_uart(port.uart()).map_or_else(unsupported, |_| Ok(port))
 }

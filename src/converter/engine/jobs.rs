@@ -1,5 +1,6 @@
 //! The jobs that wait for their turn, the one under way, and those that have ended.
 
+use std::boxed::Box;
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
@@ -11,7 +12,8 @@ use super::link::{Context, Request};
 use super::timers::{Timer, Timers};
 use super::trace::trace;
 use crate::converter::{Change, Error, Result};
-use crate::{BitrateSetting, Instant};
+use crate::i7565h::AnyCommand;
+use crate::{BitrateSetting, CanPort, Instant};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct JobId(u64);
@@ -20,8 +22,8 @@ pub(crate) struct JobId(u64);
 struct Entry {
     id: JobId,
     job: Job,
-    /// It starts when the link has taken the frames before this place in the ledger.
-    after: Place,
+    /// It starts when the link has taken the frames before these places in the ports' ledgers.
+    after: [Place; 2],
     submitted_at: Instant,
     caller: Caller,
 }
@@ -43,8 +45,20 @@ impl Entry {
     /// When it can start, once the link has taken the frames before it. A converter drops the frames
     /// that it still holds when it reboots or restarts its controller.
     fn starts_at(&self, cx: &Context) -> Option<Instant> {
-        let at = if self.is_change() { cx.pacer.idle_at() } else { Instant::ZERO };
-        (self.after <= cx.ledger.places().0).then_some(at)
+        let idle_at = || cx.can1.pacer.idle_at().max(cx.can2.pacer.idle_at());
+        let at = if self.is_change() { idle_at() } else { Instant::ZERO };
+        self.awaited_ports(cx).next().is_none().then_some(at)
+    }
+
+    /// The CAN ports that still have frames which are to go first.
+    fn awaited_ports(&self, cx: &Context) -> impl Iterator<Item = CanPort> {
+        CanPort::BOTH
+            .into_iter()
+            .filter(|&port| cx.can(port).ledger.places().0 < *port.of(&self.after))
+    }
+
+    fn stalls_at(&self, cx: &Context, patience: Duration) -> Option<Instant> {
+        self.awaited_ports(cx).map(|port| cx.stalls_at(port, self.submitted_at, patience)).min()
     }
 }
 
@@ -55,6 +69,8 @@ pub(super) struct Jobs {
     running: Option<Entry>,
     ended: BTreeMap<JobId, Result<Outcome>>,
     submitted: u64,
+    /// The command of the [`Task::Exchange`] that is being submitted.
+    pub command: Option<Box<AnyCommand>>,
     pub has_news: bool,
 }
 
@@ -65,13 +81,21 @@ pub(super) enum Turn {
 }
 
 impl Jobs {
-    pub(super) fn submit(&mut self, cx: &mut Context, task: Task, caller: Caller) -> Result<JobId> {
-        let job = Job::new(task, &cx.connection)?;
-        let after = match (task, cx.ledger.places()) {
-            (Task::Status | Task::Read(_), _) => Place::default(),
+    pub(super) fn submit(
+        &mut self,
+        cx: &mut Context,
+        port: CanPort,
+        task: Task,
+        caller: Caller,
+    ) -> Result<JobId> {
+        let mut job = Job::new(task, port, &cx.connection)?;
+        job.command = self.command.take();
+        let after = CanPort::BOTH.map(|of| match (&task, cx.can(of).ledger.places()) {
+            (Task::Status | Task::Read(_) | Task::Exchange, _) => Place::default(),
+            (Task::Flush, _) if of != port => Place::default(),
             (_, (first, _)) if caller == Caller::Link => first,
             (_, (_, next)) => next,
-        };
+        });
         self.submitted += 1;
         let id = JobId(self.submitted);
         self.waiting.push_back(Entry { id, job, after, submitted_at: cx.now, caller });
@@ -114,7 +138,7 @@ impl Jobs {
         let Some(oldest) = self.waiting.front().filter(|_| self.running.is_none()) else { return };
         match self.waiting.iter().find_map(|entry| entry.starts_at(cx)) {
             Some(at) => timers.set(Timer::Pace, at),
-            None => timers.set(Timer::Stall, cx.stalls_at(oldest.submitted_at, patience)),
+            None => timers.set(Timer::Stall, oldest.stalls_at(cx, patience)),
         }
     }
 
@@ -149,12 +173,13 @@ impl Jobs {
             trace!(cx, "starting {}", entry.job.task);
             return Some((entry, Ok(())));
         }
-        let stalls_at = cx.stalls_at(self.waiting.front()?.submitted_at, patience);
+        let stalls_at = self.waiting.front()?.stalls_at(cx, patience)?;
         (stalls_at <= cx.now).then(|| Some((self.waiting.pop_front()?, Err(cx.stalled()))))?
     }
 
     fn end(&mut self, cx: &mut Context, entry: &Entry, result: Result<Outcome>) {
-        if let (Task::Change(change), Ok(outcome)) = (entry.job.task, &result) {
+        let saves_rate = cx.connection.model().has_lines();
+        if let (Task::Change(change), Ok(outcome), true) = (entry.job.task, &result, saves_rate) {
             // A new link must not go back to a rate that the program has changed since.
             cx.connection.bitrate = cx.connection.bitrate.and_then(|kept| match change {
                 Change::SaveBitrate(BitrateSetting::Fixed(rate)) => Some(rate),
@@ -164,7 +189,7 @@ impl Jobs {
             });
         }
         if entry.is_change() {
-            cx.ledger.moved_at = cx.now;
+            (cx.can1.ledger.moved_at, cx.can2.ledger.moved_at) = (cx.now, cx.now);
         }
         match (entry.caller, result) {
             (Caller::Waiting, result) => {
@@ -181,7 +206,9 @@ impl Jobs {
 
     /// Frames that were sent after a change was asked for go out with the new settings.
     fn hold_frames(&self, cx: &mut Context) {
-        let entries = self.running.iter().chain(&self.waiting);
-        cx.ledger.held_from = entries.filter(|it| it.is_change()).map(|entry| entry.after).min();
+        let changes = self.running.iter().chain(&self.waiting).filter(|it| it.is_change());
+        let [first, second] =
+            changes.map(|entry| entry.after).min().map_or([None; 2], |it| it.map(Some));
+        (cx.can1.ledger.held_from, cx.can2.ledger.held_from) = (first, second);
     }
 }

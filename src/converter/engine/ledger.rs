@@ -1,4 +1,4 @@
-//! The one record of what is sent, from `send` until it is settled.
+//! The one record of what is sent on a CAN port, from `send` until it is settled.
 //!
 //! A frame passes through these states, and every count of sent frames comes from here.
 //!
@@ -8,6 +8,7 @@
 //! | accepted | in the queue | the link takes it, or is lost, which counts it as unsent |
 //! | written | with the port or the converter | it is confirmed, refused or counted as in doubt |
 
+use std::boxed::Box;
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 use std::{format, mem};
@@ -15,7 +16,7 @@ use std::{format, mem};
 use super::pacer::NEAR;
 use crate::converter::event::Many;
 use crate::converter::{Counts, Error, ErrorKind, Event, Result};
-use crate::{Frame, Instant};
+use crate::{AnyFrame, FdFrame, Frame, Instant};
 
 /// How long the queue waits for a `send` that is free to return. Only a future that nobody polls
 /// takes so long.
@@ -29,10 +30,33 @@ pub(crate) struct Place(u64);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Mark(u64);
 
+/// An [`AnyFrame`] in the room of a classic frame.
+#[derive(Clone, Debug)]
+pub(super) enum Compact {
+    Classic(Frame),
+    Fd(Box<FdFrame>),
+}
+
+impl Compact {
+    pub(super) fn new(frame: &AnyFrame) -> Self {
+        match frame {
+            AnyFrame::Classic(frame) => Self::Classic(*frame),
+            AnyFrame::Fd(frame) => Self::Fd(Box::new(*frame)),
+        }
+    }
+
+    pub(super) fn get(&self) -> AnyFrame {
+        match self {
+            Self::Classic(frame) => AnyFrame::Classic(*frame),
+            Self::Fd(frame) => AnyFrame::Fd(**frame),
+        }
+    }
+}
+
 #[derive(Debug)]
 struct Queued {
     place: Place,
-    frame: Frame,
+    frame: Compact,
     /// The time that it takes to send, and the sum of that for it and all before it.
     cost: Duration,
     total: Duration,
@@ -99,9 +123,9 @@ impl Ledger {
         (self.queue.front().map_or(self.next, |first| first.place), self.next)
     }
 
-    pub(super) fn accept(&mut self, frame: Frame, cost: Duration) -> Place {
+    pub(super) fn accept(&mut self, frame: &AnyFrame, cost: Duration) -> Place {
         let (place, total) = (self.next, self.queue.back().map_or(cost, |last| last.total + cost));
-        self.queue.push_back(Queued { place, frame, cost, total });
+        self.queue.push_back(Queued { place, frame: Compact::new(frame), cost, total });
         self.next.0 += 1;
         place
     }
@@ -179,11 +203,12 @@ impl Ledger {
     pub(super) fn offer<T>(
         &mut self,
         now: Instant,
-        write: impl FnOnce(&Frame) -> Option<T>,
-    ) -> Option<(Frame, T)> {
+        write: impl FnOnce(&AnyFrame) -> Option<T>,
+    ) -> Option<(AnyFrame, T)> {
         self.free_at().filter(|at| *at <= now)?;
-        let result = write(&self.queue.front()?.frame)?;
-        let Queued { place, frame, .. } = self.queue.pop_front()?;
+        let frame = self.queue.front()?.frame.get();
+        let result = write(&frame)?;
+        let Queued { place, .. } = self.queue.pop_front()?;
         self.reservations.remove(&place);
         (self.written.0, self.moved_at) = (self.written.0 + 1, now);
         Some((frame, result))
@@ -281,7 +306,12 @@ impl Ledger {
     }
 
     pub(super) const fn add_to(&self, counts: Counts) -> Counts {
-        let Losses { unsent, in_doubt: unconfirmed, refused } = self.losses;
-        Counts { sent: self.written.0, unsent, unconfirmed, refused, ..counts }
+        Counts {
+            sent: counts.sent + self.written.0,
+            unsent: counts.unsent + self.losses.unsent,
+            unconfirmed: counts.unconfirmed + self.losses.in_doubt,
+            refused: counts.refused + self.losses.refused,
+            ..counts
+        }
     }
 }

@@ -55,8 +55,11 @@ pub(super) trait Link: Send {
     /// The longest that it usually takes to send one frame.
     fn frame_time(&self, connection: &Connection) -> Duration;
 
-    /// How long this frame delays those that are queued behind it.
-    fn cost(&self, cx: &Context, frame: &Frame) -> Duration;
+    /// How long this frame delays those that are queued behind it, or zero if that is only its time
+    /// on the bus.
+    fn cost(&self, _: &Context, _: &Frame) -> Duration {
+        Duration::ZERO
+    }
 
     /// How many such frames the link would take at once if they were not paced.
     fn burst(&self, _: &Context, _: &Frame) -> usize {
@@ -76,6 +79,8 @@ pub(super) enum Request {
     Modbus(modbus::Command),
     Config(config::Request),
     Apply(ConfigChange),
+    /// The command in [`Context::command`], which is too large to be copied around.
+    I7565H,
 }
 
 #[derive(Clone, Copy, Debug)]

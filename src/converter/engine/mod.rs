@@ -1,6 +1,6 @@
 //! The core that both fronts share. It decides everything, and does no I/O and reads no clock.
 //!
-//! A front carries out [`Order`]s, writes each [`Output`], and tells the engine what it has read.
+//! A front carries out [`Order`]s, writes each [`Output`](wires::Output), and tells the engine what it has read.
 //! After every call it takes the [`News`], to wake whoever waits for that.
 //!
 //! A *front* is `Converter` or `TokioConverter`, with the threads or the task that move its bytes. A
@@ -10,7 +10,9 @@
 mod calls;
 mod config_port;
 mod context;
+mod ecan200fd;
 mod ethernet;
+mod i7565h;
 mod inbox;
 mod job;
 mod jobs;
@@ -18,7 +20,9 @@ mod ledger;
 mod lines;
 mod link;
 mod modbus;
+mod outflow;
 mod pacer;
+mod plan;
 mod reports;
 mod sending;
 mod summary;
@@ -41,11 +45,11 @@ pub(super) use job::{Job, Outcome, Task};
 pub(super) use jobs::JobId;
 pub(super) use ledger::Place;
 pub(super) use reports::InboxId;
-pub(super) use wires::{Dial, Order, Output, Ticket};
+pub(super) use wires::{Dial, Order, Ticket};
 
 use super::connection::{Address, Protocol};
 use super::{Change, Connection, Error, ErrorKind, Event, Result};
-use crate::Instant;
+use crate::{CanPort, Instant};
 use jobs::{Caller, Jobs, Turn};
 use link::{Answer, Context, Link};
 use pacer::Pacer;
@@ -104,11 +108,14 @@ pub(super) struct Engine {
 impl Engine {
     /// With `is_borrowed`, the front has one open port, and cannot open another.
     pub(super) fn new(connection: Connection, is_borrowed: bool, now: Instant) -> Result<Self> {
+        connection.first_handles_port()?;
         let mut cx = Context::new(connection, is_borrowed, now);
         let mut link: Box<dyn Link> = match cx.connection.protocol() {
             Protocol::Lines => Box::new(lines::LineLink::new(&cx)),
             Protocol::Modbus(unit) => Box::new(modbus::Modbus::new(&cx, unit)),
             Protocol::Ethernet => Box::new(ethernet::Ethernet::new(&cx)?),
+            Protocol::I7565H(variant) => Box::new(i7565h::I7565HLink::new(variant)),
+            Protocol::Ecan200Fd => Box::<ecan200fd::Ecan200FdLink>::default(),
         };
         link.connect(&mut cx);
         Ok(Self {
@@ -206,8 +213,13 @@ impl Engine {
                 self.link.set_timers(&self.cx, &mut timers);
                 self.cx.set_send_timers(&mut timers);
                 self.jobs.set_timers(&self.cx, self.patience(), &mut timers);
-                timers.set(Timer::Stall, self.first_far().and_then(|(_, stalls_at)| stalls_at));
-                timers.set(Timer::Restart, self.restarts_at());
+                for &port in self.cx.connection.can_ports() {
+                    timers.set(
+                        Timer::Stall,
+                        self.first_far(port).and_then(|(_, stalls_at)| stalls_at),
+                    );
+                }
+                timers.set(Timer::Restart, self.next_restart().map(|(at, _)| at));
             }
         }
         timers.set(Timer::Dial, self.cx.wires.first_dial().map(|(.., end)| end));
@@ -215,10 +227,12 @@ impl Engine {
         timers
     }
 
-    /// When the link ends bus-off by itself.
-    fn restarts_at(&self) -> Option<Instant> {
-        let at = self.cx.bus_off_since? + self.cx.connection.restart()?;
-        (self.cx.is_serving && self.jobs.is_idle()).then_some(at)
+    /// When the link ends bus-off by itself, and on which CAN port.
+    fn next_restart(&self) -> Option<(Instant, CanPort)> {
+        let after =
+            self.cx.connection.restart().filter(|_| self.cx.is_serving && self.jobs.is_idle())?;
+        let of = |port| Some((self.cx.can(port).bus_off_since? + after, port));
+        CanPort::BOTH.into_iter().filter_map(of).min()
     }
 
     /// Does what is due, and returns when to call again. A call too many is harmless.
@@ -253,7 +267,8 @@ impl Engine {
 
     pub(super) fn take_news(&mut self) -> News {
         let is_new_phase = mem::replace(&mut self.told_phase, self.phase) != self.phase;
-        let has_sent = mem::take(&mut self.cx.ledger.has_news);
+        let has_sent = mem::take(&mut self.cx.can1.ledger.has_news)
+            | mem::take(&mut self.cx.can2.ledger.has_news);
         let deadline = mem::take(&mut self.has_advanced).then(|| self.deadline()).flatten();
         let is_sooner = deadline.is_some_and(|new| self.told_deadline.is_none_or(|old| new < old));
         if is_sooner {
@@ -302,8 +317,11 @@ impl Engine {
     fn advance(&mut self, mut result: Result<()>) {
         self.has_advanced = true;
         while !matches!(self.phase, Phase::Pausing { .. } | Phase::Over) {
-            let bitrate = self.cx.bitrate();
-            self.cx.pacer.follow(&self.cx.connection, bitrate);
+            for &port in self.cx.connection.can_ports() {
+                let (bitrate, Context { can1, can2, connection, .. }) =
+                    (self.cx.bitrate_on(port), &mut self.cx);
+                port.of_mut(&mut [can1, can2]).pacer.follow(connection, bitrate);
+            }
             let advanced = result.and_then(|()| self.link.advance(&mut self.cx));
             self.cx.trace_writes();
             match advanced.and_then(|()| self.turn()) {
@@ -321,10 +339,14 @@ impl Engine {
             Phase::Connecting => {
                 if self.cx.reboot_ends_by.take().is_some() {
                     (self.phase, self.cx.answer) = (Phase::Up, Some(Ok(Answer::Done)));
-                } else if let Some(rate) = self.cx.connection.bitrate {
+                } else if let Some(rate) = self.cx.connection.bitrate_to_save() {
                     let task = Task::Change(Change::SaveBitrate(rate.into()));
-                    self.phase =
-                        Phase::Settling(self.jobs.submit(&mut self.cx, task, Caller::Waiting)?);
+                    self.phase = Phase::Settling(self.jobs.submit(
+                        &mut self.cx,
+                        CanPort::Can1,
+                        task,
+                        Caller::Waiting,
+                    )?);
                 } else {
                     self.come_up();
                 }
@@ -340,19 +362,32 @@ impl Engine {
                     return Ok(true);
                 }
             }
-            _ if self.restarts_at().is_some_and(|at| at <= self.cx.now) => {
-                self.cx.bus_off_since = Some(self.cx.now);
-                self.cx.reports.note(Level::Info, "restarting the converter after bus-off");
-                self.jobs.submit(&mut self.cx, Task::Change(Change::EndBusOff), Caller::Link)?;
+            _ => {
+                if let Some((_, port)) = self.next_restart().filter(|(at, _)| *at <= self.cx.now) {
+                    self.cx.can_mut(port).bus_off_since = Some(self.cx.now);
+                    self.cx.reports.note(Level::Info, "restarting the converter after bus-off");
+                    self.jobs.submit(
+                        &mut self.cx,
+                        port,
+                        Task::Change(Change::EndBusOff),
+                        Caller::Link,
+                    )?;
+                }
             }
-            _ => {}
         }
         let patience = self.patience();
         match self.jobs.advance(&mut self.cx, patience) {
             Some(Turn::Start(request)) => self.link.start(&self.cx, request),
             Some(Turn::Ended(Task::Close)) => self.abort(self.cx.now),
             Some(Turn::Ended(_)) => {}
-            None => return Ok(self.release_sends()),
+            None => {
+                return Ok(self
+                    .cx
+                    .connection
+                    .can_ports()
+                    .iter()
+                    .any(|&port| self.release_sends(port)));
+            }
         }
         Ok(true)
     }
@@ -415,10 +450,13 @@ impl Engine {
         }
         self.cx.wires.close_all(discard);
         (self.cx.is_serving, self.cx.reboot_ends_by) = (false, None);
-        self.cx.pacer = Pacer::default();
         self.jobs.fail_all(&mut self.cx, cause);
-        if let Some(unsent) = self.cx.ledger.abandon(self.cx.now, cause) {
-            self.cx.report(unsent);
+        for port in CanPort::BOTH {
+            let (now, can) = (self.cx.now, self.cx.can_mut(port));
+            can.pacer = Pacer::default();
+            if let Some(unsent) = can.ledger.abandon(now, cause) {
+                self.cx.reports.event_on(now, Some(port), unsent);
+            }
         }
         self.cx.reports.flush();
     }

@@ -99,9 +99,11 @@ impl Modbus {
     /// Gives the free session its next operation, if there is one.
     fn start_operation(&mut self, cx: &mut Context) -> Result<()> {
         let is_done = match self.request {
-            Some(Request::Confirm) => cx.ledger.is_settled(),
+            Some(Request::Confirm) => cx.can1.ledger.is_settled(),
             // A status also waits out a read that is under way, whose frames would else be lost.
-            Some(Request::Finish) => cx.ledger.is_settled() && self.session.frames_under_way() == 0,
+            Some(Request::Finish) => {
+                cx.can1.ledger.is_settled() && self.session.frames_under_way() == 0
+            }
             _ => false,
         };
         if is_done {
@@ -113,7 +115,7 @@ impl Modbus {
                 if command.writes_eeprom() {
                     cx.note_eeprom(command);
                 }
-                cx.ledger.write_command();
+                cx.can1.ledger.write_command();
                 (self.request, self.doing) = (Some(Request::Status), Doing::Command);
                 let started = self.session.request(now, &command);
                 started.map_err(|cause| ErrorKind::Unsupported.because(cause))?;
@@ -125,7 +127,7 @@ impl Modbus {
             // A frame that stays in the ledger meanwhile is known to be unsent if the link is lost.
             None if self.session.is_probing() => {}
             None => {
-                let before = cx.ledger.mark();
+                let before = cx.can1.ledger.mark();
                 if cx.write_frame(|frame| self.session.send(now, frame).ok().map(|()| 0)).is_some()
                 {
                     self.doing = Doing::Frame { before };
@@ -149,7 +151,7 @@ impl Modbus {
     /// Ends the operation, whatever has become of it, and returns it.
     fn end_operation(&mut self, cx: &mut Context) -> Doing {
         if let Doing::Frame { before } = self.doing {
-            cx.ledger.confirm(before);
+            cx.can1.ledger.confirm(before);
         }
         mem::replace(&mut self.doing, Doing::Nothing)
     }
@@ -157,7 +159,7 @@ impl Modbus {
     fn take_events(&mut self, cx: &mut Context) -> Result<()> {
         while let Some(record) = self.session.poll_record() {
             let timestamp = cx.connection.timestamps().then(|| record.timestamp());
-            cx.reports.frame(cx.now, record.frame(), timestamp);
+            cx.reports.frame(cx.now, crate::CanPort::Can1, &record.frame().into(), timestamp);
         }
         self.read_only_what_is_wanted(cx);
         while let Some(event) = self.session.poll_event() {
@@ -200,17 +202,17 @@ impl Modbus {
         if let Doing::Status { since, .. } = self.doing {
             self.set_reply_time(cx, (2 * (cx.now - since)).max(self.reply_time * 3 / 4));
         }
-        let mark = cx.ledger.mark();
+        let mark = cx.can1.ledger.mark();
         (cx.block, self.stray) = (Some(block), None);
         cx.note_status(block.status(), mark);
-        cx.ledger.confirm(mark);
+        cx.can1.ledger.confirm(mark);
         self.end_status(cx, Ok(()));
     }
 
     fn end_status(&mut self, cx: &mut Context, result: Result<()>) {
         self.contact = Contact::Made { status_at: cx.now };
         if let Doing::Status { ends_request: true, .. } = self.end_operation(cx) {
-            let result = cx.ledger.settle_command().and(result);
+            let result = cx.can1.ledger.settle_command().and(result);
             (self.request, cx.answer) = (None, Some(result.map(|()| Answer::Done)));
         } else if let Err(cause) = result {
             cx.report(Event::BadLines { count: 1, cause });
@@ -233,14 +235,16 @@ impl Modbus {
             (ModbusOperation::Receive, _) => return self.take_failed_read(cx, error, event),
             (ModbusOperation::Send(_), _) if error.may_have_acted() => {
                 self.end_operation(cx);
-                cx.doubt(cx.ledger.mark(), kind, event);
+                cx.doubt(cx.can1.ledger.mark(), kind, event);
             }
             // The frame before it may still be in the output register, so one stays unsettled.
             (ModbusOperation::Send(frame), _) => {
                 self.doing = Doing::Nothing;
                 cx.refuse(Some(frame), event);
             }
-            (ModbusOperation::Command(_), _) => _ = cx.ledger.fail_command(cx.error(kind, event)),
+            (ModbusOperation::Command(_), _) => {
+                _ = cx.can1.ledger.fail_command(cx.error(kind, event));
+            }
             // Even an exception may be the answer to a program that had the port before.
             (_, Doing::Status { ends_request, since, tries: tries @ ..TRIES })
                 if self.session.request_status(cx.now).is_ok() =>
@@ -305,7 +309,7 @@ impl Link for Modbus {
     fn disconnect(&mut self, cx: &mut Context, cause: &Error) {
         // No more will be heard of a frame that the converter has confirmed.
         if !matches!(self.end_operation(cx), Doing::Frame { .. }) {
-            cx.ledger.confirm(cx.ledger.mark());
+            cx.can1.ledger.confirm(cx.can1.ledger.mark());
         }
         if let frames @ 1.. = self.session.frames_under_way() as u64 {
             cx.report(Event::MaybeLost { frames, cause: cause.clone() });

@@ -8,7 +8,7 @@ use std::time::Duration;
 use crate::ascii::Command;
 use crate::converter::connection::Protocol;
 use crate::converter::{Connection, Pace};
-use crate::{Bitrate, Frame, Instant};
+use crate::{AnyFrame, Bitrate, Frame, Instant};
 
 /// A frame that will be on the bus within this time counts as on its way.
 pub(super) const NEAR: Duration = Duration::from_millis(20);
@@ -68,8 +68,11 @@ impl Pacer {
             _ if connection.pace() == Pace::Off => Limits::default(),
             // The slave confirms each frame, and answers "busy" until the bus has taken it.
             Protocol::Modbus(_) => Limits::default(),
+            Protocol::I7565H(_) => {
+                Limits { bus: rate, can_outrun_bus: true, is_serial: true, ..Limits::default() }
+            }
             // No classic bus is faster.
-            Protocol::Ethernet => Limits {
+            Protocol::Ethernet | Protocol::Ecan200Fd => Limits {
                 bus: rate.or(Some(Bitrate::M1)),
                 can_outrun_bus: true,
                 ..Limits::default()
@@ -98,13 +101,13 @@ impl Pacer {
         with_margin(self.limits.character * bytes as u32)
     }
 
-    fn bus_time(&self, frame: &Frame) -> Duration {
-        let time = |rate| with_margin(bit_time(frame.bits_on_bus(), rate));
+    fn bus_time(&self, frame: &(impl Copy + Into<AnyFrame>)) -> Duration {
+        let time = |rate| with_margin(bit_time((*frame).into().bits_on_bus(), rate));
         self.limits.bus.map_or(Duration::ZERO, time)
     }
 
     /// How long a frame of so many bytes on the link delays those behind it.
-    pub(super) fn cost(&self, frame: &Frame, bytes: usize) -> Duration {
+    pub(super) fn cost(&self, frame: &(impl Copy + Into<AnyFrame>), bytes: usize) -> Duration {
         self.line_time(bytes).max(self.bus_time(frame))
     }
 
@@ -114,7 +117,12 @@ impl Pacer {
     }
 
     /// Time in which nothing was written is gone, so no burst ever makes up for it.
-    pub(super) fn note_written(&mut self, now: Instant, frame: &Frame, bytes: usize) {
+    pub(super) fn note_written(
+        &mut self,
+        now: Instant,
+        frame: &(impl Copy + Into<AnyFrame>),
+        bytes: usize,
+    ) {
         if !self.is_pacing() {
             return;
         }
@@ -129,7 +137,7 @@ impl Pacer {
     }
 
     /// A frame of another node has kept the written ones off the bus for its time.
-    pub(super) fn note_received(&mut self, now: Instant, frame: &Frame) {
+    pub(super) fn note_received(&mut self, now: Instant, frame: &(impl Copy + Into<AnyFrame>)) {
         if self.limits.can_outrun_bus && now < self.idle_at() && self.room_at() < now + LONGEST_DEBT
         {
             let time = self.bus_time(frame);

@@ -9,18 +9,33 @@ use std::{fmt, format, mem};
 use log::Level;
 
 use super::inbox::{INBOX_EVENTS, Inbox, Item};
+use super::ledger::Compact;
 use super::summary::{Summaries, Summary, numbers};
-use crate::converter::{Counts, Event};
+use crate::converter::{Connection, Counts, Event};
 use crate::filter::IdRange;
-use crate::{ErrorState, Frame, Instant, Timestamp};
+use crate::{AnyFrame, CanPort, ErrorState, Feature, Instant, Timestamp};
 
+/// Names a handle's queue, and says which CAN port the handle is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct InboxId(u64);
+pub(crate) struct InboxId {
+    number: u64,
+    pub port: CanPort,
+    pub hears_both: bool,
+}
+
+impl InboxId {
+    /// What is about no port is for every handle.
+    fn hears(self, port: Option<CanPort>) -> bool {
+        self.hears_both || port.is_none_or(|port| port == self.port)
+    }
+}
 
 #[derive(Debug)]
 pub(crate) struct Reports {
     inboxes: BTreeMap<InboxId, Inbox>,
     subscriptions: u64,
+    /// Whether the log has to name the CAN port.
+    has_two_ports: bool,
     /// How many more frames the program wants, if it has a limit.
     pub(super) wanted: Option<u64>,
     /// The frames that come while a lost link is being opened again, up to a queue's worth. They
@@ -36,11 +51,12 @@ pub(crate) struct Reports {
 }
 
 impl Reports {
-    pub(super) fn new(wanted: Option<u64>) -> Self {
+    pub(super) fn new(connection: &Connection) -> Self {
         Self {
             inboxes: BTreeMap::new(),
             subscriptions: 0,
-            wanted,
+            has_two_ports: connection.model().supports(Feature::SecondCanPort),
+            wanted: (!connection.receive()).then_some(0),
             early: None,
             counts: Counts::default(),
             summaries: Summaries::default(),
@@ -50,10 +66,11 @@ impl Reports {
         }
     }
 
-    pub(crate) fn subscribe(&mut self) -> InboxId {
+    pub(crate) fn subscribe_on(&mut self, port: CanPort, hears_both: bool) -> InboxId {
         self.subscriptions += 1;
-        self.inboxes.insert(InboxId(self.subscriptions), Inbox::default());
-        InboxId(self.subscriptions)
+        let id = InboxId { number: self.subscriptions, port, hears_both };
+        self.inboxes.insert(id, Inbox::default());
+        id
     }
 
     pub(super) fn subscribers(&self) -> usize {
@@ -85,19 +102,38 @@ impl Reports {
         self.inboxes.get_mut(&id)?.pop()
     }
 
+    /// Counts an FD frame that a call for classic frames has taken from a queue, and logs the first.
+    pub(super) fn pass_over(&mut self, id: InboxId) {
+        let Some(inbox) = self.inboxes.get_mut(&id) else { return };
+        inbox.passed_over += 1;
+        if inbox.passed_over == 1 {
+            self.note(
+                Level::Warn,
+                "CAN FD frames are being passed over, and counted; `recv_any` gives them too",
+            );
+        }
+    }
+
     pub(super) fn counts(&self, id: InboxId) -> Counts {
-        let (unread, dropped) =
-            self.inboxes.get(&id).map_or((0, 0), |inbox| (inbox.unread, inbox.dropped));
-        Counts { unread, dropped, ..self.counts }
+        let Some(&Inbox { unread, dropped, passed_over, .. }) = self.inboxes.get(&id) else {
+            return self.counts;
+        };
+        Counts { unread, dropped, passed_over, ..self.counts }
     }
 
     pub(super) fn wants_frames(&self) -> bool {
         self.wanted != Some(0)
     }
 
-    pub(super) fn frame(&mut self, now: Instant, frame: Frame, timestamp: Option<Timestamp>) {
+    pub(super) fn frame(
+        &mut self,
+        now: Instant,
+        port: CanPort,
+        frame: &AnyFrame,
+        timestamp: Option<Timestamp>,
+    ) {
         self.counts.received += 1;
-        let item = Item::Received(frame, self.time, timestamp);
+        let item = Item::Received(Compact::new(frame), port, self.time, timestamp);
         if let Some(early) = &mut self.early {
             early.push(item);
             if early.len() == INBOX_EVENTS {
@@ -108,8 +144,10 @@ impl Reports {
         }
     }
 
-    pub(super) fn sent(&mut self, now: Instant, frame: Frame) {
-        self.deliver(now, &Item::Sent(frame, self.time));
+    pub(super) fn sent(&mut self, now: Instant, port: CanPort, frame: &AnyFrame) {
+        if self.reports_sent() {
+            self.deliver(now, &Item::Sent(Compact::new(frame), port, self.time));
+        }
     }
 
     pub(super) fn hold_frames(&mut self) {
@@ -126,7 +164,9 @@ impl Reports {
 
     fn deliver(&mut self, now: Instant, item: &Item) {
         let (mut is_wanted, mut is_dropped) = (false, false);
-        for inbox in self.inboxes.values_mut().filter(|inbox| inbox.wants(item)) {
+        for (_, inbox) in
+            self.inboxes.iter_mut().filter(|(id, inbox)| id.hears(item.port()) && inbox.wants(item))
+        {
             is_wanted = true;
             is_dropped |= !inbox.push_frame(item);
         }
@@ -135,24 +175,29 @@ impl Reports {
             self.wanted = self.wanted.map(|wanted| wanted.saturating_sub(1));
         }
         if is_dropped {
-            self.summarise(now, Event::Dropped { frames: 1 });
+            self.summarise(now, item.port(), Event::Dropped { frames: 1 });
         }
     }
 
     /// Reports the loss of a link that will not be opened again, which is the log's only error.
     pub(super) fn end(&mut self, event: &Event) {
         self.counts.add(event);
-        self.enqueue(event);
+        self.enqueue(None, event);
         self.note(Level::Error, event);
     }
 
     pub(super) fn event(&mut self, now: Instant, event: Event) {
+        self.event_on(now, None, event);
+    }
+
+    /// Reports an event to the handles of one CAN port, or to all.
+    pub(super) fn event_on(&mut self, now: Instant, port: Option<CanPort>, event: Event) {
         self.counts.add(&event);
         // Bad lines are the only events that noise alone makes as fast as the wire goes.
         if !matches!(event, Event::BadLines { .. }) {
-            self.enqueue(&event);
+            self.enqueue(port, &event);
         }
-        self.summarise(now, event);
+        self.summarise(now, port, event);
     }
 
     pub(super) fn note(&mut self, level: Level, text: impl fmt::Display) {
@@ -180,31 +225,34 @@ impl Reports {
         }
     }
 
-    fn enqueue(&mut self, event: &Event) {
-        self.inboxes.values_mut().for_each(|inbox| inbox.push_report(event));
+    fn enqueue(&mut self, port: Option<CanPort>, event: &Event) {
+        let inboxes = self.inboxes.iter_mut().filter(|(id, _)| id.hears(port));
+        inboxes.for_each(|(_, inbox)| inbox.push_report(event));
         self.has_news = true;
     }
 
-    fn summarise(&mut self, now: Instant, event: Event) {
+    fn summarise(&mut self, now: Instant, port: Option<CanPort>, event: Event) {
         self.handle_timeout(now);
-        if let Some(event) = self.summaries.admit(now, event) {
-            self.tell((event, 1));
+        if let Some(event) = self.summaries.admit(now, port, event) {
+            self.tell((event, 1, port));
         }
     }
 
-    fn tell(&mut self, (mut event, events): Summary) {
+    fn tell(&mut self, (mut event, events, port): Summary) {
         if matches!(event, Event::BadLines { .. }) {
-            self.enqueue(&event);
+            self.enqueue(port, &event);
         }
         let level = match event {
             Event::Up | Event::Rebooting => Level::Info,
             Event::BusState(status) if status.error_state() == ErrorState::Active => Level::Info,
             _ => Level::Warn,
         };
+        let port =
+            port.filter(|_| self.has_two_ports).map(|port| format!("{port}: ")).unwrap_or_default();
         if events == 1 || numbers(&mut event).next().is_some() {
-            self.note(level, event);
+            self.note(level, format!("{port}{event}"));
         } else {
-            self.note(level, format!("{event} (the latest of {events} such reports)"));
+            self.note(level, format!("{port}{event} (the latest of {events} such reports)"));
         }
     }
 }

@@ -3,59 +3,80 @@
 use std::format;
 use std::time::Duration;
 
+use super::context::CanState;
 use super::link::Context;
 use super::{Engine, Place};
 use crate::converter::{ErrorKind, Pace, Result};
-use crate::{Frame, Instant};
+use crate::{AnyFrame, CanPort, Feature, Frame, Instant};
 
 /// The most frames that wait to be sent, however fast the link is, beside those of one burst.
 const MOST_QUEUED: u128 = 4096;
 
 impl Engine {
     /// Queues the frame, or gives `None` if there is no room.
-    pub(crate) fn try_send(&mut self, now: Instant, frame: &Frame) -> Option<Result<()>> {
+    pub(crate) fn try_send_on(
+        &mut self,
+        now: Instant,
+        port: CanPort,
+        frame: &Frame,
+    ) -> Option<Result<()>> {
         if let Err(cause) = self.check_sends() {
             return Some(Err(cause));
         }
         // What an unpaced link writes at once, a paced one has to find room for.
-        let burst = if self.cx.pacer.is_pacing() { self.link.burst(&self.cx, frame) } else { 0 };
-        (self.cx.ledger.queued() < self.room() + burst).then(|| {
-            self.queue(frame);
+        let burst =
+            if self.cx.can(port).pacer.is_pacing() { self.link.burst(&self.cx, frame) } else { 0 };
+        (self.cx.can(port).ledger.queued() < self.room() + burst).then(|| {
+            self.queue(port, &(*frame).into());
             self.advance_at(now);
             Ok(())
         })
     }
 
     /// Queues the frame. Returns its place if the caller has to wait, until
-    /// [`poll_send`](Self::poll_send) gives a result or it [withdraws](Self::withdraw) the frame.
-    pub(crate) fn send(&mut self, now: Instant, frame: &Frame) -> Result<Option<Place>> {
+    /// [`poll_send_on`](Self::poll_send_on) gives a result or it [withdraws](Self::withdraw_on) the frame.
+    pub(crate) fn send_on(
+        &mut self,
+        now: Instant,
+        port: CanPort,
+        frame: &AnyFrame,
+    ) -> Result<Option<Place>> {
+        if let AnyFrame::Fd(_) = frame {
+            self.cx.connection.model().require(Feature::CanFd, self.cx.connection.firmware())?;
+        }
         self.check_sends()?;
         self.cx.now = now;
-        let place = Some(self.queue(frame)).filter(|place| !self.is_near(*place));
+        let place = Some(self.queue(port, frame)).filter(|place| !self.is_near(port, *place));
         if let Some(place) = place {
-            self.cx.ledger.reserve(now, place);
+            self.cx.can_mut(port).ledger.reserve(now, place);
         }
         self.advance_at(now);
         Ok(place)
     }
 
-    pub(crate) fn poll_send(&mut self, now: Instant, place: Place) -> Option<Result<()>> {
-        self.cx.ledger.claim(place).inspect(|_| self.advance_at(now))
+    pub(crate) fn poll_send_on(
+        &mut self,
+        now: Instant,
+        port: CanPort,
+        place: Place,
+    ) -> Option<Result<()>> {
+        self.cx.can_mut(port).ledger.claim(place).inspect(|_| self.advance_at(now))
     }
 
-    pub(crate) fn withdraw(&mut self, now: Instant, place: Place) {
-        self.cx.ledger.withdraw(place);
+    pub(crate) fn withdraw_on(&mut self, now: Instant, port: CanPort, place: Place) {
+        self.cx.can_mut(port).ledger.withdraw(place);
         self.advance_at(now);
     }
 
     /// What has gone wrong with sent frames since this was last asked.
-    pub(crate) fn take_send_failure(&mut self) -> Result<()> {
-        self.cx.ledger.take_failure()
+    pub(crate) fn take_send_failure_on(&mut self, port: CanPort) -> Result<()> {
+        self.cx.can_mut(port).ledger.take_failure()
     }
 
     /// How long dropping the last handle waits for the queued frames.
     pub(crate) fn drop_time(&self) -> Duration {
-        self.cx.connection.timeout() + self.cx.ledger.queued_time()
+        self.cx.connection.timeout()
+            + self.cx.can1.ledger.queued_time().max(self.cx.can2.ledger.queued_time())
     }
 
     /// How long a call waits for the link to take another frame.
@@ -64,20 +85,23 @@ impl Engine {
     }
 
     /// The first `send` that may not return yet, and when it gives up.
-    pub(super) fn first_far(&self) -> Option<(Place, Option<Instant>)> {
-        let (place, since) = self.cx.ledger.first_far()?;
-        Some((place, (!self.jobs.is_changing()).then(|| self.cx.stalls_at(since, self.patience()))))
+    pub(super) fn first_far(&self, port: CanPort) -> Option<(Place, Option<Instant>)> {
+        let (place, since) = self.cx.can(port).ledger.first_far()?;
+        Some((
+            place,
+            (!self.jobs.is_changing()).then(|| self.cx.stalls_at(port, since, self.patience())),
+        ))
     }
 
     /// Lets each `send` return that can, or has waited in vain. Returns whether a frame was withdrawn.
-    pub(super) fn release_sends(&mut self) -> bool {
-        while let Some((place, stalls_at)) = self.first_far() {
+    pub(super) fn release_sends(&mut self, port: CanPort) -> bool {
+        while let Some((place, stalls_at)) = self.first_far(port) {
             let now = self.cx.now;
-            if self.is_near(place) {
-                self.cx.ledger.release(now, place, Ok(()));
+            if self.is_near(port, place) {
+                self.cx.can_mut(port).ledger.release(now, place, Ok(()));
             } else if stalls_at.is_some_and(|at| at <= now) {
                 let cause = self.cx.stalled();
-                self.cx.ledger.release(now, place, Err(cause));
+                self.cx.can_mut(port).ledger.release(now, place, Err(cause));
                 return true;
             } else {
                 break;
@@ -86,16 +110,22 @@ impl Engine {
         false
     }
 
-    fn queue(&mut self, frame: &Frame) -> Place {
+    fn queue(&mut self, port: CanPort, frame: &AnyFrame) -> Place {
         let is_paced = self.cx.connection.pace() != Pace::Off;
-        let cost = if is_paced { self.link.cost(&self.cx, frame) } else { Duration::ZERO };
-        self.cx.ledger.accept(*frame, cost)
+        let on_link = match frame {
+            AnyFrame::Classic(frame) if is_paced => self.link.cost(&self.cx, frame),
+            _ => Duration::ZERO,
+        };
+        let can = self.cx.can_mut(port);
+        let cost = if on_link.is_zero() { can.pacer.cost(frame, 0) } else { on_link };
+        can.ledger.accept(frame, cost)
     }
 
-    fn is_near(&self, place: Place) -> bool {
+    fn is_near(&self, port: CanPort, place: Place) -> bool {
+        let CanState { ledger, pacer, .. } = self.cx.can(port);
         // Time in which the link could have taken a frame, and has not, brings none nearer.
-        let backlog = self.cx.pacer.idle_at() - self.cx.now.min(self.cx.pacer.ready_at());
-        self.cx.ledger.is_near(place, backlog, self.room())
+        let backlog = pacer.idle_at() - self.cx.now.min(pacer.ready_at());
+        ledger.is_near(place, backlog, self.room())
     }
 
     /// As many frames as the link carries in a third of the timeout.
@@ -106,8 +136,12 @@ impl Engine {
 
     fn check_sends(&self) -> Result<()> {
         let Context { connection, .. } = &self.cx;
-        if connection.read_only() || connection.config_only() {
-            let key = if connection.read_only() { "read-only=on" } else { "config-only=on" };
+        let keys = [
+            (connection.read_only(), "read-only=on"),
+            (connection.config_only(), "config-only=on"),
+            (connection.listen_only(), "listen-only=on"),
+        ];
+        if let Some((_, key)) = keys.iter().find(|(is_set, _)| *is_set) {
             let text = format!("no frame can be sent, because of {key}");
             return Err(ErrorKind::Unsupported.because(text));
         }

@@ -76,7 +76,7 @@ impl Tracer {
         match connection.protocol() {
             _ if self.is_secret && port == Port::Config => Form::Secret,
             Protocol::Lines | Protocol::Ethernet => Form::Text,
-            Protocol::Modbus(_) => Form::Hex,
+            Protocol::Modbus(_) | Protocol::I7565H(_) | Protocol::Ecan200Fd => Form::Hex,
         }
     }
 }

@@ -39,6 +39,8 @@ pub(crate) struct Dial {
     pub address: Address,
     pub uart: UartSettings,
     pub timeout: Duration,
+    /// Whether to turn DTR and RTS on.
+    pub modem_lines: bool,
 }
 
 /// A port is always closed before it is opened again.
@@ -56,9 +58,21 @@ pub(crate) enum Order {
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Output {
     pub uart: Option<UartSettings>,
+    /// Turn RTS on or off, with DTR on. A port that cannot is [noted](Wires::note_no_modem_lines).
+    pub rts: Option<bool>,
     pub bytes: Vec<u8>,
+    /// Where in `bytes` one write has to end and the next to begin, in ascending order.
+    pub cuts: Vec<usize>,
     /// Tell a TCP peer that nothing more will come.
     pub is_last: bool,
+}
+
+impl Output {
+    pub(crate) fn writes(&self) -> impl Iterator<Item = &[u8]> {
+        let ends = self.cuts.iter().copied().filter(|&end| end < self.bytes.len());
+        ends.chain([self.bytes.len()])
+            .scan(0, |start, end| self.bytes.get(mem::replace(start, end)..end))
+    }
 }
 
 #[derive(Debug, Default)]
@@ -70,6 +84,7 @@ pub(crate) struct Wire {
     /// Whether the writer has been told of the output.
     is_announced: bool,
     pub(super) output: Output,
+    pub(super) lacks_modem_lines: bool,
     /// How many bytes of the output the trace has had.
     pub(super) traced: usize,
 }
@@ -81,7 +96,10 @@ impl Wire {
 
     /// Whether the port has taken every byte.
     pub(super) fn is_idle(&self) -> bool {
-        self.is_open() && !self.is_writing && self.output.bytes.is_empty()
+        self.is_open()
+            && !self.is_writing
+            && self.output.bytes.is_empty()
+            && self.output.rts.is_none()
     }
 
     fn has_output(&self) -> bool {
@@ -146,6 +164,11 @@ impl Wires {
 
     pub(super) const fn note_written(&mut self, port: Port) {
         self.get(port).is_writing = false;
+    }
+
+    pub(crate) fn note_no_modem_lines(&mut self, ticket: Ticket) {
+        let is_current = self.is_current(ticket);
+        self.get(ticket.port).lacks_modem_lines |= is_current;
     }
 
     /// The opening that is the first to run out of time.

@@ -6,6 +6,7 @@ use std::vec::Vec;
 use std::{format, io};
 
 use crate::UartSettings;
+use crate::converter::engine::Dial;
 use crate::converter::{ErrorKind, Result};
 
 /// Returns the names of this computer's serial ports, of which this system has none.
@@ -39,7 +40,7 @@ pub(crate) mod socket {
 pub(crate) enum Serial {}
 
 impl Serial {
-    pub(crate) fn open(path: &str, _: UartSettings, _: Duration) -> Result<Self> {
+    pub(crate) fn open(path: &str, _: &Dial) -> Result<Self> {
         let why = "this system has no serial ports that the crate can open; use `open_on`";
         Err(ErrorKind::Unsupported.because(format!("cannot connect to {path}: {why}")))
     }
@@ -53,6 +54,10 @@ impl Serial {
     }
 
     pub(crate) fn set_uart(&self, _: UartSettings) -> io::Result<()> {
+        match *self {}
+    }
+
+    pub(crate) fn set_rts(&self, _: bool) -> io::Result<()> {
         match *self {}
     }
 

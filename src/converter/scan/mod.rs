@@ -159,7 +159,7 @@ impl Scan {
     /// Fails if the port does not open, or no converter was found.
     pub fn run_with_progress(&self, mut report: impl FnMut(&Progress)) -> Result<Found> {
         let (address, timeout) = (self.address.clone(), Duration::from_secs(3));
-        let port = Port::open(&Dial { address, uart: self.uart, timeout })?;
+        let port = Port::open(&Dial { address, uart: self.uart, timeout, modem_lines: true })?;
         let (steps, mut uart) = (self.steps(), self.uart);
         let (mut heard, mut total_heard) = (Vec::new(), 0);
         let mut seen: Option<(UartSettings, Clue)> = None;

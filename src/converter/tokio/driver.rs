@@ -14,7 +14,7 @@ use std::{io, vec};
 use tokio::sync::{Notify, mpsc};
 use tokio::time::{sleep, timeout};
 
-use crate::converter::engine::{Dial, Engine, Order, Output, Ticket};
+use crate::converter::engine::{Dial, Engine, Order, Ticket};
 use crate::converter::os;
 use crate::converter::shared::{self, Duty, LAST_WORDS, READ_BYTES, Signal};
 use alarm::Alarm;
@@ -172,12 +172,19 @@ async fn read(shared: &Shared, ticket: Ticket, port: &OpenPort) -> io::Result<()
 async fn write(shared: &Shared, ticket: Ticket, port: &OpenPort) -> io::Result<()> {
     loop {
         let output = shared.until(&shared.writers, |engine, _| engine.wires().poll_output(ticket));
-        let Output { uart, bytes, is_last } = output.await;
-        if let Some(uart) = uart {
+        let output = output.await;
+        if let Some(uart) = output.uart {
             port.set_uart(uart).await?;
         }
-        port.write_all(&bytes).await?;
-        port.flush(is_last).await?;
+        if let Some(is_on) = output.rts {
+            if !port.set_rts(is_on).await {
+                shared.with(|engine, _| engine.wires().note_no_modem_lines(ticket));
+            }
+        }
+        for bytes in output.writes() {
+            port.write_all(bytes).await?;
+        }
+        port.flush(output.is_last).await?;
         shared.with(|engine, now| engine.handle_written(now, ticket));
     }
 }

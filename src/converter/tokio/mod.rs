@@ -17,8 +17,9 @@ use super::shared::{calls_that_never_wait, given};
 use super::{Change, Changed, Connection, Counts, ErrorKind, Event, IntoConnection, Result};
 use crate::ascii::config::{Reply, Request};
 use crate::filter::IdRange;
+use crate::i7565h::{AnyCommand, AnyReply};
 use crate::modbus::StatusBlock;
-use crate::{Bitrate, Frame, Status};
+use crate::{AnyFrame, Bitrate, CanPort, Frame, Status};
 use driver::{Port, Shared};
 
 /// An open converter, for a program that runs on tokio.
@@ -136,7 +137,7 @@ impl TokioConverter {
     async fn start(connection: Connection, port: Option<Port>) -> Result<Self> {
         tokio::runtime::Handle::try_current().map_err(|cause| ErrorKind::Other.because(cause))?;
         let shared = Arc::new(Shared::new(connection, port.is_some())?);
-        let converter = Self::new(shared.clone());
+        let converter = Self::new(shared.clone(), Engine::subscribe_first);
         driver::start(shared.clone(), port);
         if let Err(cause) = shared.until(&shared.callers, |engine, _| engine.poll_opened()).await {
             // The caller may try again at once, and must then find the port free.
@@ -146,14 +147,14 @@ impl TokioConverter {
         Ok(converter)
     }
 
-    fn new(shared: Arc<Shared>) -> Self {
-        let inbox = shared.with(|engine, _| engine.reports().subscribe());
+    fn new(shared: Arc<Shared>, subscribe: impl FnOnce(&mut Engine) -> InboxId) -> Self {
+        let inbox = shared.with(|engine, _| subscribe(engine));
         Self(Arc::new(Handle { shared, inbox }))
     }
 
     async fn run(&self, task: Task) -> Result<Outcome> {
         let shared = &self.0.shared;
-        let job = shared.submit(task)?;
+        let job = shared.submit(self.0.inbox.port, task)?;
         shared.until(&shared.callers, |engine, _| engine.poll_outcome(job.id)).await
     }
 
@@ -210,9 +211,18 @@ impl TokioConverter {
     /// has taken no frame for the connection's timeout. A reboot that was asked for does not count
     /// towards that. The frame is then not sent.
     pub async fn send(&self, frame: &Frame) -> Result<()> {
+        self.send_any(&(*frame).into()).await
+    }
+
+    /// Does what [`send`](Self::send) does, for a classic or a CAN FD frame.
+    ///
+    /// # Errors
+    ///
+    /// Fails as `send` does, and for an FD frame if the model has no CAN FD.
+    pub async fn send_any(&self, frame: &AnyFrame) -> Result<()> {
         let shared = &self.0.shared;
         tokio::task::coop::consume_budget().await;
-        let Some(mut reserved) = shared.send(frame)? else { return Ok(()) };
+        let Some(mut reserved) = shared.send(self.0.inbox.port, frame)? else { return Ok(()) };
         shared.until(&shared.callers, |engine, now| reserved.poll(engine, now)).await
     }
 
@@ -227,7 +237,7 @@ impl TokioConverter {
     /// sent or has come into doubt. The error sums all those up. A converter that speaks in lines
     /// tells of a refusal only if its error replies are on.
     pub async fn flush(&self) -> Result<()> {
-        self.0.shared.flushed(self.run(Task::Flush).await)
+        self.0.shared.flushed(self.0.inbox.port, self.run(Task::Flush).await.map(drop))
     }
 
     /// Waits for the next frame. With `reconnect=on` it waits through an outage.
@@ -269,6 +279,25 @@ impl TokioConverter {
     /// Fails if the link is lost or closed, once the queued frames have been received.
     pub async fn recv_timeout(&self, time: Duration) -> Result<Option<Frame>> {
         self.take(time, Engine::poll_frame).await
+    }
+
+    /// Does what [`recv`](Self::recv) does, and gives CAN FD frames too.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the link is lost or closed, once the queued frames have been received.
+    pub async fn recv_any(&self) -> Result<AnyFrame> {
+        let Handle { shared, inbox } = &*self.0;
+        shared.until(&shared.receivers, |engine, _| engine.poll_any_frame(*inbox)).await
+    }
+
+    /// Does what [`recv_timeout`](Self::recv_timeout) does, and gives CAN FD frames too.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the link is lost or closed, once the queued frames have been received.
+    pub async fn recv_any_timeout(&self, time: Duration) -> Result<Option<AnyFrame>> {
+        self.take(time, Engine::poll_any_frame).await
     }
 
     /// Waits for the next event: a frame with its time, a loss, a fault, or a change of the link.
@@ -436,6 +465,20 @@ impl TokioConverter {
         given(self.run(Task::Read(*request)).await?.reply)
     }
 
+    /// Gives an I-7565-H1 or H2 a command that reads something or sets a filter, and returns its reply.
+    /// A filter lasts until the converter is reset.
+    ///
+    /// # Errors
+    ///
+    /// Fails for any other model or command, if the converter refuses it, or if the link fails.
+    pub async fn exchange(&self, command: &AnyCommand) -> Result<AnyReply> {
+        let shared = &self.0.shared;
+        let job = shared.submit_exchange(command)?;
+        given(
+            shared.until(&shared.callers, |engine, _| engine.poll_outcome(job.id)).await?.exchanged,
+        )
+    }
+
     /// Flushes, ends the link for every handle, wakes the calls that wait, and frees the port.
     /// Frames that are already queued can still be received.
     ///
@@ -446,7 +489,7 @@ impl TokioConverter {
     /// Fails if [`flush`](Self::flush) would fail. The link is closed all the same.
     pub async fn close(&self) -> Result<()> {
         let shared = &self.0.shared;
-        let outcome = match shared.submit(Task::Close) {
+        let outcome = match shared.submit(CanPort::Can1, Task::Close) {
             Ok(job) => {
                 Some(shared.until(&shared.callers, |engine, _| engine.poll_outcome(job.id)).await)
             }

@@ -8,7 +8,7 @@ use std::prelude::v1::*;
 use std::time::Duration;
 
 use icpdas_can::device::{EthernetEvent, Reception, SerialEvent};
-use icpdas_can::{BitrateSetting, Frame, Instant};
+use icpdas_can::{Bitrate, BitrateSetting, Frame, Instant};
 
 use super::numbered;
 use paced::Node;
@@ -52,6 +52,10 @@ impl Bus {
 
     pub(super) const fn pace(&mut self) {
         self.wire.is_paced = true;
+    }
+
+    pub(super) const fn set_bitrate(&mut self, bitrate: Bitrate) {
+        self.wire.set_bitrate(bitrate);
     }
 
     pub(super) fn follow_serial(&mut self, event: &SerialEvent) {

@@ -17,6 +17,7 @@ mod bus;
 mod ends;
 mod port;
 mod record;
+mod records;
 mod trouble;
 mod wire;
 
@@ -28,6 +29,7 @@ pub use bus::Bus;
 pub use ends::{Device, Module, Script, missing, numbered};
 pub use port::Port;
 pub use record::{Damage, Harm, Heard, Message, Origin, Record, Sent};
+pub use records::Records;
 pub use trouble::{Echo, Random, Trouble, for_seeds};
 use wire::{Receiver, Sender};
 
@@ -55,6 +57,14 @@ pub trait End {
     fn uart(&self) -> Option<UartSettings> {
         None
     }
+
+    /// Whether a host has turned RTS on.
+    fn rts(&self) -> bool {
+        false
+    }
+
+    /// Tells a device of its host's RTS.
+    fn set_rts(&mut self, _is_on: bool) {}
 
     /// Starts afresh after a power cut.
     fn power_on(&mut self, _now: Instant) {}
@@ -96,6 +106,8 @@ pub struct Line<H, D> {
     /// It may be changed at any time.
     pub trouble: Trouble,
     pub wiring: Wiring,
+    /// Whether the host's RTS reaches the device. It overtakes the bytes that are on their way.
+    pub carries_rts: bool,
     /// How many bytes the host's port takes ahead of the wire.
     pub host_buffer: usize,
     pub record: Record,
@@ -120,6 +132,7 @@ impl<H: End, D: End> Line<H, D> {
             device,
             trouble: Trouble::default(),
             wiring: Wiring::FullDuplex,
+            carries_rts: true,
             host_buffer: 4096,
             record: Record::default(),
             random: Random::new(seed),

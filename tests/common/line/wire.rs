@@ -115,6 +115,7 @@ impl<H: End, D: End> Line<H, D> {
     /// Fills the port of `side` from its end.
     pub(super) fn write(&mut self, side: Side) {
         let (now, at, is_host) = (self.now, side as usize, side == Side::Host);
+        self.device.set_rts(self.carries_rts && self.host.rts());
         let buffer =
             if is_host || self.wiring == Wiring::Tcp { self.host_buffer } else { DEVICE_BUFFER };
         while self.is_on(side) && self.senders[at].refuses_until <= now {

@@ -86,11 +86,36 @@ fn a_mistake_is_named() {
 }
 
 #[test]
-fn a_model_that_has_only_a_codec_says_so() {
-    for text in ["I-7565-H1@COM3", "i7565h2@COM3", "ECAN-200-FD@localhost:10003"] {
-        let error = text.parse::<Connection>().unwrap_err();
-        assert_eq!(error.kind(), ErrorKind::Unsupported);
-        assert!(error.to_string().contains("only a codec"), "{error}");
+fn the_models_with_records_have_keys_of_their_own() {
+    for text in [
+        "I-7565-H1@COM3,bitrate=83.333k,listen-only=on,modem-lines=off",
+        "I-7565-H2@COM4,bitrate=500k,bitrate2=125k,can-port=2,both-ports=on",
+        "ECAN-200-FD@localhost:10003,can-port=1,read-only=on,pace=500k",
+    ] {
+        assert_eq!(text.parse::<Connection>().unwrap().to_string(), text);
+    }
+    // No such port exists, so each of these has failed before anything was opened.
+    let (invalid, unsupported) = (ErrorKind::InvalidInput, ErrorKind::Unsupported);
+    for (text, kind, words) in [
+        ("I-7565-H1@/no/port", invalid, "needs the rate of its bus, as in bitrate=500k"),
+        ("I-7565-H2@/no/port,bitrate=1M,can-port=2", invalid, "as in bitrate2=500k"),
+        ("I-7565-H2@/no/port,bitrate2=1M,can-port=1", invalid, "as in bitrate=500k"),
+        ("I-7565-H2@/no/port,can-port=3", invalid, "expected one of 1, 2"),
+        ("I-7565-H1@/no/port,baud=9600", invalid, "USB, with no UART"),
+        ("I-7565-H1@/no/port,can-port=2", unsupported, "H1 does not support a second CAN port"),
+        ("I-7565-H1@/no/port,bitrate2=1M", unsupported, "H1 has no key bitrate2"),
+        ("I-7565-H1@/no/port,read-only=on", unsupported, "listen-only=on"),
+        ("I-7565-H1@/no/port,checksum=on", unsupported, "H1 does not support frame lines"),
+        ("I-7565-H1@/no/port,modbus=1", unsupported, "H1 does not support Modbus"),
+        ("I-7530@/no/port,listen-only=on", unsupported, "I-7530 has no key listen-only"),
+        ("I-7530@/no/port,modem-lines=off", unsupported, "I-7530 has no key modem-lines"),
+        ("ECAN-200-FD@localhost", invalid, "HOST:PORT"),
+        ("ECAN-200-FD@127.0.0.1", invalid, "no port of it is known"),
+        ("ECAN-200-FD@127.0.0.1:1,bitrate=1M", unsupported, "pace=500k"),
+        ("ECAN-200-FD@127.0.0.1:1,restart=1s", unsupported, "no known command"),
+    ] {
+        let error = icpdas_can::converter::Converter::open(text).unwrap_err();
+        assert!(error.kind() == kind && error.to_string().contains(words), "{text}: {error}");
     }
 }
 

@@ -53,13 +53,13 @@ impl LineLink {
         let bytes = if self.may_collide(cx) { window(cx) - LONGEST_FRAME } else { window(cx) / 2 };
         let is_urgent = state.call != Call::None
             || !state.contact.is_proven()
-            || (state.contact == Contact::Talking && cx.ledger.queued() > 0)
+            || (state.contact == Contact::Talking && cx.can1.ledger.queued() > 0)
             || state.unconfirmed_bytes > bytes;
         // On RS-485 a request collides with frames from the bus. It is worth that only when the line is
         // so full that the FIFO may overflow, which nothing but the status shows.
         if is_urgent {
             Instant::ZERO
-        } else if self.may_collide(cx) && cx.ledger.is_settled() && !state.load.is_full {
+        } else if self.may_collide(cx) && cx.can1.ledger.is_settled() && !state.load.is_full {
             // A line that has begun is waited for, but endless noise is not.
             let (due, time) = (state.alive_at + cx.heartbeat(), |n| cx.connection.wire_time(n));
             (state.load.busy_until + time(2)).clamp(due, due + time(Line::MAX_LEN))
@@ -113,9 +113,9 @@ impl LineLink {
             state.call = Call::StatusAsked;
         }
         let arrives_at = self.session.request_sent_by().unwrap_or(now);
-        state.query.note_try(now, arrives_at, cx.ledger.mark(), state.unconfirmed_bytes);
+        state.query.note_try(now, arrives_at, cx.can1.ledger.mark(), state.unconfirmed_bytes);
         let line = self.session.codec().encode_command(&Command::ReadStatus);
-        cx.pacer.note_bytes(now, line.map_or(0, |line| line.len()));
+        cx.can1.pacer.note_bytes(now, line.map_or(0, |line| line.len()));
     }
 
     /// Returns whether a converter that has never been understood is asked no more.

@@ -73,7 +73,7 @@ impl LineLink {
 
     fn advance_call(&mut self, cx: &mut Context) {
         match self.state.call {
-            Call::Confirm(mark) if cx.ledger.unsettled(mark) == 0 => {
+            Call::Confirm(mark) if cx.can1.ledger.unsettled(mark) == 0 => {
                 self.state.end_call(cx, Ok(()));
             }
             Call::Command(command)
@@ -90,7 +90,7 @@ impl LineLink {
         if self.session.request(cx.now, command).is_err() {
             return;
         }
-        cx.ledger.write_command();
+        cx.can1.ledger.write_command();
         if command.writes_eeprom() {
             cx.note_eeprom(command);
         }
@@ -120,7 +120,8 @@ impl LineLink {
         }
         // No status can be asked for while late replies may come, but the converter has just answered.
         let is_collecting = matches!(self.state.query, Query::Collecting { .. });
-        let window = if is_collecting && cx.pacer.is_pacing() { usize::MAX } else { window(cx) };
+        let window =
+            if is_collecting && cx.can1.pacer.is_pacing() { usize::MAX } else { window(cx) };
         let (now, codec, session) = (cx.now, self.session.codec(), &mut self.session);
         while let Some(bytes) = cx.write_frame(|frame| {
             let bytes = codec.encode_frame(frame).len();
@@ -148,7 +149,7 @@ impl LineLink {
                 if self.state.call == Call::Changing {
                     let text =
                         "the converter has refused a line, and nothing shows the new settings";
-                    cx.ledger.fail_command(cx.error(ErrorKind::Refused, text));
+                    cx.can1.ledger.fail_command(cx.error(ErrorKind::Refused, text));
                 }
             } else if let Err(cause) = self.state.take(cx, event) {
                 result = Err(cause);
@@ -212,7 +213,7 @@ impl Link for LineLink {
 
     fn start(&mut self, cx: &Context, request: Request) {
         self.state.call = match request {
-            Request::Confirm | Request::Finish => Call::Confirm(cx.ledger.mark()),
+            Request::Confirm | Request::Finish => Call::Confirm(cx.can1.ledger.mark()),
             Request::Line(command) => Call::Command(command),
             _ => Call::Status,
         };
@@ -248,8 +249,10 @@ impl Link for LineLink {
         timers.set(Timer::Session, self.session.deadline());
         timers.set(Timer::Heartbeat, self.ask_at(cx));
         timers.set(Timer::Silence, self.lost_at(cx));
-        timers
-            .set(Timer::Turnaround, self.holds_frames_until(cx).filter(|_| cx.ledger.queued() > 0));
+        timers.set(
+            Timer::Turnaround,
+            self.holds_frames_until(cx).filter(|_| cx.can1.ledger.queued() > 0),
+        );
         if let Query::Collecting { until, .. } = self.state.query {
             timers.set(Timer::LateReplies, until);
         }
@@ -269,7 +272,7 @@ impl Link for LineLink {
     }
 
     fn cost(&self, cx: &Context, frame: &Frame) -> Duration {
-        cx.pacer.cost(frame, self.session.codec().encode_frame(frame).len())
+        cx.can1.pacer.cost(frame, self.session.codec().encode_frame(frame).len())
     }
 
     fn burst(&self, cx: &Context, frame: &Frame) -> usize {

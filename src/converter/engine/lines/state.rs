@@ -110,9 +110,9 @@ impl State {
             ) => self.note_miss(cx),
             LineEvent::Failed(
                 cause @ LineError::Refused { command: Command::Frame(frame), .. },
-            ) if !cx.ledger.is_settled() => cx.refuse(Some(frame), cause),
+            ) if !cx.can1.ledger.is_settled() => cx.refuse(Some(frame), cause),
             LineEvent::Failed(cause) => {
-                cx.ledger.fail_command(cx.error(ErrorKind::Refused, cause));
+                cx.can1.ledger.fail_command(cx.error(ErrorKind::Refused, cause));
             }
             LineEvent::Unmatched(Message::Error(cause)) => self.take_refusal(cx, cause),
             LineEvent::BadLine(cause) => return self.take_bad_line(cx, &cause),
@@ -126,7 +126,7 @@ impl State {
 
     /// Ends the engine's request. A command's own failure comes before `result`.
     pub(super) fn end_call(&mut self, cx: &mut Context, result: Result<()>) {
-        let result = cx.ledger.settle_command().and(result);
+        let result = cx.can1.ledger.settle_command().and(result);
         (self.call, cx.answer) = (Call::None, Some(result.map(|()| Answer::Done)));
     }
 
@@ -165,7 +165,7 @@ impl State {
         cx.note_status(status, mark);
         let is_whole = matches!(self.query, Query::Idle);
         if is_whole {
-            cx.ledger.confirm(mark);
+            cx.can1.ledger.confirm(mark);
         }
         if self.call == Call::StatusAsked || self.call == Call::Verifying && is_whole {
             self.end_call(cx, Ok(()));
@@ -192,8 +192,8 @@ impl State {
         let text = format!("the converter refused a line: {cause}");
         if self.call == Call::Verifying {
             let text = format!("the converter refused the command: {cause}");
-            cx.ledger.fail_command(cx.error(ErrorKind::Refused, text));
-        } else if !cx.ledger.is_settled() {
+            cx.can1.ledger.fail_command(cx.error(ErrorKind::Refused, text));
+        } else if !cx.can1.ledger.is_settled() {
             cx.refuse(None, text);
         } else if self.contact == Contact::Answering {
             // No frame is at stake. Noise has reached the converter, or damaged a request.
@@ -229,7 +229,7 @@ fn judge_speed(cx: &mut Context, tries: &Tries) {
         taken if taken > due * 3 / 4 && due > NEAR => false,
         _ => return,
     };
-    if std::mem::replace(&mut cx.pacer.is_line_fast, is_fast) != is_fast {
+    if std::mem::replace(&mut cx.can1.pacer.is_line_fast, is_fast) != is_fast {
         trace!(
             cx,
             "the line {} its baud rate",

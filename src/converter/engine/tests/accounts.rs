@@ -261,7 +261,7 @@ fn sent_frames_are_reported_in_order_and_through_the_filter_to_a_handle_that_ask
     for is_modbus in [false, true] {
         let mut line = opened(is_modbus, "");
         let reports = line.host.engine.reports();
-        let logger = reports.subscribe();
+        let logger = reports.subscribe_on(crate::CanPort::Can1, false);
         reports.set_report_sent(logger, true);
         reports.set_filter(logger, Some(&["100-1FF".parse().unwrap()]));
         for (text, is_sent) in [("100#", true), ("101#", false), ("200#", true), ("102#", true)] {

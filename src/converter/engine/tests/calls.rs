@@ -85,9 +85,11 @@ fn a_status_does_not_wait_for_the_frames_before_it_and_a_flush_does() {
 fn a_full_queue_counts_what_it_drops_and_keeps_room_for_a_thousand_reports() {
     let mut host = Host::new("I-7530@pty,read-only=on", false);
     host.serve(Instant::ZERO);
-    let (idle, reports) = (host.engine.reports().subscribe(), host.engine.reports());
+    let (idle, reports) = (host.engine.subscribe_first(), host.engine.reports());
     reports.unsubscribe(host.inbox);
-    (0..QUEUE_LIMIT + 7).for_each(|_| reports.frame(Instant::ZERO, numbered(0), None));
+    (0..QUEUE_LIMIT + 7).for_each(|_| {
+        reports.frame(Instant::ZERO, crate::CanPort::Can1, &numbered(0).into(), None);
+    });
     (0..2000).for_each(|_| reports.event(Instant::ZERO, Event::Up));
     let counts = reports.counts(idle);
     assert_eq!((counts.received, counts.unread, counts.dropped), (100_007, 100_000, 7));
@@ -128,7 +130,7 @@ fn the_last_handle_logs_what_it_leaves_unread_and_warns_if_a_fifo_would_have_kep
     for (is_modbus, frames, notes, warnings) in [(false, 2, 1, 0), (true, 2, 1, 1), (true, 0, 0, 0)]
     {
         let mut line = opened(is_modbus, "");
-        let (now, idle) = (line.now(), line.host.engine.reports().subscribe());
+        let (now, idle) = (line.now(), line.host.engine.subscribe_first());
         for number in 0..frames {
             line.device.offer(now, &numbered(number));
         }
@@ -150,7 +152,9 @@ fn frames_that_wait_for_the_link_are_bounded_and_keep_to_the_receive_limit() {
     let reports = host.engine.reports();
     reports.hold_frames();
     for (frames, unread) in [(QUEUE_LIMIT - 1, 0), (1, 2)] {
-        (0..frames).for_each(|_| reports.frame(Instant::ZERO, numbered(0), None));
+        (0..frames).for_each(|_| {
+            reports.frame(Instant::ZERO, crate::CanPort::Can1, &numbered(0).into(), None);
+        });
         assert_eq!(reports.counts(host.inbox).unread, unread);
     }
 }

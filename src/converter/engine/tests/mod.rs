@@ -5,6 +5,7 @@
 mod accounts;
 mod calls;
 mod changes;
+mod first_port;
 mod invariants;
 #[path = "../../../../tests/common/line/mod.rs"]
 #[allow(clippy::string_slice, clippy::needless_for_each, reason = "it is test code")]
@@ -15,6 +16,7 @@ mod opening;
 mod outages;
 mod pace;
 mod program;
+mod records;
 mod traffic;
 mod two_ports;
 mod unattended;
@@ -47,6 +49,8 @@ struct Host {
     log: Vec<(log::Level, String)>,
     dials: Vec<Instant>,
     is_unplugged: bool,
+    rts: bool,
+    lacks_modem_lines: bool,
     timeouts: usize,
     may_write: bool,
     has_news_for_callers: bool,
@@ -56,7 +60,7 @@ impl Host {
     fn new(connection: &str, is_borrowed: bool) -> Self {
         let mut engine =
             Engine::new(connection.parse().unwrap(), is_borrowed, Instant::ZERO).unwrap();
-        let (inbox, uart) = (engine.reports().subscribe(), engine.connection().uart());
+        let (inbox, uart) = (engine.subscribe_first(), engine.connection().uart());
         let (ticket, unwritten, events, log, dials, timeouts) = Default::default();
         let (is_unplugged, may_write, has_news_for_callers) = Default::default();
         Self {
@@ -69,6 +73,8 @@ impl Host {
             log,
             dials,
             is_unplugged,
+            rts: false,
+            lacks_modem_lines: false,
             timeouts,
             may_write,
             has_news_for_callers,
@@ -157,6 +163,10 @@ impl End for Host {
         let was_writing = output.is_some() || !self.unwritten.is_empty();
         if let Some(output) = output {
             self.uart = output.uart.unwrap_or(self.uart);
+            self.rts = output.rts.filter(|_| !self.lacks_modem_lines).unwrap_or(self.rts);
+            if output.rts.is_some() && self.lacks_modem_lines {
+                self.engine.wires().note_no_modem_lines(ticket);
+            }
             self.unwritten = output.bytes.into();
         }
         let len = self.unwritten.read(out).unwrap();
@@ -174,6 +184,10 @@ impl End for Host {
         self.timeouts += 1;
         self.engine.handle_timeout(now);
         self.serve(now);
+    }
+
+    fn rts(&self) -> bool {
+        self.rts
     }
 
     fn uart(&self) -> Option<UartSettings> {

@@ -52,6 +52,16 @@ fn raise_rts_and_dtr(port: &serial2::SerialPort) {
 }
 
 impl Serial {
+    /// Sets DTR again afterwards, since the USB driver of Windows is said to send RTS only with it.
+    pub(crate) fn set_rts(&self, is_on: bool) -> io::Result<()> {
+        loop {
+            match self.port.set_rts(is_on).and_then(|()| self.port.set_dtr(true)) {
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                result => return result,
+            }
+        }
+    }
+
     pub(crate) fn discard_input(&self) {
         let _ = self.port.discard_input_buffer();
     }

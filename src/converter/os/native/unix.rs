@@ -13,6 +13,7 @@ use rustix::termios::{self, ControlModes, InputModes, OptionalActions};
 
 use super::{BLOCK_TIME, make_raw, open_error, raise_rts_and_dtr};
 use crate::converter::Result;
+use crate::converter::engine::Dial;
 use crate::{DataBits, Parity, UartSettings};
 
 /// For a faster speed, `serial2` makes a call that the ptys of macOS lack.
@@ -54,14 +55,14 @@ pub(crate) struct Serial {
 
 impl Serial {
     /// No call here needs the timeout, since a write says how much it has taken.
-    pub(crate) fn open(path: &str, uart: UartSettings, _: Duration) -> Result<Self> {
-        Self::open_with(path, uart, |_| Ok(())).map(|(serial, ())| serial)
+    pub(crate) fn open(path: &str, dial: &Dial) -> Result<Self> {
+        Self::open_with(path, dial, |_| Ok(())).map(|(serial, ())| serial)
     }
 
     /// Lets `open_again` have the port once it is ours, and before others are locked out.
     pub(crate) fn open_with<P>(
         path: &str,
-        uart: UartSettings,
+        &Dial { uart, modem_lines, .. }: &Dial,
         open_again: impl Fn(Settings) -> io::Result<P>,
     ) -> Result<(Self, P)> {
         let opened = uninterrupted(|| {
@@ -69,7 +70,9 @@ impl Serial {
             let serial = Self::claim(path)?;
             let again = open_again(serial.settings(uart))?;
             serial.set_uart(uart)?;
-            raise_rts_and_dtr(&serial.port);
+            if modem_lines {
+                raise_rts_and_dtr(&serial.port);
+            }
             // A pty would stay locked after a program that was killed.
             if !serial.is_pty {
                 termios::ioctl_tiocexcl(&serial.port)?;

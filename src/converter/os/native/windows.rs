@@ -8,6 +8,7 @@ use serial2::os::windows::CommTimeouts;
 
 use super::{BLOCK_TIME, make_raw, open_error, raise_rts_and_dtr};
 use crate::UartSettings;
+use crate::converter::engine::Dial;
 use crate::converter::{Result, os};
 
 // The flags of a `DCB` that `serial2` has no call for.
@@ -42,7 +43,10 @@ pub(crate) struct Serial {
 
 impl Serial {
     /// A write gets `timeout` beside its time on the wire.
-    pub(crate) fn open(path: &str, uart: UartSettings, timeout: Duration) -> Result<Self> {
+    pub(crate) fn open(
+        path: &str,
+        &Dial { uart, timeout, modem_lines, .. }: &Dial,
+    ) -> Result<Self> {
         let open = || {
             // `serial2` adds the prefix of a device itself.
             let prefixes = [r"\\.\", r"\\?\", "//./"];
@@ -51,7 +55,9 @@ impl Serial {
                 serial2::SerialPort::open(name.unwrap_or(path), |old| configured(old, uart))?;
             port.set_read_timeout(BLOCK_TIME)?;
             port.set_write_timeout(timeout)?;
-            raise_rts_and_dtr(&port);
+            if modem_lines {
+                raise_rts_and_dtr(&port);
+            }
             let serial = Self { port };
             serial.allow_wire_time(uart).map(|()| serial)
         };

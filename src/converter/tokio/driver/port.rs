@@ -104,6 +104,11 @@ impl OpenPort {
         if let Self::Serial(port) = self { port.set_uart(uart).await } else { Ok(()) }
     }
 
+    /// Returns whether the port has the line.
+    pub(super) async fn set_rts(&self, is_on: bool) -> bool {
+        matches!(self, Self::Serial(port) if port.set_rts(is_on).await.is_ok())
+    }
+
     /// With `discard`, throws away what has not been sent.
     pub(super) fn close(self, discard: bool) {
         match self {

@@ -67,6 +67,11 @@ impl Serial {
         let held = self.held.clone();
         self.worker.run(move || held.port.set_uart(uart)).await?
     }
+
+    pub(super) async fn set_rts(&self, is_on: bool) -> io::Result<()> {
+        let held = self.held.clone();
+        self.worker.run(move || held.port.set_rts(is_on)).await?
+    }
 }
 
 #[cfg(unix)]
@@ -77,7 +82,7 @@ impl Serial {
         let opened = worker.run(move || {
             let _context = runtime.enter();
             let open_again = |settings| serial2_tokio::SerialPort::open(&path, settings);
-            os::Serial::open_with(&path, dial.uart, open_again).map(|(port, stream)| Held {
+            os::Serial::open_with(&path, &dial, open_again).map(|(port, stream)| Held {
                 stream,
                 port,
                 _hold: hold,
@@ -100,9 +105,8 @@ impl Serial {
     pub(super) async fn open(path: String, dial: Dial, hold: Hold) -> Result<Self> {
         let worker = Worker::start().map_err(no_thread)?;
         let reader = Worker::start().map_err(no_thread)?;
-        let opened = worker.run(move || {
-            os::Serial::open(&path, dial.uart, dial.timeout).map(|port| Held { port, _hold: hold })
-        });
+        let opened = worker
+            .run(move || os::Serial::open(&path, &dial).map(|port| Held { port, _hold: hold }));
         Ok(Self { held: Arc::new(opened.await.map_err(no_thread)??), worker, reader })
     }
 
