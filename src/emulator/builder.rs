@@ -10,6 +10,7 @@ use super::Emulator;
 use super::can_side::CanSide;
 use super::ethernet::Ethernet;
 use super::pair_link::{Dialler, PairRoute, Router};
+use super::records::Records;
 use super::serial::Serial;
 use super::serve::{Alarm, Endpoint, Listener};
 use super::station::{Shared, Station};
@@ -60,6 +61,8 @@ pub struct Builder {
 enum Settings {
     Serial(Box<SerialSettings>),
     Ethernet(Box<EthernetSettings>),
+    /// These models have no settings.
+    Records(Model),
 }
 
 impl Builder {
@@ -153,6 +156,11 @@ impl Builder {
                 let is_paced = self.paced_uart || self.paced_bus;
                 Box::new(Serial::new(*settings, port, is_paced, plain, &mut can))
             }
+            Settings::Records(model) => {
+                let port = if self.pty { Endpoint::pty(9600) } else { Endpoint::listen(wanted) }?;
+                (address, config_address) = (port.place(), None);
+                Box::new(Records::new(port, reach(model, &address)?, &mut can)?)
+            }
             Settings::Ethernet(settings) => {
                 let dialler = Dialler::new(self.router, &settings)?;
                 let data = Listener::bind(wanted)?;
@@ -165,10 +173,11 @@ impl Builder {
         };
         let hold_at = if self.waiting_bus { UNREAD_FRAMES } else { usize::MAX };
         let shared = Arc::new(Shared::new(station.connection(), Alarm::new()?, hold_at));
+        let model = station.connection().model();
         let served = Arc::clone(&shared);
         let thread = thread::Builder::new().name("icpdas-emulator".into());
         let thread = Some(thread.spawn(move || served.run(station, can))?);
-        Ok(Emulator { shared, thread, address, config_address })
+        Ok(Emulator { shared, thread, model, address, config_address })
     }
 
     fn check(&self) -> Result<()> {
@@ -180,6 +189,13 @@ impl Builder {
             }
             Ok(Settings::Ethernet(it)) if self.pty || self.paced_uart => {
                 lacks(it.model(), "UART for frames, to pace or to serve on a pty")
+            }
+            Ok(Settings::Records(model)) if self.config_port.is_some() => {
+                lacks(*model, "configuration port")
+            }
+            Ok(Settings::Records(model)) if self.paced_uart => lacks(*model, "UART to pace"),
+            Ok(Settings::Records(model)) if self.pty && model.link() == Link::Ethernet => {
+                lacks(*model, "serial port to serve on a pty")
             }
             _ if self.pty && self.address.is_some() => Err(ErrorKind::InvalidInput
                 .because("an emulator serves on a pty or at an address, not both")),
@@ -210,7 +226,9 @@ impl fmt::Debug for Builder {
 /// The model with its factory settings.
 impl From<Model> for Builder {
     fn from(model: Model) -> Self {
-        if model.link() != Link::Ethernet {
+        if !model.has_lines() {
+            return Self::new(Ok(Settings::Records(model)));
+        } else if model.link() != Link::Ethernet {
             return Self::serial(SerialSettings::new(model));
         }
         EthernetSettings::new(model).map_or_else(|cause| Self::new(Err(cause.into())), Self::from)

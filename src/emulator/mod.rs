@@ -23,6 +23,7 @@ mod bus;
 mod can_side;
 mod ethernet;
 mod pair_link;
+mod records;
 mod reports;
 mod serial;
 #[doc(hidden)]
@@ -45,16 +46,21 @@ use station::{BATCH, Mail, Order, Shared};
 
 use crate::converter::{Connection, ErrorKind, Result};
 use crate::device::{EthernetEvent, SerialEvent};
-use crate::{Bitrate, BitrateSetting, Frame, Instant};
+use crate::{AnyFrame, Bitrate, BitrateSetting, CanPort, Feature, Frame, Id, Instant, Model};
 
 /// A converter in software, and the CAN bus behind it. Dropping it ends its thread and frees its
 /// ports.
 ///
 /// A serial model serves one client at a time, and a new one takes the place of the old. While it
 /// has none, it keeps as many frames for the next as its FIFO holds. An I-7540D drops them.
+///
+/// An I-7565-H1, I-7565-H2 or ECAN-200-FD serves one client too, and drops the frames while it has
+/// none. Its buses run at 1 Mbit/s, until a client opens an H1 or H2 at another rate. It holds back a
+/// client that sends faster than they go. Neither a socket nor a pty has modem lines.
 pub struct Emulator {
     shared: Arc<Shared>,
     thread: Option<JoinHandle<()>>,
+    model: Model,
     address: String,
     config_address: Option<SocketAddr>,
 }
@@ -108,12 +114,34 @@ impl Emulator {
     ///
     /// Fails only if the emulator's thread has panicked.
     pub fn send(&self, frame: &Frame) -> Result<()> {
-        self.wait_while(Duration::MAX, |mail| mail.given.len() >= BATCH)?.given.push_back(*frame);
+        self.send_on(CanPort::Can1, &(*frame).into())
+    }
+
+    /// Does what [`send`](Self::send) does, on either bus and for a classic or a CAN FD frame.
+    /// [`Converter::send_any`](crate::converter::Converter::send_any) has an example.
+    ///
+    /// # Errors
+    ///
+    /// Fails if the model lacks the port or CAN FD, or the emulator's thread has panicked.
+    pub fn send_on(&self, port: CanPort, frame: &AnyFrame) -> Result<()> {
+        let is_fd = matches!(frame, AnyFrame::Fd(_));
+        for (is_needed, feature) in
+            [(port == CanPort::Can2, Feature::SecondCanPort), (is_fd, Feature::CanFd)]
+        {
+            if is_needed {
+                self.model.require(feature, self.model.newest_firmware())?;
+            }
+        }
+        let mut mail =
+            self.wait_while(Duration::MAX, |mail| port.of(&mail.given).len() >= BATCH)?;
+        port.of_mut(&mut mail.given).push_back(*frame);
+        drop(mail);
         self.shared.alarm.ring();
         Ok(())
     }
 
     /// Returns the next frame that the converter has put on the bus, or `None` if none comes in time.
+    /// It takes from both buses of a model with two, and passes over CAN FD frames.
     ///
     /// [`QUEUE_LIMIT`](crate::converter::QUEUE_LIMIT) frames wait for this call. Newer ones are
     /// dropped, and counted as [unread](Counts::unread).
@@ -122,6 +150,22 @@ impl Emulator {
     ///
     /// Fails only if the emulator's thread has panicked.
     pub fn recv_timeout(&self, timeout: Duration) -> Result<Option<Frame>> {
+        let start = std::time::Instant::now();
+        loop {
+            match self.recv_any_timeout(timeout.saturating_sub(start.elapsed()))? {
+                Some((_, AnyFrame::Classic(frame))) => return Ok(Some(frame)),
+                Some(_) => {}
+                None => return Ok(None),
+            }
+        }
+    }
+
+    /// Does what [`recv_timeout`](Self::recv_timeout) does, and also gives CAN FD frames and the port.
+    ///
+    /// # Errors
+    ///
+    /// Fails only if the emulator's thread has panicked.
+    pub fn recv_any_timeout(&self, timeout: Duration) -> Result<Option<(CanPort, AnyFrame)>> {
         let mut mail = self.wait_while(timeout, |mail| mail.carried.is_empty())?;
         if mail.carried.len() == self.shared.hold_at {
             self.shared.alarm.ring();
@@ -162,12 +206,13 @@ impl Emulator {
     }
 
     /// Starts it again at the same address, with what it has saved. An I-7540D closes every
-    /// connection that it had. If it is on, nothing happens.
+    /// connection that it had. So does a model that sends records, unless it is on a pty. If it is on,
+    /// nothing happens.
     pub fn power_on(&self) {
         self.order(Order::PowerOn);
     }
 
-    /// Makes its CAN controller go bus-off. It then sends and receives nothing, until a reboot or
+    /// Makes each of its CAN controllers go bus-off. It then sends and receives nothing, until a reboot or
     /// another command restarts the controller.
     pub fn bus_off(&self) {
         self.order(Order::BusOff);

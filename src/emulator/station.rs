@@ -10,7 +10,7 @@ use super::reports::Counts;
 use super::serve::{Alarm, Watch};
 use crate::converter::{Connection, QUEUE_LIMIT};
 use crate::time::earliest;
-use crate::{Frame, Instant};
+use crate::{AnyFrame, CanPort, Instant};
 
 /// The most frames of other nodes for one turn. Every client of an I-7540D has room for as many.
 pub(super) const BATCH: usize = 256;
@@ -43,10 +43,10 @@ pub(super) enum Order {
 
 /// What the program and the thread leave for each other.
 pub(super) struct Mail {
-    /// The frames of other nodes. There are at most [`BATCH`].
-    pub given: VecDeque<Frame>,
+    /// The frames of other nodes on each bus. Each has at most [`BATCH`].
+    pub given: [VecDeque<AnyFrame>; 2],
     /// The converter's frames. There are at most [`QUEUE_LIMIT`].
-    pub carried: VecDeque<Frame>,
+    pub carried: VecDeque<(CanPort, AnyFrame)>,
     /// It stays here until it has been carried out.
     pub order: Option<Order>,
     pub counts: Counts,
@@ -94,8 +94,13 @@ impl Shared {
                 return;
             }
             let (now, order) = (start.elapsed().into(), mail.order);
-            let taken = mail.given.len().min(BATCH - can.given.len());
-            can.given.extend(mail.given.drain(..taken).map(|frame| (now, frame)));
+            let mut taken = 0;
+            for (port, given) in CanPort::BOTH.into_iter().zip(&mut mail.given) {
+                let (_, waiting) = can.side(port);
+                let count = given.len().min(BATCH - waiting.len());
+                waiting.extend(given.drain(..count).map(|frame| (now, frame)));
+                taken += count;
+            }
             can.room = self.hold_at.saturating_sub(mail.carried.len());
             drop(mail);
 

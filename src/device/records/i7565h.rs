@@ -185,6 +185,12 @@ impl<const RX: usize, const TX: usize> I7565HDevice<RX, TX> {
         }
     }
 
+    /// Whether another frame from the host could be dropped, although its bus would soon have room.
+    #[allow(dead_code, reason = "only the feature `converter` uses it")]
+    pub(crate) fn is_waiting_for_bus(&self) -> bool {
+        self.ports.iter().any(Port::is_waiting_for_bus)
+    }
+
     /// Takes a frame from the bus of `port`.
     pub fn handle_frame(&mut self, now: Instant, port: CanPort, frame: &Frame) -> Reception {
         if self.port_settings(port).is_none() {

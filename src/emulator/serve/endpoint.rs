@@ -77,6 +77,11 @@ impl Endpoint {
         self.client.iter().for_each(|client| client.watch(watch));
     }
 
+    /// Closes the client's connection. A pty has none.
+    pub(crate) fn hang_up(&mut self) {
+        self.client.take_if(|_| matches!(self.port, Port::Tcp(_)));
+    }
+
     /// Whether the client is being replaced, so that what is sent now would reach nobody.
     pub(crate) fn is_changing(&self) -> bool {
         self.next.is_some()

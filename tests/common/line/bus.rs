@@ -8,7 +8,7 @@ use std::prelude::v1::*;
 use std::time::Duration;
 
 use icpdas_can::device::{EthernetEvent, Reception, SerialEvent};
-use icpdas_can::{Bitrate, BitrateSetting, Frame, Instant};
+use icpdas_can::{AnyFrame, Bitrate, BitrateSetting, Frame, Id, Instant};
 
 use super::numbered;
 use paced::Node;

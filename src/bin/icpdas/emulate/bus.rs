@@ -9,8 +9,9 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use icpdas_can::emulator::Emulator;
+use icpdas_can::{CanPort, Feature};
 
-use crate::files::candump;
+use crate::files::{candump, log};
 use crate::process::{Outcome, interrupt::Interrupt, note};
 
 /// How often the main thread looks for a signal.
@@ -51,9 +52,16 @@ pub fn serve(emulator: Emulator, interrupt: &Interrupt) -> Outcome {
     Ok(interrupt.obey())
 }
 
+fn has_two_ports(emulator: &Emulator) -> bool {
+    emulator.connection().model().supports(Feature::SecondCanPort)
+}
+
 fn read_stdin(emulator: &Emulator) {
-    let outcome = candump::for_each_frame(io::stdin(), &mut io::sink(), |_, entry| {
-        Ok(emulator.send(&entry.frame)?)
+    let has_two_ports = has_two_ports(emulator);
+    let has_fd = emulator.connection().model().supports(Feature::CanFd);
+    let outcome = candump::for_each_carried(io::stdin(), has_fd, |entry| {
+        let port = if has_two_ports { log::port_of(entry.interface) } else { CanPort::Can1 };
+        Ok(emulator.send_on(port, &entry.frame)?)
     });
     if let Err(cause) = outcome {
         note!("stdin: {cause}");
@@ -63,11 +71,15 @@ fn read_stdin(emulator: &Emulator) {
 /// It ends only by failing.
 fn write_stdout(emulator: &Emulator, written: &AtomicU64) -> io::Result<std::convert::Infallible> {
     let (mut stdout, mut lines) = (io::stdout().lock(), Vec::new());
+    let has_two_ports = has_two_ports(emulator);
     loop {
         let mut count = 0;
         while count < BATCH {
             let patience = if count == 0 { Duration::MAX } else { Duration::ZERO };
-            let Some(frame) = emulator.recv_timeout(patience)? else { break };
+            let Some((port, frame)) = emulator.recv_any_timeout(patience)? else { break };
+            if has_two_ports {
+                write!(lines, "{} ", log::interface_of(port))?;
+            }
             writeln!(lines, "{frame}")?;
             count += 1;
         }

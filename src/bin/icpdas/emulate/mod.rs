@@ -10,8 +10,9 @@ use std::net::{IpAddr, Ipv4Addr};
 use clap::Parser;
 use icpdas_can::ascii::config::{CONFIG_PORT, DATA_PORT};
 use icpdas_can::converter::ErrorKind;
-use icpdas_can::device::{EthernetSettings, SerialSettings};
+use icpdas_can::device::EthernetSettings;
 use icpdas_can::emulator::{Builder, Emulator};
+use icpdas_can::{Link, Model};
 
 use crate::flags::endpoint::{EndpointFlags, announce};
 use crate::process::{Fallible, Outcome, interrupt::Interrupt, note, usage};
@@ -20,7 +21,8 @@ use settings::Settings;
 
 /// Is a converter in software, whose CAN bus is stdin and stdout
 ///
-/// The bus carries one frame, such as 123#1122, a line.
+/// The bus carries one frame, such as 123#1122, a line. A model with two CAN ports writes
+/// `can0 123#11` and `can1 123##1AABB`, and reads a bare frame as one for can0.
 ///
 /// When it is ready it prints `listening uart|data|config ADDRESS-OR-PATH` on stderr for each
 /// endpoint. Bad lines on stdin are reported and skipped. It runs on after stdin ends, until it is
@@ -42,7 +44,7 @@ pub struct Args {
     /// overflow. On a serial model this implies --paced
     #[arg(long)]
     paced_bus: bool,
-    #[command(flatten, next_help_heading = "Serial models")]
+    #[command(flatten, next_help_heading = "All models but the I-7540D")]
     serial: SerialFlags,
     #[command(flatten, next_help_heading = "I-7540D")]
     network: NetworkFlags,
@@ -78,7 +80,8 @@ struct NetworkFlags {
 
 pub fn run(args: &Args) -> Outcome {
     let builder = match args.settings.resolve(&args.network.pair, args.serial.baud)? {
-        Settings::Serial(settings) => serial(*settings, args)?,
+        Settings::Serial(settings) => on_endpoint(settings.model(), *settings, args)?,
+        Settings::Records(model) => on_endpoint(model, model, args)?,
         Settings::Ethernet(settings) => ethernet(&settings, args)?,
     };
     let interrupt = Interrupt::catch()?;
@@ -86,10 +89,15 @@ pub fn run(args: &Args) -> Outcome {
         log::set_max_level(log::LevelFilter::Info);
     }
     let emulator = match builder.with_paced_bus(args.paced_bus).with_waiting_bus(true).start() {
-        Err(cause) if cause.kind() == ErrorKind::InvalidInput => return Err(usage(cause).into()),
+        Err(cause) if matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => {
+            return Err(usage(cause).into());
+        }
         started => started?,
     };
     match emulator.config_address() {
+        None if emulator.connection().model().link() == Link::Ethernet => {
+            announce("data", &emulator.address());
+        }
         None => announce("uart", &emulator.address()),
         Some(config) => {
             announce("data", &emulator.address());
@@ -99,12 +107,14 @@ pub fn run(args: &Args) -> Outcome {
     bus::serve(emulator, &interrupt)
 }
 
-fn serial(settings: SerialSettings, args: &Args) -> Fallible<Builder> {
+fn on_endpoint(model: Model, device: impl Into<Builder>, args: &Args) -> Fallible<Builder> {
     if args.network != NetworkFlags::default() {
-        let (model, flags) = (settings.model(), "--host, --data-port, --config-port or --pair-*");
-        return Err(usage(format!("the {model} is a serial model, and takes no {flags}")).into());
+        let kind =
+            if model.link() == Link::Ethernet { "serves on --listen" } else { "is a serial model" };
+        let flags = "--host, --data-port, --config-port or --pair-*";
+        return Err(usage(format!("the {model} {kind}, and takes no {flags}")).into());
     }
-    let builder = Emulator::builder(settings).with_paced_uart(args.serial.paced);
+    let builder = Emulator::builder(device).with_paced_uart(args.serial.paced);
     Ok(match args.serial.endpoint.address()? {
         Some(address) => builder.with_address(address),
         None => builder.with_pty(true),

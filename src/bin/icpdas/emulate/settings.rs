@@ -6,7 +6,7 @@ use std::{error::Error, path::PathBuf};
 
 use clap::ValueEnum;
 use icpdas_can::device::{EthernetSettings, SerialSettings};
-use icpdas_can::{Link, Model, UartSettings, ascii::Codec};
+use icpdas_can::{Feature, Link, Model, UartSettings, ascii::Codec};
 use toml::{Table, Value};
 
 use super::config_file;
@@ -50,6 +50,7 @@ enum Mode {
 pub enum Settings {
     Serial(Box<SerialSettings>),
     Ethernet(Box<EthernetSettings>),
+    Records(Model),
 }
 
 /// A flag as it was typed, and a key that it sets.
@@ -70,6 +71,16 @@ impl Flags {
         let model = self.model.or(saved).unwrap_or(Model::I7530);
         if let Some(other) = saved.filter(|&saved| saved != model) {
             return Err(clash(&format!("--model {model}"), "model", &other.name().into()).into());
+        }
+
+        if !model.supports(Feature::Lines) {
+            let has_flag = self.checksum || self.timestamps || self.error_replies || baud.is_some();
+            if has_flag || self.mode.is_some_and(|mode| mode != Mode::Normal) || !table.is_empty() {
+                return Err(
+                    usage(format!("the {model} has no settings, as flags or in a file")).into()
+                );
+            }
+            return Ok(Settings::Records(model));
         }
 
         while build(model, table.clone())

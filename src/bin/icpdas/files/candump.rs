@@ -38,6 +38,21 @@ pub fn for_each_frame<W: Write>(
     for_each_entry(input, out, each)
 }
 
+/// Runs [`for_each_entry`] for a converter, to which an FD frame is a bad line unless it `has_fd`.
+pub fn for_each_carried(
+    input: impl Read,
+    has_fd: bool,
+    mut each: impl FnMut(Entry<'_, AnyFrame>) -> Fallible,
+) -> Fallible<bool> {
+    if has_fd {
+        return for_each_entry(input, &mut std::io::sink(), |_, entry| each(entry));
+    }
+    for_each_frame(input, &mut std::io::sink(), |_, entry| {
+        let Entry { frame, line, time, has_unread_time, interface } = entry;
+        each(Entry { frame: frame.into(), line, time, has_unread_time, interface })
+    })
+}
+
 /// Calls `each` for every frame of `input`, and reports every bad line on stderr. Returns whether
 /// all lines were good.
 pub fn for_each_entry<F: LogFrame, W: Write>(
