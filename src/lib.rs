@@ -51,7 +51,7 @@
 //! | a program with its own Modbus stack | [`modbus::RegisterMap`] | Make the requests that it describes. |
 //! | a serial line that is carried over CAN | [`pair`] | Move the bytes and the frames, and pass in the time. |
 //! | a stand-in for a converter, in firmware or in a test | a model from [`device`] | Move the bytes and the frames, and pass in the time. |
-//! | a program for an ECAN-200-FD, I-7565-H1 or I-7565-H2 | [`ecan200fd`] or [`i7565h`], which are codecs only | Open the converter, set it up, and move the bytes. |
+//! | your own I/O with an ECAN-200-FD, I-7565-H1 or I-7565-H2 | the codecs [`ecan200fd`] and [`i7565h`] | Open the converter, set it up, and move the bytes. |
 //!
 //! The calculators find [timing registers](bittiming) and [acceptance filters](filter), and say
 //! [whether a link can keep up](capacity) with its bus.

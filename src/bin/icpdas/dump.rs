@@ -17,9 +17,10 @@ use crate::process::interrupt::{GLANCE, Interrupt};
 
 /// Prints the frames on the bus as a candump log.
 ///
-/// If the converter adds timestamps, the time is its ticks, shown as microseconds and carried on
-/// across overflows and reboots. Otherwise it is this computer's clock. Bad lines and faults are
-/// reported on stderr. --accept is exact, and leaves the converter's own filter as it is.
+/// If the converter adds timestamps, the time is its own, carried on across overflows and reboots.
+/// A tick of unknown length counts as a microsecond. Otherwise it is this computer's clock. Bad lines and faults are
+/// reported on stderr. --accept is exact, and leaves the converter's own filter as it is. Two CAN
+/// ports are can0 and can1, unless the key can-port names one.
 #[derive(clap::Args)]
 pub struct Args {
     /// Exit after this many frames
@@ -33,7 +34,7 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
     conn::check_receives(&connection)?;
     // A Modbus read removes frames, so none is made until it is known which and how many are wanted.
     let is_modbus = connection.modbus().is_some();
-    let can = Converter::open(connection.with_receive(!is_modbus))?;
+    let can = Converter::open(conn::hearing_both(connection).with_receive(!is_modbus))?;
     let interrupt = Interrupt::catch()?;
     let ranges = args.accept.ranges();
     if !ranges.is_empty() {
@@ -42,7 +43,8 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
     can.set_receive_limit(args.count);
 
     let mut out = Output::new(interrupt, &can);
-    let (mut clock, mut wait, mut is_closed) = (Clock::default(), Duration::ZERO, false);
+    let (mut clock, mut wait, mut is_closed) =
+        (Clock::new(&can.connection()), Duration::ZERO, false);
     while args.count.is_none_or(|count| out.taken() < count) {
         if interrupt.has_come() && !is_closed {
             // If stdout has failed, the last flush reports that.
@@ -52,8 +54,11 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
             is_closed = true;
         }
         match can.recv_event_timeout(std::mem::take(&mut wait)) {
-            Ok(Some(Event::Frame { frame, time, timestamp, .. })) => {
-                out.push(clock.micros(time, timestamp), CanPort::Can1, &frame)?;
+            Ok(Some(Event::Frame { frame, time, timestamp, port, .. })) => {
+                out.push(clock.micros(port, time, timestamp), port, &frame)?;
+            }
+            Ok(Some(Event::FdFrame { frame, time, timestamp, port, .. })) => {
+                out.push(clock.micros(port, time, timestamp), port, &frame)?;
             }
             // Dropped frames count towards the link's limit, so --count would never be reached.
             Ok(Some(Event::Dropped { .. })) => can.set_receive_limit(None),
@@ -79,22 +84,35 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
 }
 
 /// Gives frames their times in the log.
-#[derive(Default)]
 struct Clock {
+    micros_per_tick: u32,
     ticks: TimestampUnwrapper,
-    /// When this computer read the latest frame.
-    read_at: Option<SystemTime>,
+    /// The newest frame's port, its count of ticks, its timestamp and when this computer read it.
+    newest: Option<(CanPort, u64, Timestamp, SystemTime)>,
 }
 
 impl Clock {
-    fn micros(&mut self, time: SystemTime, timestamp: Option<Timestamp>) -> u64 {
+    /// The frames of one CAN port may be passed on so much later than those of the other.
+    const DISORDER: Duration = Duration::from_secs(1);
+
+    fn new(connection: &Connection) -> Self {
+        let micros_per_tick = connection.model().tick().map_or(1, |tick| tick.subsec_micros());
+        Self { micros_per_tick, ticks: TimestampUnwrapper::new(), newest: None }
+    }
+
+    fn micros(&mut self, port: CanPort, time: SystemTime, timestamp: Option<Timestamp>) -> u64 {
         let since = |earlier| time.duration_since(earlier).unwrap_or_default();
-        match timestamp {
-            Some(next) => {
-                self.ticks.extend_after(next, since(self.read_at.replace(time).unwrap_or(time)))
-            }
-            None => since(SystemTime::UNIX_EPOCH).as_micros() as u64,
+        let Some(next) = timestamp else { return since(SystemTime::UNIX_EPOCH).as_micros() as u64 };
+        let (other, count, newest, read_at) = self.newest.unwrap_or((port, 0, next, time));
+        let (behind, tick) = (newest.ticks().wrapping_sub(next.ticks()), self.micros_per_tick);
+        let lag = Duration::from_micros(u64::from(behind) * u64::from(tick));
+        if other != port && lag.max(since(read_at)) < Self::DISORDER {
+            return count.saturating_sub(behind.into()) * u64::from(tick);
         }
+        // The unwrapper takes a tick for a microsecond.
+        let count = self.ticks.extend_after(next, since(read_at) / tick);
+        self.newest = Some((port, count, next, time));
+        count * u64::from(tick)
     }
 }
 

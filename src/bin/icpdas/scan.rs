@@ -14,6 +14,8 @@ use crate::process::{Outcome, note, progress};
 ///
 /// It only listens, unless --active is given, and so finds a converter in normal mode whose bus has
 /// traffic. Without an address it lists the serial ports, and opens none.
+///
+/// It cannot find an I-7565-H1, I-7565-H2 or ECAN-200-FD.
 #[derive(clap::Args)]
 pub struct Args {
     /// A serial port, HOST:PORT, or the HOST of an I-7540D

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use icpdas_can::Frame;
 use icpdas_can::converter::Connection;
+use icpdas_can::{AnyFrame, CanPort, Feature};
 
-use crate::process::{Outcome, note, throttle};
+use crate::process::{Fallible, Outcome, note, throttle};
 use crate::sender::Sender;
 
 /// Sends frames, and waits until the converter has taken them.
@@ -14,7 +14,7 @@ use crate::sender::Sender;
 /// mode a converter tells of a refusal only if its error replies are on.
 #[derive(clap::Args)]
 pub struct Args {
-    /// As for cansend: 123#1122, 12345678#DEADBEEF, 123#R8
+    /// As for cansend: 123#1122, 12345678#DEADBEEF, 123#R8, or 123##1AABB for CAN FD
     #[arg(value_name = "FRAME", required = true)]
     frames: Vec<String>,
     /// Send the list again at this period, in milliseconds, until stopped or --count is reached
@@ -36,8 +36,15 @@ fn parse_period(text: &str) -> Result<Duration, &'static str> {
 }
 
 pub fn run(connection: Connection, args: &Args) -> Outcome {
-    let parse = |text: &String| text.parse().map_err(|cause| format!("{text}: {cause}"));
-    let frames: Vec<Frame> = args.frames.iter().map(parse).collect::<Result<_, _>>()?;
+    let parse = |text: &String| -> Fallible<AnyFrame> {
+        let frame = text.parse()?;
+        if let AnyFrame::Fd(_) = frame {
+            connection.model().require(Feature::CanFd, connection.firmware())?;
+        }
+        Ok(frame)
+    };
+    let named = |text| parse(text).map_err(|cause| format!("{text}: {cause}"));
+    let frames: Vec<AnyFrame> = args.frames.iter().map(named).collect::<Result<_, _>>()?;
     let rounds = args.count.unwrap_or(if args.every.is_some() { u64::MAX } else { 1 });
 
     let mut sender = Sender::open(connection)?;
@@ -56,7 +63,7 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
         if let Some((time, period)) = time.as_mut().zip(period).filter(|_| args.skip_missed) {
             *time += missed(sender.wait_until(*time)?, period);
         }
-        sender.send(frame, time)?;
+        sender.send(CanPort::Can1, frame, time)?;
         if (sent + 1) % frames.len() == 0 {
             time = time.zip(period).map(|(time, period)| time + period);
         }

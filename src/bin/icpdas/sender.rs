@@ -4,7 +4,7 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use icpdas_can::converter::{Change, Connection, Converter, Error, ErrorKind};
-use icpdas_can::{Frame, Status};
+use icpdas_can::{AnyFrame, CanPort, Status};
 
 use crate::conn;
 use crate::conn::tally::{Deadline, Tally};
@@ -17,6 +17,8 @@ const LATE: Duration = Duration::from_secs(1);
 
 pub struct Sender {
     can: Converter,
+    /// The handle for port 2, if the frames of a log may go to both ports.
+    second: Option<Converter>,
     interrupt: Interrupt,
     /// The status at opening, so that a fault from before is not blamed on these frames.
     before: Option<Status>,
@@ -29,7 +31,9 @@ pub struct Sender {
 
 impl Sender {
     pub fn open(connection: Connection) -> Fallible<Self> {
+        let uses_both = conn::uses_both_ports(&connection) && connection.can_port().is_none();
         let can = conn::open_to_write(connection)?;
+        let second = uses_both.then(|| can.can_port(CanPort::Can2)).transpose()?;
         if can.connection().restart().is_some() && can.last_status().is_some_and(Status::is_bus_off)
         {
             can.configure(Change::EndBusOff)?;
@@ -40,7 +44,7 @@ impl Sender {
         }
         let (interrupt, tally) = (Interrupt::catch()?, Tally::default());
         let deadline = Deadline::new(interrupt, &can);
-        Ok(Self { can, interrupt, before, start: None, is_late: false, tally, deadline })
+        Ok(Self { can, second, interrupt, before, start: None, is_late: false, tally, deadline })
     }
 
     pub fn is_interrupted(&self) -> bool {
@@ -67,8 +71,8 @@ impl Sender {
     /// Sends a frame `time` after the first one or, without a time, as soon as it can.
     ///
     /// With `reconnect=on`, a frame whose time falls in an outage is lost, and one with no time
-    /// waits. After Ctrl-C it sends nothing.
-    pub fn send(&mut self, frame: &Frame, time: Option<Duration>) -> Fallible {
+    /// waits. After Ctrl-C it sends nothing. `port` counts only where both are in use.
+    pub fn send(&mut self, port: CanPort, frame: &AnyFrame, time: Option<Duration>) -> Fallible {
         self.start.get_or_insert_with(Instant::now);
         let lateness = time.map(|time| self.wait_until(time)).transpose()?;
         if lateness > Some(LATE) && !std::mem::replace(&mut self.is_late, true) {
@@ -78,7 +82,8 @@ impl Sender {
             );
         }
         while !self.is_interrupted() {
-            match self.can.send(frame) {
+            let second = self.second.as_ref().filter(|_| port == CanPort::Can2);
+            match second.unwrap_or(&self.can).send_any(frame) {
                 Ok(()) => break,
                 Err(cause) if !conn::is_outage(&self.can, &cause) => return self.fail(cause),
                 Err(_) if time.is_none() => self.wait(GLANCE)?,

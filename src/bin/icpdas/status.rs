@@ -43,9 +43,15 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
             status.model()
         );
     }
+    // An I-7565-H1 or H2 has no code for every rate that it can be opened with.
+    let opened_at = conn::named_bitrate(&can.connection(), conn::own_port(&can.connection()));
+    let bitrate = match (status.bitrate(), status.flags(), opened_at) {
+        (BitrateSetting::UserDefined, StatusFlags::I7565H(..), Some(rate)) => rate.into(),
+        (shown, ..) => shown,
+    };
     let mut out = io::stdout().lock();
     if args.json {
-        let rate = match status.bitrate() {
+        let rate = match bitrate {
             BitrateSetting::Fixed(rate) => Some(rate),
             _ => block.and_then(|block| block.user_bitrate()),
         };
@@ -53,7 +59,7 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
             faults.iter().map(|fault| json!({"fault": fault.what, "advice": fault.advice}));
         let object = json!({
             "model": status.model().name(),
-            "bitrate": status.bitrate().to_string(),
+            "bitrate": bitrate.to_string(),
             "bits_per_second": rate.map(icpdas_can::Bitrate::bits_per_second),
             "state": status.error_state().to_string(),
             "tx_errors": status.tx_errors(),
@@ -65,7 +71,7 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
         writeln!(out, "{object}")?;
         return Ok(ExitCode::SUCCESS);
     }
-    writeln!(out, "bit rate: {}", status.bitrate())?;
+    writeln!(out, "bit rate: {bitrate}")?;
     writeln!(out, "state: {}", status.error_state())?;
     writeln!(out, "TX errors: {}", status.tx_errors())?;
     writeln!(out, "RX errors: {}", status.rx_errors())?;
@@ -117,6 +123,7 @@ pub fn faults(status: Status, connection: &Connection) -> Vec<Fault> {
     let faster = match connection.modbus() {
         Some(_) => "Read more often, raise the serial speed",
         None if conn::is_ethernet(connection) => "Read the data port faster",
+        None if matches!(status.flags(), StatusFlags::I7565H(..)) => "Keep the port open and read",
         None => "Raise the serial speed",
     };
     report(
@@ -152,6 +159,11 @@ pub fn faults(status: Status, connection: &Connection) -> Vec<Fault> {
                 "Check the bit rate and timing with `config show`, then run `config reboot`",
             );
         }
+        StatusFlags::I7565H(_, state) => report(
+            state != 0,
+            "the module's state is not that of a healthy one",
+            &format!("The meaning of its code, {state:X}, is not known; run `config reboot`"),
+        ),
         _ => {}
     }
     faults

@@ -333,7 +333,8 @@ impl Scan {
             (true, 0) => "check the converter's power, the cable, the framing and the mode",
             _ => "the converter may be in pair mode, or use another framing",
         };
-        kind.because(format!("found no converter at {}: {what}; {advice}", self.address))
+        let limit = "No scan finds an I-7565-H1, I-7565-H2 or ECAN-200-FD";
+        kind.because(format!("found no converter at {}: {what}; {advice}. {limit}", self.address))
     }
 }
 

@@ -216,6 +216,23 @@ impl TokioConverter {
 
     /// Does what [`send`](Self::send) does, for a classic or a CAN FD frame.
     ///
+    /// ```
+    /// # use std::time::Duration;
+    /// # use icpdas_can::{AnyFrame, CanPort, Model, converter::TokioConverter, emulator::Emulator};
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// let emulator = Emulator::start(Model::Ecan200Fd)?;
+    /// let can = TokioConverter::open(emulator.connection()).await?.can_port(CanPort::Can2)?;
+    /// let frame: AnyFrame = "123##1AABB".parse()?;
+    ///
+    /// can.send_any(&frame).await?;
+    /// assert_eq!(emulator.recv_any_timeout(Duration::from_secs(10))?, Some((CanPort::Can2, frame)));
+    /// emulator.send_on(CanPort::Can2, &frame)?;
+    /// assert_eq!(can.recv_any().await?, frame);
+    /// assert_eq!(can.recv_any_timeout(Duration::ZERO).await?, None);
+    /// # Ok(()) }
+    /// ```
+    ///
     /// # Errors
     ///
     /// Fails as `send` does, and for an FD frame if the model has no CAN FD.
@@ -467,6 +484,21 @@ impl TokioConverter {
 
     /// Gives an I-7565-H1 or H2 a command that reads something or sets a filter, and returns its reply.
     /// A filter lasts until the converter is reset.
+    ///
+    /// ```
+    /// # use icpdas_can::{CanPort, Model, converter::TokioConverter, emulator::Emulator};
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+    /// use icpdas_can::i7565h::{AnyCommand, Command, FilterList};
+    ///
+    /// let emulator = Emulator::start(Model::I7565H1)?;
+    /// let can = TokioConverter::open(emulator.connection()).await?;
+    /// let (port, filter) = (CanPort::Can1, FilterList::new(&["100-1FF".parse()?])?);
+    /// can.exchange(&AnyCommand::SetFilter { port, filter }).await?;
+    /// let reply = can.exchange(&Command::ReadFilter(port).into()).await?;
+    /// assert_eq!(reply.to_string(), "filter: 100-1FF");
+    /// # Ok(()) }
+    /// ```
     ///
     /// # Errors
     ///

@@ -6,6 +6,7 @@ mod blocking;
 mod connections;
 mod errors;
 mod fronts;
+mod records;
 mod scans;
 mod settings;
 mod system;

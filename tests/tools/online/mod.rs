@@ -4,6 +4,7 @@
 mod dump;
 mod echo;
 mod examples;
+mod records;
 mod replays;
 mod sending;
 mod settings;

@@ -147,6 +147,28 @@ fn an_fd_frame_is_refused_by_name_and_the_bridge_goes_on() {
 
 #[test]
 #[ignore = "needs SocketCAN"]
+fn fd_frames_pass_where_the_interface_has_them() {
+    let (mut emulator, connection) = super::records::emulate("ECAN-200-FD");
+    let mut bridge = join(&format!("{connection},can-port=2"), "wide");
+    let mut dump = listen("candump -L -n 1 wide");
+    emulator.put_on_bus("can1 123##1AABB");
+    assert!(dump.next_on_bus().ends_with("AABB"));
+    shell("cansend wide 456##1CCDD");
+    assert_eq!(emulator.next_on_bus(), "can1 456##1CCDD");
+    assert_eq!(interrupt(&mut bridge), "frames: 2 carried (1 received, 1 sent), 0 lost");
+
+    shell("ip link add dev narrow mtu 16 type vcan");
+    shell("ip link set narrow up");
+    let mut bridge = Program::start("icpdas", &format!("bridge {connection} --socketcan narrow"));
+    bridge.endpoint("socketcan");
+    let mut dump = listen("candump -L -n 1 narrow");
+    emulator.put_on_bus("123##1AABB\n124#");
+    assert!(bridge.said("narrow has no CAN FD").contains("123##1AABB"));
+    assert!(dump.next_on_bus().ends_with("124#"));
+}
+
+#[test]
+#[ignore = "needs SocketCAN"]
 fn frames_that_overflow_the_socket_are_counted() {
     let bench = Bench::new(Link::SerialTcp);
     // What the socket does hold is refused, which is quicker than sending it.

@@ -14,7 +14,8 @@ use crate::slcan;
 
 const SOCKETCAN_HELP: &str = "\
 With --socketcan, frames pass between the converter and the interface, and none comes back. Changes
-of the bus state and lost frames become error frames. A CAN FD frame is refused on stderr.";
+of the bus state and lost frames become error frames. CAN FD frames pass if both the converter and
+the interface have CAN FD, and are otherwise refused on stderr.";
 
 /// Shows a converter as an SLCAN adapter, or joins it to a SocketCAN interface.
 #[derive(clap::Args)]

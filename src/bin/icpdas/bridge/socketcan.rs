@@ -10,9 +10,9 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use icpdas_can::converter::{self, Connection, Converter, Event};
-use icpdas_can::{AnyFrame, ErrorState, Frame, Status};
+use icpdas_can::{AnyFrame, ErrorState, Feature, Status};
 use rustix::event::{PollFd, PollFlags, poll};
-use socketcan::{CanErrorFrame, CanFdSocket, CanFrame, ShouldRetry, Socket, SocketOptions};
+use socketcan::{CanAnyFrame, CanErrorFrame, CanFdSocket, ShouldRetry, Socket, SocketOptions};
 
 use super::link_kind;
 use crate::conn::trouble::{self, Trouble};
@@ -30,6 +30,8 @@ const QUEUE: usize = 16 * 1024;
 const SOCKET_BYTES: i32 = 8 << 20;
 /// After Ctrl-C, an interface that is short of room is waited for so long in all.
 const LAST_WAIT: Duration = Duration::from_secs(1);
+
+const NO_ROOM: &str = "takes no more frames";
 
 struct Bridge<'a> {
     name: &'a str,
@@ -91,9 +93,10 @@ fn explain(name: &str, cause: &io::Error) -> String {
 
 impl Bridge<'_> {
     /// Only reads, so that the socket is emptied however slow the converter is.
-    fn read_interface(&self, queue: &SyncSender<Frame>) -> io::Result<()> {
+    fn read_interface(&self, queue: &SyncSender<AnyFrame>) -> io::Result<()> {
         // After Ctrl-C it takes what the socket holds, but does not follow a flood for ever.
         let mut last_reads = 2 * QUEUE;
+        let has_fd = self.can.connection().model().supports(Feature::CanFd);
         while !self.has_failed.load(Relaxed) && last_reads > 0 {
             let is_ending = self.interrupt.has_come();
             last_reads -= usize::from(is_ending);
@@ -107,12 +110,12 @@ impl Bridge<'_> {
                 frame => frame?,
             };
             match AnyFrame::try_from(frame) {
-                Ok(AnyFrame::Classic(frame)) if queue.try_send(frame).is_ok() => continue,
-                Ok(AnyFrame::Classic(frame)) => {
-                    trouble::refuse(frame, "frames come faster than the converter takes them");
-                }
-                Ok(frame) => {
+                Ok(frame @ AnyFrame::Fd(_)) if !has_fd => {
                     trouble::refuse(frame, "it is a CAN FD frame, and the converter has no CAN FD");
+                }
+                Ok(frame) if queue.try_send(frame).is_ok() => continue,
+                Ok(frame) => {
+                    trouble::refuse(frame, "frames come faster than the converter takes them");
                 }
                 Err(cause) => trouble::refuse("a frame", cause),
             }
@@ -122,12 +125,12 @@ impl Bridge<'_> {
     }
 
     /// Ends the link when the interface is read no more, and the queue has been sent.
-    fn feed_converter(&self, queued: &Receiver<Frame>) {
+    fn feed_converter(&self, queued: &Receiver<AnyFrame>) {
         for frame in queued {
             if self.has_failed.load(Relaxed) {
                 break;
             }
-            if let Err(cause) = self.can.send(&frame) {
+            if let Err(cause) = self.can.send_any(&frame) {
                 trouble::refuse(frame, &cause);
                 self.unsent.fetch_add(1, Relaxed);
                 // Each further frame would hold up the end for another timeout.
@@ -155,16 +158,18 @@ impl Bridge<'_> {
         loop {
             deadline.update(Tally { lost: tally.lost + lost, ..*tally });
             let event = self.can.recv_event_timeout(GLANCE)?;
-            if let Some(frame) = event.as_ref().and_then(Event::frame) {
+            if let Some(frame) = event.as_ref().and_then(Event::any_frame) {
                 let is_late = self.interrupt.has_come()
                     && ending_since.get_or_insert_with(Instant::now).elapsed() > LAST_WAIT;
                 let patience = if is_stalled || is_late { Duration::ZERO } else { GLANCE };
-                is_stalled = !self.write(frame.into(), patience)?;
-                if is_stalled {
-                    trouble::refuse(frame, format_args!("{} takes no more frames", self.name));
-                    tally.lost += 1;
-                } else {
-                    tally.received += 1;
+                let written = self.write(frame.into(), patience)?;
+                is_stalled = written == Err(NO_ROOM);
+                match written {
+                    Ok(()) => tally.received += 1,
+                    Err(why) => {
+                        trouble::refuse(frame, format_args!("{} {why}", self.name));
+                        tally.lost += 1;
+                    }
                 }
             }
             event.as_ref().and_then(Trouble::of).map_or(Ok(()), &mut report)?;
@@ -184,18 +189,20 @@ impl Bridge<'_> {
         }
     }
 
-    /// Returns whether the interface has taken the frame. It gets `patience` to make room.
-    fn write(&self, frame: CanFrame, patience: Duration) -> Fallible<bool> {
+    /// Says why the interface has not taken the frame, if so. It gets `patience` to make room.
+    fn write(&self, frame: CanAnyFrame, patience: Duration) -> Fallible<Result<(), &'static str>> {
         let start = Instant::now();
         while let Err(cause) = self.socket.write_frame(&frame) {
-            if cause.raw_os_error() != Some(libc::ENOBUFS) && !cause.should_retry() {
+            if cause.raw_os_error() == Some(libc::EINVAL) && matches!(frame, CanAnyFrame::Fd(_)) {
+                return Ok(Err("has no CAN FD; give it an MTU of 72"));
+            } else if cause.raw_os_error() != Some(libc::ENOBUFS) && !cause.should_retry() {
                 return Err(explain(self.name, &cause).into());
             } else if start.elapsed() >= patience {
-                return Ok(false);
+                return Ok(Err(NO_ROOM));
             }
             thread::sleep(Duration::from_millis(1));
         }
-        Ok(true)
+        Ok(Ok(()))
     }
 
     fn lost_output(&self) -> u64 {

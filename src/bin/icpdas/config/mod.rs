@@ -1,6 +1,7 @@
 //! Settings, and the commands that restart things.
 
 mod ethernet;
+mod i7565h;
 mod modbus;
 mod serial;
 mod settings;
@@ -10,6 +11,7 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use icpdas_can::converter::{Change, Connection, Converter};
+use icpdas_can::i7565h::Variant;
 
 use crate::conn;
 use crate::flags::accept::Mask;
@@ -45,6 +47,8 @@ enum Action {
     ///
     /// It takes --id-format, --filter and --accept with the bit rate in another command (P3), which
     /// needs --until-reboot. Left out, they become the factory's: 11-bit IDs, and all frames.
+    ///
+    /// An I-7565-H1 or H2 takes only --accept or --filter all, and keeps that until it is reset.
     Set(Box<Settings>),
     /// Reboot, and wait for the converter. This ends bus-off and what --until-reboot has set
     Reboot,
@@ -57,7 +61,13 @@ enum Action {
 pub fn run(connection: Connection, args: &Args) -> Outcome {
     let action = args.action.as_ref().unwrap_or(&Action::Show { show_password: false });
     let (is_modbus, is_ethernet) = (connection.modbus().is_some(), conn::is_ethernet(&connection));
+    conn::check_has_commands(&connection)?;
+    let variant = Variant::of(connection.model());
+    if let (Action::Set(settings), Some(variant)) = (action, variant) {
+        return i7565h::set(connection, variant, settings).map(|()| ExitCode::SUCCESS);
+    }
     match action {
+        Action::Show { .. } if variant.is_some() => i7565h::show_all(connection),
         Action::Show { .. } if is_modbus => modbus::show_all(connection),
         Action::Show { show_password } if is_ethernet => {
             ethernet::show_all(connection, *show_password)

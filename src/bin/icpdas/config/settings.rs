@@ -5,6 +5,7 @@ use std::net::Ipv4Addr;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use icpdas_can::ascii::config::{PairLinkSettings, WebId};
 use icpdas_can::bittiming::Sja1000Registers;
+use icpdas_can::filter::IdRange;
 use icpdas_can::{BitrateSetting, IdFormat, UartSettings};
 
 use crate::flags::accept::{self, AcceptFlags, Mask};
@@ -71,6 +72,10 @@ pub struct Settings {
 }
 
 impl Settings {
+    pub fn accepted(&self) -> Vec<IdRange> {
+        self.accept.ranges()
+    }
+
     /// The ID format that is named, or else the one that --accept needs.
     pub fn id_format(&self) -> Result<Option<IdFormat>, clap::Error> {
         let wanted = self.accept.ranges();

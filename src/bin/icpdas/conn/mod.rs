@@ -7,7 +7,7 @@ pub mod trouble;
 use std::time::Duration;
 
 use icpdas_can::converter::{self, Connection, Converter, ErrorKind};
-use icpdas_can::{Feature, Status};
+use icpdas_can::{Bitrate, CanPort, Feature, Model, Status};
 
 use crate::process::{Fallible, Outcome, interrupt::Interrupt, usage};
 
@@ -63,6 +63,27 @@ pub fn is_ethernet(connection: &Connection) -> bool {
     connection.model().supports(Feature::ConfigPort)
 }
 
+/// The CAN port of the handle that `open` gives.
+pub fn own_port(connection: &Connection) -> CanPort {
+    connection.can_port().or(connection.can_ports().first().copied()).unwrap_or(CanPort::Can1)
+}
+
+/// Whether a tool that can use both CAN ports is to do so.
+pub fn uses_both_ports(connection: &Connection) -> bool {
+    connection.can_ports().len() > 1 && (connection.can_port().is_none() || connection.both_ports())
+}
+
+/// Has the handle receive from both CAN ports, unless the connection names one.
+pub fn hearing_both(connection: Connection) -> Connection {
+    let uses_both = uses_both_ports(&connection);
+    connection.with_both_ports(uses_both)
+}
+
+/// The rate that the connection sets on `port`.
+pub fn named_bitrate(connection: &Connection, port: CanPort) -> Option<Bitrate> {
+    if port == CanPort::Can1 { connection.bitrate() } else { connection.bitrate2() }
+}
+
 /// Opens a converter to write to it. It takes no frames, so a Modbus FIFO keeps them.
 pub fn open_to_write(connection: Connection) -> Fallible<Converter> {
     if connection.read_only() {
@@ -73,10 +94,20 @@ pub fn open_to_write(connection: Connection) -> Fallible<Converter> {
 
 /// Opens a converter for its status and settings. An I-7540D's data port stays closed.
 pub fn open_to_ask(mut connection: Connection) -> Fallible<Converter> {
+    check_has_commands(&connection)?;
     if is_ethernet(&connection) && !connection.read_only() {
         connection = connection.with_config_only(true)?;
     }
     open_to_write(connection)
+}
+
+pub fn check_has_commands(connection: &Connection) -> Result<(), clap::Error> {
+    match connection.model() {
+        model @ Model::Ecan200Fd => {
+            Err(usage(format!("the {model} has no known command for its status or its settings")))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Refuses the keys with which a tool would wait for frames for ever.

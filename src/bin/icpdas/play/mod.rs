@@ -25,7 +25,8 @@ const MISSED: Duration = Duration::from_millis(50);
 ///
 /// It reads what `encode` reads. A frame without a time follows the one before at once, and so does
 /// one whose time goes back. A bad line is reported, the rest is still sent, and the exit status is
-/// 1, as it is for the failures that `send` names.
+/// 1, as it is for the failures that `send` names. On a model with two CAN ports, can1 goes to port
+/// 2 and all else to port 1, unless the key can-port names one.
 #[derive(clap::Args)]
 pub struct Args {
     /// The log, or - for stdin
@@ -36,7 +37,7 @@ pub struct Args {
 }
 
 pub fn run(connection: Connection, args: &Args) -> Outcome {
-    let mut log = Reader::open(&args.file)?;
+    let mut log = Reader::open(&args.file, &connection)?;
     let lines = reader::count_lines(&args.file);
     let mut sender = Sender::open(connection)?;
     let bar = match lines {
@@ -71,7 +72,7 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
                 throttle::tell("delays", format_args!("the replay is now {skipped:.1?} behind"));
             }
         }
-        sender.send(&logged.frame, due.map(|due| due + skipped))?;
+        sender.send(logged.port, &logged.frame, due.map(|due| due + skipped))?;
         bar.inc(1);
     }
     drop(bar);

@@ -8,10 +8,12 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use icpdas_can::Frame;
+use icpdas_can::converter::Connection;
+use icpdas_can::{AnyFrame, CanPort, Feature};
 
 use super::pace::{INTERFACES, Stamp};
-use crate::files::{candump, text};
+use crate::conn;
+use crate::files::{candump, log, text};
 use crate::process::{Fallible, note};
 
 /// So many frames are read before they are due, and so many more to see whether a pause is real.
@@ -21,7 +23,8 @@ const PEEK_TIME: Duration = Duration::from_millis(500);
 
 #[derive(Clone, Copy)]
 pub struct Logged {
-    pub frame: Frame,
+    pub port: CanPort,
+    pub frame: AnyFrame,
     pub stamp: Option<Stamp>,
 }
 
@@ -32,11 +35,13 @@ pub struct Reader {
 }
 
 impl Reader {
-    pub fn open(path: &Path) -> Fallible<Self> {
+    pub fn open(path: &Path, connection: &Connection) -> Fallible<Self> {
+        let has_fd = connection.model().supports(Feature::CanFd);
+        let uses_both = conn::uses_both_ports(connection) && connection.can_port().is_none();
         let (input, (sender, frames)) = (text::open(path)?, mpsc::sync_channel(READ_AHEAD));
         let thread = thread::spawn(move || {
             let (mut interfaces, mut lacks_times) = (Vec::new(), false);
-            let all_good = candump::for_each_frame(input, &mut io::sink(), |_, entry| {
+            let all_good = candump::for_each_carried(input, has_fd, |entry| {
                 if entry.has_unread_time && !std::mem::replace(&mut lacks_times, true) {
                     note!(
                         "warning: line {}: the time is not of a form such as (1700000000.5), so \
@@ -44,9 +49,14 @@ impl Reader {
                         entry.line
                     );
                 }
-                let interface = entry.interface.map_or(0, |name| number(name, &mut interfaces));
+                let interface =
+                    entry.interface.map_or(0, |name| number(name, &mut interfaces, uses_both));
                 let stamp = entry.time.map(|time| Stamp { interface, time });
-                Ok(sender.send(Logged { frame: entry.frame, stamp })?)
+                Ok(sender.send(Logged {
+                    port: log::port_of(entry.interface),
+                    frame: entry.frame,
+                    stamp,
+                })?)
             });
             all_good.map_err(|cause| cause.to_string())
         });
@@ -78,9 +88,11 @@ impl Reader {
 }
 
 /// The place of an interface among those that are `known`, to which it is added if it is new.
-fn number(name: &str, known: &mut Vec<String>) -> usize {
+fn number(name: &str, known: &mut Vec<String>, uses_both_ports: bool) -> usize {
     known.iter().position(|known| known == name).unwrap_or_else(|| {
-        if let [first] = &known[..] {
+        let bus_of = |name: &str| uses_both_ports.then(|| log::port_of(Some(name)));
+        let mut sharing = known.iter().filter(|known| bus_of(known) == bus_of(name));
+        if let (Some(first), None) = (sharing.next(), sharing.next()) {
             note!("warning: the log has {first} and {name}, and all goes to the one bus");
         }
         known.extend((known.len() < INTERFACES).then(|| name.into()));

@@ -8,6 +8,7 @@ use icpdas_can::{Bitrate, ErrorState, Frame};
 
 use super::rate::Rate;
 use super::wire::{self, Command};
+use crate::conn;
 use crate::conn::tally::{Deadline, Tally};
 use crate::conn::trouble::{self, Trouble};
 use crate::process::{Fallible, interrupt::Interrupt, note};
@@ -52,6 +53,7 @@ pub struct Adapter<'a> {
     collected: u64,
     /// The flags that have been set since `F` last read them.
     flags: u8,
+    has_met_fd: bool,
     start: Instant,
     tally: Tally,
     deadline: Deadline,
@@ -66,6 +68,7 @@ impl<'a> Adapter<'a> {
             is_full: false,
             collected: 0,
             flags: 0,
+            has_met_fd: false,
             start: Instant::now(),
             tally: Tally::default(),
             deadline: Deadline::new(interrupt, can),
@@ -108,6 +111,10 @@ impl<'a> Adapter<'a> {
             };
             if let Some(frame) = event.frame() {
                 self.note_frame(frame);
+            } else if event.any_frame().is_some() {
+                if !std::mem::replace(&mut self.has_met_fd, true) {
+                    note!("warning: SLCAN has no CAN FD, so such frames are counted as lost");
+                }
             } else if let Some(trouble) = Trouble::of(&event) {
                 self.note_trouble(trouble);
             }
@@ -272,14 +279,15 @@ impl<'a> Adapter<'a> {
 
     /// The flags for the answer to `F`. This clears them, except those of an error state that lasts.
     fn take_flags(&mut self) -> Fallible<u8> {
-        let status = self.can.status()?;
+        let can_ask = conn::check_has_commands(&self.can.connection()).is_ok();
+        let status = if can_ask { Some(self.can.status()?) } else { self.can.last_status() };
         self.collect(QUEUE_LIMIT)?;
         // The flags in the answer tell of these losses, so they need no lines of their own.
         self.reports.retain(|report| {
             !matches!(report, Report::Trouble(Trouble::LostInput | Trouble::LostOutput))
         });
         trouble::clear_overflow(self.can);
-        Ok(std::mem::take(&mut self.flags) | wire::flags(Trouble::State(status)))
+        Ok(std::mem::take(&mut self.flags) | status.map(Trouble::State).map_or(0, wire::flags))
     }
 }
 

@@ -42,7 +42,8 @@ const TICK: Duration = Duration::from_millis(25);
 pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
     conn::check_receives(connection)?;
     let can = Converter::open(connection)?;
-    if !connection.read_only() && !conn::is_ethernet(connection) {
+    let has_lines = connection.model().supports(icpdas_can::Feature::Lines);
+    if has_lines && !connection.read_only() && !conn::is_ethernet(connection) {
         // Frames alone do not show that the converter hears us.
         conn::status(&can)?;
     }

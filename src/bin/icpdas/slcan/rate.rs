@@ -6,7 +6,7 @@
 use std::time::{Duration, Instant};
 
 use icpdas_can::converter::{Change, Converter, ErrorKind};
-use icpdas_can::{Bitrate, BitrateSetting, Status};
+use icpdas_can::{Bitrate, BitrateSetting, Model, Status};
 
 use crate::process::{Fallible, note};
 
@@ -42,7 +42,12 @@ impl Shown {
 impl Rate {
     /// Sets a rate now or, if the converter is away, once it is back.
     pub fn set(&mut self, can: &Converter, rate: Bitrate) -> Fallible {
-        let (connection, can_be_read) = (can.connection(), can.last_status().is_some());
+        let connection = can.connection();
+        let can_be_read = match connection.model() {
+            Model::Ecan200Fd => false,
+            Model::I7565H1 | Model::I7565H2 => true,
+            _ => can.last_status().is_some(),
+        };
         let change = Change::SaveBitrate(rate.into());
         let Err(cause) = connection.check(change).and_then(|()| can.configure(change)) else {
             *self = Self::Set(rate, Shown::by(can));

@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 use icpdas_can::ascii::{Codec, Message};
 use icpdas_can::capacity::Capacity;
 use icpdas_can::converter::Connection;
-use icpdas_can::{Frame, Timestamp};
+use icpdas_can::{AnyFrame, CanPort, Feature, Timestamp};
 
 use crate::conn;
 use crate::process::Fallible;
@@ -16,7 +16,8 @@ const WINDOW: Duration = Duration::from_secs(1);
 /// What frames take, in sum or in each second.
 #[derive(Clone, Copy, Default)]
 pub struct Usage {
-    pub bus_bits: f64,
+    /// On the bus of each CAN port.
+    pub bus_bits: [f64; 2],
     /// The seconds for which they keep the serial link busy.
     pub link: f64,
 }
@@ -24,11 +25,14 @@ pub struct Usage {
 impl Usage {
     fn per_second(self, time: Duration) -> Self {
         let seconds = time.as_secs_f64().max(f64::MIN_POSITIVE);
-        Self { bus_bits: self.bus_bits / seconds, link: self.link / seconds }
+        Self { bus_bits: self.bus_bits.map(|bits| bits / seconds), link: self.link / seconds }
     }
 
     fn max(self, other: Self) -> Self {
-        Self { bus_bits: self.bus_bits.max(other.bus_bits), link: self.link.max(other.link) }
+        Self {
+            bus_bits: [0, 1].map(|bus| self.bus_bits[bus].max(other.bus_bits[bus])),
+            link: self.link.max(other.link),
+        }
     }
 }
 
@@ -66,7 +70,7 @@ pub struct Load {
 impl Load {
     pub fn new(connection: &Connection) -> Fallible<Self> {
         let (model, uart) = (connection.model(), connection.uart());
-        let cost = if conn::is_ethernet(connection) {
+        let cost = if conn::is_ethernet(connection) || !model.supports(Feature::Lines) {
             Cost::NoSerialLink
         } else if connection.modbus().is_some() {
             let capacity = Capacity::new(model).with_uart(uart)?.with_modbus(true)?;
@@ -83,20 +87,20 @@ impl Load {
     }
 
     /// Counts a frame that this computer has read at `time`.
-    pub fn add(&mut self, frame: &Frame, time: SystemTime) {
+    pub fn add(&mut self, port: CanPort, frame: &AnyFrame, time: SystemTime) {
         self.advance(time);
-        let link = match self.cost {
-            Cost::NoSerialLink => 0.0,
-            Cost::Record(seconds) => seconds,
-            Cost::Line { codec, seconds_per_byte } => {
+        let link = match (&self.cost, frame) {
+            (Cost::Record(seconds), _) => *seconds,
+            (Cost::Line { codec, seconds_per_byte }, AnyFrame::Classic(frame)) => {
                 let timestamp = codec.timestamps().then(Timestamp::default);
                 let line = codec.encode_message(&Message::Frame { frame: *frame, timestamp });
                 line.map_or(0.0, |line| f64::from(line.len() as u32) * seconds_per_byte)
             }
+            _ => 0.0,
         };
         let bus_bits = f64::from(frame.bits_on_bus());
         for span in [&mut self.whole_run, &mut self.window] {
-            span.usage.bus_bits += bus_bits;
+            span.usage.bus_bits[port as usize] += bus_bits;
             span.usage.link += link;
         }
     }

@@ -47,17 +47,29 @@ fn parse_duration(text: &str) -> Result<Duration, &'static str> {
 /// All that is shown.
 struct Watch {
     can: Converter,
+    /// A handle for the status of each CAN port that is shown. It receives no frame.
+    ports: Vec<(CanPort, Converter)>,
     table: Table,
     load: Load,
 }
 
 pub fn run(connection: Connection, args: &Args) -> Outcome {
     conn::check_receives(&connection)?;
-    let can = Converter::open(connection)?;
+    let connection = conn::hearing_both(connection);
+    let can = Converter::open(&connection)?;
+    let is_shown =
+        |port: &&CanPort| connection.both_ports() || **port == conn::own_port(&connection);
+    let handle = |&port: &CanPort| Ok((port, can.can_port(port).inspect(|it| it.set_filter(&[]))?));
+    let ports = connection
+        .can_ports()
+        .iter()
+        .filter(is_shown)
+        .map(handle)
+        .collect::<converter::Result<_>>()?;
     let interrupt = Interrupt::catch()?;
     let deadline = Deadline::new(interrupt, &can);
     let (table, load) = (Table::new(args.accept.ranges()), Load::new(&can.connection())?);
-    let mut watch = Watch { can, table, load };
+    let mut watch = Watch { can, ports, table, load };
 
     let screen = Screen::open(interrupt)?;
     let is_live = screen.is_some();
@@ -109,13 +121,15 @@ impl Watch {
 
     /// Takes the next event, if one comes within `time`.
     fn take(&mut self, time: Duration) -> converter::Result<()> {
-        match self.can.recv_event_timeout(time)? {
-            Some(Event::Frame { frame, time, .. }) => {
-                self.load.add(&frame, time);
-                self.table.add(CanPort::Can1, frame.into(), time);
-            }
-            Some(_) => {}
-            None => self.load.idle(),
+        let Some(event) = self.can.recv_event_timeout(time)? else {
+            self.load.idle();
+            return Ok(());
+        };
+        if let (Some(frame), Event::Frame { port, time, .. } | Event::FdFrame { port, time, .. }) =
+            (event.any_frame(), event)
+        {
+            self.load.add(port, &frame, time);
+            self.table.add(port, frame, time);
         }
         Ok(())
     }

@@ -1,13 +1,14 @@
 //! The text of `watch`: the state of the link above the table.
 
 use icpdas_can::converter::{Connection, Converter, Pace};
-use icpdas_can::{Bitrate, BitrateSetting, Feature};
+use icpdas_can::{Bitrate, BitrateSetting, CanPort, Feature};
 
 use super::Watch;
 use super::load::Usage;
 use super::screen::Size;
 use super::table::ROWS;
-use crate::conn::tally::Tally;
+use crate::conn::{self, tally::Tally};
+use crate::files::log;
 use crate::process;
 
 /// From this share of the serial link's time on, frames soon wait in the converter or are lost.
@@ -46,29 +47,28 @@ pub fn live(watch: &Watch, size: Size, number: &mut usize) -> Vec<String> {
 }
 
 fn header(watch: &Watch, usage: Usage) -> Vec<String> {
-    let Watch { can, table, load } = watch;
+    let Watch { can, ports, table, load } = watch;
     let (connection, counts, peak) = (can.connection(), can.counts(), load.peak(usage));
-    let state = match can.last_status() {
-        _ if !can.is_up() => "the link is down".into(),
-        None => "the bus state is not known".into(),
-        Some(status) => format!(
-            "{}, {} TX and {} RX errors",
-            status.error_state(),
-            status.tx_errors(),
-            status.rx_errors()
-        ),
+    let name = |port| {
+        if ports.len() > 1 { format!("{} ", log::interface_of(port)) } else { String::new() }
     };
+    let states = ports.iter().map(|(port, can)| name(*port) + &state(can));
+    let state =
+        if can.is_up() { states.collect::<Vec<_>>().join("; ") } else { "the link is down".into() };
     let mut lines = vec![
         format!("{}@{}: {state}", connection.model(), connection.address()),
         format!("frames: {} received, {}", counts.received, Tally::default().losses(counts)),
     ];
-    lines.push(bitrate(can).map_or(
-        "bus load: not known; name the rate with pace=RATE".into(),
-        |rate| {
-            let share = |usage: Usage| percent(usage.bus_bits / f64::from(rate.bits_per_second()));
-            format!("bus load: {} of {rate}, peak {}", share(usage), share(peak))
-        },
-    ));
+    for &(port, ref can) in ports {
+        let load =
+            bitrate(can, port).map_or("not known; name the rate with pace=RATE".into(), |rate| {
+                let share = |usage: Usage| {
+                    percent(usage.bus_bits[port as usize] / f64::from(rate.bits_per_second()))
+                };
+                format!("{} of {rate}, peak {}", share(usage), share(peak))
+            });
+        lines.push(format!("{}bus load: {load}", name(port)));
+    }
     if load.has_serial_link() {
         let (now, peak, baud) = (percent(usage.link), percent(peak.link), connection.uart().baud());
         lines.push(format!("serial link: {now} of {baud} baud, peak {peak}"));
@@ -85,19 +85,27 @@ fn header(watch: &Watch, usage: Usage) -> Vec<String> {
     lines
 }
 
+fn state(can: &Converter) -> String {
+    can.last_status().map_or("bus state not known".into(), |status| {
+        let (tx, rx) = (status.tx_errors(), status.rx_errors());
+        format!("{}, {tx} TX and {rx} RX errors", status.error_state())
+    })
+}
+
 fn percent(share: f64) -> String {
     // Frames that have waited in a buffer come faster than any wire carries them.
     format!("{:.0} %", share.min(1.0) * 100.0)
 }
 
 /// The rate that the converter shows or, failing that, the one that the connection names.
-fn bitrate(can: &Converter) -> Option<Bitrate> {
+fn bitrate(can: &Converter, port: CanPort) -> Option<Bitrate> {
     let connection = can.connection();
     match (can.last_status().map(icpdas_can::Status::bitrate), connection.pace()) {
         (Some(BitrateSetting::Fixed(rate)), _) | (_, Pace::Bitrate(rate)) => Some(rate),
-        _ => {
-            can.last_status_block().and_then(|block| block.user_bitrate()).or(connection.bitrate())
-        }
+        _ => can
+            .last_status_block()
+            .and_then(|block| block.user_bitrate())
+            .or(conn::named_bitrate(&connection, port)),
     }
 }
 

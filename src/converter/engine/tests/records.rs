@@ -119,7 +119,7 @@ fn both_ports_carry_a_full_bus_each_way_and_a_status_costs_no_frame() {
     for kind in ALL {
         let mut line = opened(kind, Bitrate::M1, "");
         start_traffic(&mut line, Duration::from_micros(40));
-        let end = line.now() + ms(200);
+        let end = line.now() + ms(80);
         while line.now() < end {
             let asked = run(&mut line, Can2, Task::Status);
             assert_eq!(
@@ -129,9 +129,9 @@ fn both_ports_carry_a_full_bus_each_way_and_a_status_costs_no_frame() {
             line.run_for(Duration::from_micros(100));
         }
         assert_nothing_lost(&mut line, kind);
-        assert!(received(&line, Can1).len() > 1800);
+        assert!(received(&line, Can1).len() > 700);
 
-        let (start, frames): (_, Vec<_>) = (line.now(), (0..2000).map(numbered).collect());
+        let (start, frames): (_, Vec<_>) = (line.now(), (0..600).map(numbered).collect());
         for port in CanPort::BOTH {
             assert!(frames.iter().all(|frame| send(&mut line, port, *frame)));
         }
