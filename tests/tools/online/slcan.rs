@@ -52,6 +52,12 @@ fn after_any_refused_rate_the_channel_stays_closed_until_a_good_one() {
 }
 
 #[test]
+fn a_rate_that_is_refused_while_the_channel_is_open_leaves_it_open() {
+    let script = [("O", ""), ("S6", "!"), ("t1110", "z"), ("SA", "!"), ("t2220", "z")];
+    check(|client, _| talk(client, &script), &["t1110", "t2220"]);
+}
+
+#[test]
 fn silent_mode_sends_nothing() {
     let test = |client: &mut Client, _: &Faulty| {
         talk(client, &[("M1", ""), ("S4", ""), ("O", ""), ("t1110", "!"), ("C", ""), ("O", "")]);

@@ -29,6 +29,9 @@ enum Channel {
 struct Client {
     channel: Channel,
     rate: Rate,
+    /// The latest `S` came while the channel was open, and did not name the rate in force. The
+    /// channel stays as it is, but does not open again at that rate.
+    wants_another_rate: bool,
     is_silent: bool,
     timestamps: bool,
     /// The error state that it was last told of.
@@ -229,8 +232,8 @@ impl<'a> Adapter<'a> {
     }
 
     fn open(&mut self, channel: Channel) -> Fallible {
-        if matches!(self.client.rate, Rate::Refused) {
-            self.client.channel = Channel::Closed;
+        if self.client.wants_another_rate || matches!(self.client.rate, Rate::Refused) {
+            (self.client.channel, self.client.rate) = (Channel::Closed, Rate::Refused);
             return self.client.rate.ensure(self.can);
         }
         if !self.is_open() {
@@ -269,11 +272,12 @@ impl<'a> Adapter<'a> {
     }
 
     fn set_bitrate(&mut self, rate: Result<Bitrate, &'static str>) -> Fallible {
-        let rate = rate.inspect_err(|_| self.client.rate = Rate::Refused)?;
+        self.client.wants_another_rate = self.is_open()
+            && !rate.is_ok_and(|rate| self.client.rate.accept_unchanged(self.can, rate));
         if self.is_open() {
-            self.client.rate.name_too_late(self.can, rate);
-            return Err("close the channel first".into());
+            return Err(rate.err().unwrap_or("close the channel first").into());
         }
+        let rate = rate.inspect_err(|_| self.client.rate = Rate::Refused)?;
         self.client.rate.set(self.can, rate)
     }
 

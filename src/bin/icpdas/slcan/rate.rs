@@ -64,14 +64,15 @@ impl Rate {
         Err(cause.into())
     }
 
-    /// Takes note of a rate that is named while the channel is open, when none can be set.
-    pub fn name_too_late(&mut self, can: &Converter, rate: Bitrate) {
+    /// Takes `rate` as the client's if that changes nothing, and returns whether it has.
+    pub fn accept_unchanged(&mut self, can: &Converter, rate: Bitrate) -> bool {
         *self = match (*self, Shown::by(can)) {
-            (Self::Pending(named, _) | Self::Set(named, _), _) if named == rate => return,
+            (Self::Pending(named, _) | Self::Set(named, _), _) if named == rate => *self,
             (_, shown) if shown.bitrate == Some(rate.into()) => Self::Set(rate, shown),
             (_, Shown { bitrate: None, .. }) => Self::Unnamed,
-            _ => Self::Refused,
+            _ => return false,
         };
+        true
     }
 
     /// Sets the rate if that is due, and fails unless frames may be sent now.
