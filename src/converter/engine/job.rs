@@ -141,6 +141,7 @@ impl Job {
                 }
                 vec![Step::Ask(Request::Config(request))]
             }
+            Task::Change(Change::EndBusOff) => plan(&Change::EndBusOff, port, connection)?,
             Task::Change(change) => {
                 outcome.changed.bitrate = named_bitrate(&change);
                 // Frames go first, so that a refusal can only be of the change.

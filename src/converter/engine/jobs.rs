@@ -93,7 +93,8 @@ impl Jobs {
         let after = CanPort::BOTH.map(|of| match (&task, cx.can(of).ledger.places()) {
             (Task::Status | Task::Read(_) | Task::Exchange, _) => Place::default(),
             (Task::Flush, _) if of != port => Place::default(),
-            (_, (first, _)) if caller == Caller::Link => first,
+            // The frames before it may be stuck for the very reason that it is to mend.
+            (Task::Change(Change::EndBusOff), (first, _)) => first,
             (_, (_, next)) => next,
         });
         self.submitted += 1;
@@ -130,8 +131,8 @@ impl Jobs {
         self.running.as_ref().is_some_and(Entry::is_change)
     }
 
-    pub(super) fn is_idle(&self) -> bool {
-        self.running.is_none() && self.waiting.is_empty()
+    pub(super) fn has_change(&self) -> bool {
+        self.running.iter().chain(&self.waiting).any(Entry::is_change)
     }
 
     pub(super) fn set_timers(&self, cx: &Context, patience: Duration, timers: &mut Timers) {

@@ -229,8 +229,11 @@ impl Engine {
 
     /// When the link ends bus-off by itself, and on which CAN port.
     fn next_restart(&self) -> Option<(Instant, CanPort)> {
-        let after =
-            self.cx.connection.restart().filter(|_| self.cx.is_serving && self.jobs.is_idle())?;
+        let after = self
+            .cx
+            .connection
+            .restart()
+            .filter(|_| self.cx.is_serving && !self.jobs.has_change())?;
         let of = |port| Some((self.cx.can(port).bus_off_since? + after, port));
         CanPort::BOTH.into_iter().filter_map(of).min()
     }

@@ -105,7 +105,11 @@ fn bus_off_is_ended_after_the_time_of_restart_and_never_by_the_eeprom() {
         assert_eq!((saves(&line), reboots), (0, if is_modbus || keys.is_empty() { 0 } else { 2 }));
     }
 
+    // A module that is bus-off stops reading once its buffer is full, and a flush then waits.
     let mut network = Network::opened("restart=1s", Path::Clear);
+    network.data = Path::Blocked;
+    (0..100).for_each(|number| network.send(number));
+    network.host.engine.submit(network.now, Task::Flush).unwrap();
     network.module.set_error_state(ErrorState::BusOff);
     network.pass(2500);
     assert!(!network.module.status().is_bus_off() && network.requests.contains(&"99CRA".into()));
