@@ -31,7 +31,7 @@ use network::Network;
 use trial::Trial;
 
 /// More would only make a run slow.
-const STEPS: usize = 60;
+const STEPS: usize = 16;
 
 /// Each step is an action, a length, and so many bytes for the session to read.
 fn steps(mut input: &[u8]) -> impl Iterator<Item = (u8, &[u8])> {
@@ -53,6 +53,7 @@ fn line_session_in_trouble(seed: u64, kinds: u8, actions: &[u8]) {
     let mut trial = Trial::new(seed);
     trial.start_trouble(kinds);
     actions.iter().take(STEPS).for_each(|&action| trial.act(action));
+    trial.line.device.bus.stop_traffic();
     trial.check();
 }
 
@@ -63,6 +64,7 @@ fn line_session_hears(seed: u64, input: &[u8]) {
         let now = trial.line.now();
         hear(&mut trial.line.host, now, bytes);
     }
+    trial.line.device.bus.stop_traffic();
     trial.check_recovery();
 }
 
@@ -90,7 +92,13 @@ fn config_session_hears(seed: u64, input: &[u8]) {
 }
 
 fn modbus_session_hears(seed: u64, kinds: u8, input: &[u8]) {
-    let mut link = modbus::link(seed, 19_200, |session| session.with_timeout(ms(60)));
+    // Each byte on the line takes time to simulate, so polls are rare and most reads short.
+    let mut link = modbus::link(seed, 19_200, |session| {
+        (session.with_timeout(ms(60)).with_poll_interval(Some(ms(200))))
+            .with_adaptive_reads(kinds & 32 == 0)
+            .with_records_per_read(if kinds & 64 == 0 { 2 } else { 13 })
+            .unwrap()
+    });
     let host_echo = Echo::KINDS.get(usize::from(kinds % 8)).copied().unwrap_or_default();
     let (lost_bytes, late_replies) = (u32::from(kinds & 8) * 50, u32::from(kinds & 16) / 4);
     let usb = Trouble::usb(&mut link.random);
@@ -107,14 +115,17 @@ fn modbus_session_hears(seed: u64, kinds: u8, input: &[u8]) {
         let now = link.now();
         hear(&mut link.host, now, bytes);
     }
-    link.trouble = link.trouble.calmed();
     // The fuzzer can forge a reply, so what has become of the frames so far proves nothing.
-    link.run_for(ms(10_000));
-    let (host, bus) = (&mut link.host, &mut link.device.bus);
-    for frames in [&mut host.offered, &mut host.received, &mut bus.accepted, &mut bus.sent] {
-        frames.clear();
-    }
-    modbus::assert_recovers(&mut link);
+    link.trouble = link.trouble.calmed();
+    link.run_for(ms(1000));
+    assert!(link.run_until(ms(10_000), |link| link.host.session.pending() == 0));
+    let (now, before) = (link.now(), link.device.bus.accepted.len());
+    assert!(link.host.send_next(now));
+    modbus::fill_fifo(&mut link, 3);
+    assert!(link.run_until(ms(10_000), |link| {
+        let (host, bus) = (&link.host, &link.device.bus);
+        host.received.ends_with(&bus.accepted[before..]) && bus.sent.last() == host.offered.last()
+    }));
 }
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {

@@ -69,6 +69,9 @@ pub use self::tokio::{Frames, TokioConverter};
 pub use blocking::Converter;
 pub use change::{Change, Changed};
 pub use connection::{Connection, IntoConnection, Pace};
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub use engine::fuzz::fuzz as fuzz_engine;
 pub use error::{Error, ErrorKind, Result};
 pub use event::{Counts, Event};
 pub use os::serial_ports;

@@ -13,6 +13,8 @@ mod context;
 mod ecan200fd;
 mod ethernet;
 mod i7565h;
+#[cfg(any(test, fuzzing))]
+pub(super) mod fuzz;
 mod inbox;
 mod job;
 mod jobs;

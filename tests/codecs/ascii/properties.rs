@@ -69,7 +69,7 @@ fn push<T: LineItem>(
     sizes: &[usize],
 ) -> Vec<Result<T, ParseError>> {
     let mut items = vec![];
-    for (number, mut chunk) in chunks(bytes, sizes).into_iter().enumerate() {
+    for (number, mut chunk) in chunks(bytes, sizes).enumerate() {
         if number % 3 == 2 {
             items.extend(decoder.feed(&mut chunk));
         } else {

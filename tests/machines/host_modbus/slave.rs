@@ -25,14 +25,16 @@ pub enum TooMany {
     Shorter,
 }
 
+/// By a request's address, the exception that it gets, or 0 for no reply.
+pub type Refusal = fn(u16) -> Option<u8>;
+
 #[derive(Debug)]
 pub struct Slave {
     too_many: TooMany,
     /// What a read of a part of the status gets in place of it: an exception, or with 0 nothing.
     part_of_status: Option<u8>,
-    /// May give an exception in place of the answer, by the request's address and quantity.
-    pub refusal: fn(u16, u16) -> Option<u8>,
-    /// How many more requests that can happen to.
+    pub refusal: Refusal,
+    /// How many more requests can be refused so.
     pub refusals: usize,
     /// What the status says in place of the true count.
     pub false_count: Option<u16>,
@@ -47,7 +49,7 @@ pub struct Slave {
 impl Slave {
     pub fn new(too_many: TooMany, part_of_status: Option<u8>) -> Self {
         let (fifo, accepted, sent, heard, reply, unsaid, false_count) = Default::default();
-        let (refusal, refusals) = (|_, _| None, usize::MAX);
+        let (refusal, refusals) = (|_| None, usize::MAX);
         Self {
             too_many,
             part_of_status,
@@ -90,7 +92,7 @@ impl Slave {
     fn answer(&mut self, request: &[u8]) -> Result<Vec<u8>, u8> {
         let [address, quantity] =
             [2, 4].map(|at| u16::from_be_bytes([request[at], request[at + 1]]));
-        if let Some(code) = (self.refusal)(address, quantity).filter(|_| self.refusals > 0) {
+        if let Some(code) = (self.refusal)(address).filter(|_| self.refusals > 0) {
             self.refusals -= 1;
             return Err(code);
         }

@@ -5,7 +5,7 @@ mod slave;
 
 use super::*;
 use crate::ErrorState;
-use slave::{Slave, TooMany};
+use slave::{Refusal, Slave, TooMany};
 
 #[test]
 fn a_frame_whose_confirmation_is_lost_is_reported_and_not_sent_again() {
@@ -133,7 +133,7 @@ fn every_slave_that_the_manual_allows_carries_every_frame_and_outlasts_a_lost_re
         let mut line = opened_to(slave, "timeout=400ms");
         for (number, burst) in [1, 2, 5, 13, 30].into_iter().enumerate() {
             if burst == 5 {
-                (line.device.refusal, line.device.refusals) = (|_, _| Some(0), 1);
+                (line.device.refusal, line.device.refusals) = (|_| Some(0), 1);
             }
             line.device.offer(burst);
             send(&mut line, number);
@@ -150,7 +150,7 @@ fn every_slave_that_the_manual_allows_carries_every_frame_and_outlasts_a_lost_re
 fn a_status_is_asked_for_three_times() {
     for (refusals, failure) in [(2, None), (3, Some(ErrorKind::Refused))] {
         let mut line = opened_to(usual_slave(), "receive=off");
-        (line.device.refusal, line.device.refusals) = (|_, _| Some(4), refusals);
+        (line.device.refusal, line.device.refusals) = (|_| Some(4), refusals);
         assert_eq!(kind(run(&mut line, Task::Status)), failure);
         assert!(line.host.engine.is_up());
     }
@@ -158,11 +158,11 @@ fn a_status_is_asked_for_three_times() {
 
 #[test]
 fn a_few_refusals_of_any_read_lose_neither_the_link_nor_a_frame() {
-    let refusals: [(fn(u16, u16) -> Option<u8>, u64); 4] = [
-        (|address, _| (address == 0).then_some(6), 0),
-        (|address, _| (address == 0).then_some(4), 3),
-        (|address, _| (address == 1920).then_some(6), 0),
-        (|address, _| (address == 1920).then_some(4), 1),
+    let refusals: [(Refusal, u64); 4] = [
+        (|address| (address == 0).then_some(6), 0),
+        (|address| (address == 0).then_some(4), 3),
+        (|address| (address == 1920).then_some(6), 0),
+        (|address| (address == 1920).then_some(4), 1),
     ];
     for (refusal, reported) in refusals {
         let mut line = opened_to(usual_slave(), "timeout=400ms");
@@ -176,8 +176,7 @@ fn a_few_refusals_of_any_read_lose_neither_the_link_nor_a_frame() {
 
 #[test]
 fn a_slave_that_refuses_for_the_timeout_loses_the_link_until_it_answers_again() {
-    let refusals: [fn(u16, u16) -> Option<u8>; 3] =
-        [|address, _| (address == 0).then_some(6), |_, _| Some(6), |_, _| Some(2)];
+    let refusals: [Refusal; 3] = [|address| (address == 0).then_some(6), |_| Some(6), |_| Some(2)];
     for (refusal, exception) in refusals.into_iter().zip([6, 6, 2]) {
         let mut line = opened_to(usual_slave(), "reconnect=on,timeout=400ms,bitrate=125k");
         line.device.refusal = refusal;
@@ -193,7 +192,7 @@ fn a_slave_that_refuses_for_the_timeout_loses_the_link_until_it_answers_again() 
 #[test]
 fn a_slave_that_gives_no_frame_though_it_counts_some_is_reported() {
     let mut line = opened_to(usual_slave(), "timeout=400ms");
-    line.device.refusal = |address, _| (address == 0).then_some(3);
+    line.device.refusal = |address| (address == 0).then_some(3);
     line.device.offer(3);
     line.run_for(ms(200));
     assert!(
@@ -206,11 +205,11 @@ fn a_command_waits_while_the_slave_is_busy_and_fails_if_it_is_refused() {
     let mut line = opened_to(usual_slave(), "receive=off");
     let restart = Task::Change(Change::RestartCan);
     for (refusals, failure) in [(3, None), (usize::MAX, Some(ErrorKind::Stalled))] {
-        line.device.refusal = |address, _| (address == 256).then_some(6);
+        line.device.refusal = |address| (address == 256).then_some(6);
         line.device.refusals = refusals;
         assert_eq!(kind(run(&mut line, restart)), failure);
     }
-    line.device.refusal = |address, _| (address == 256).then_some(3);
+    line.device.refusal = |address| (address == 256).then_some(3);
     assert_eq!(kind(run(&mut line, restart)), Some(ErrorKind::Refused));
 }
 
@@ -234,7 +233,7 @@ fn a_confirmed_frame_is_in_doubt_if_the_converter_is_bus_off_but_not_if_the_link
 #[test]
 fn a_long_timeout_makes_a_lost_reply_no_dearer_and_still_suits_a_slow_network() {
     let mut line = opened_to(usual_slave(), "receive=off,timeout=60s");
-    (line.device.refusal, line.device.refusals) = (|address, _| (address == 1920).then_some(0), 1);
+    (line.device.refusal, line.device.refusals) = (|address| (address == 1920).then_some(0), 1);
     send(&mut line, 0);
     let start = line.now();
     run(&mut line, Task::Flush).unwrap();
