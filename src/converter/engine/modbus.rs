@@ -48,7 +48,7 @@ impl Contact {
 #[derive(Clone, Copy, Debug)]
 enum Doing {
     Nothing,
-    /// The converter has confirmed all frames `before` this one.
+    /// Its confirmation will show that the frames `before` it have left the output register.
     Frame {
         before: Mark,
     },
@@ -101,9 +101,7 @@ impl Modbus {
         let is_done = match self.request {
             Some(Request::Confirm) => cx.can1.ledger.is_settled(),
             // A status also waits out a read that is under way, whose frames would else be lost.
-            Some(Request::Finish) => {
-                cx.can1.ledger.is_settled() && self.session.frames_under_way() == 0
-            }
+            Some(Request::Finish) => cx.can1.ledger.is_settled() && self.session.frames_under_way() == 0,
             _ => false,
         };
         if is_done {
@@ -148,25 +146,20 @@ impl Modbus {
         self.session.set_timeout(self.reply_time);
     }
 
-    /// Ends the operation, whatever has become of it, and returns it.
-    fn end_operation(&mut self, cx: &mut Context) -> Doing {
-        if let Doing::Frame { before } = self.doing {
-            cx.can1.ledger.confirm(before);
-        }
-        mem::replace(&mut self.doing, Doing::Nothing)
-    }
-
     fn take_events(&mut self, cx: &mut Context) -> Result<()> {
         while let Some(record) = self.session.poll_record() {
             let timestamp = cx.connection.timestamps().then(|| record.timestamp());
-            cx.reports.frame(cx.now, crate::CanPort::Can1, &record.frame().into(), timestamp);
+            cx.reports.frame(cx.now, record.frame(), timestamp);
         }
         self.read_only_what_is_wanted(cx);
         while let Some(event) = self.session.poll_event() {
             self.take(cx, event)?;
         }
+        // A frame that has succeeded makes no event.
         if self.session.pending() == 0 {
-            self.end_operation(cx);
+            if let Doing::Frame { before } = mem::replace(&mut self.doing, Doing::Nothing) {
+                cx.can1.ledger.confirm(before);
+            }
         }
         Ok(())
     }
@@ -211,7 +204,9 @@ impl Modbus {
 
     fn end_status(&mut self, cx: &mut Context, result: Result<()>) {
         self.contact = Contact::Made { status_at: cx.now };
-        if let Doing::Status { ends_request: true, .. } = self.end_operation(cx) {
+        if let Doing::Status { ends_request: true, .. } =
+            mem::replace(&mut self.doing, Doing::Nothing)
+        {
             let result = cx.can1.ledger.settle_command().and(result);
             (self.request, cx.answer) = (None, Some(result.map(|()| Answer::Done)));
         } else if let Err(cause) = result {
@@ -233,18 +228,19 @@ impl Modbus {
         };
         match (operation, self.doing) {
             (ModbusOperation::Receive, _) => return self.take_failed_read(cx, error, event),
-            (ModbusOperation::Send(_), _) if error.may_have_acted() => {
-                self.end_operation(cx);
-                cx.doubt(cx.can1.ledger.mark(), kind, event);
-            }
-            // The frame before it may still be in the output register, so one stays unsettled.
-            (ModbusOperation::Send(frame), _) => {
+            // The frame before it may still be in the output register. The ledger only counts, so
+            // where that one is unsettled, its place is used for this one and the other stays.
+            (ModbusOperation::Send(frame), Doing::Frame { before }) => {
                 self.doing = Doing::Nothing;
-                cx.refuse(Some(frame), event);
+                let oldest =
+                    if cx.can1.ledger.unsettled(before) > 0 { before } else { cx.can1.ledger.mark() };
+                if error.may_have_acted() {
+                    cx.doubt(oldest, kind, event);
+                } else {
+                    cx.refuse(Some(frame), event);
+                }
             }
-            (ModbusOperation::Command(_), _) => {
-                _ = cx.can1.ledger.fail_command(cx.error(kind, event));
-            }
+            (ModbusOperation::Command(_), _) => _ = cx.can1.ledger.fail_command(cx.error(kind, event)),
             // Even an exception may be the answer to a program that had the port before.
             (_, Doing::Status { ends_request, since, tries: tries @ ..TRIES })
                 if self.session.request_status(cx.now).is_ok() =>
@@ -273,7 +269,7 @@ impl Modbus {
             ModbusError::Refused(Exception::BUSY) => {}
             ModbusError::Refused(_) => cx.report_bad_line(ErrorKind::Refused, event),
             _ => {
-                cx.report(Event::MaybeLost { frames: 1, cause: ErrorKind::Damaged.because(event) })
+                cx.report(Event::MaybeLost { frames: 1, cause: ErrorKind::Damaged.because(event) });
             }
         }
         Ok(())
@@ -307,10 +303,6 @@ impl Link for Modbus {
     }
 
     fn disconnect(&mut self, cx: &mut Context, cause: &Error) {
-        // No more will be heard of a frame that the converter has confirmed.
-        if !matches!(self.end_operation(cx), Doing::Frame { .. }) {
-            cx.can1.ledger.confirm(cx.can1.ledger.mark());
-        }
         if let frames @ 1.. = self.session.frames_under_way() as u64 {
             cx.report(Event::MaybeLost { frames, cause: cause.clone() });
         }

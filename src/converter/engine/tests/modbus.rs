@@ -214,7 +214,7 @@ fn a_command_waits_while_the_slave_is_busy_and_fails_if_it_is_refused() {
 }
 
 #[test]
-fn a_confirmed_frame_is_in_doubt_if_the_converter_is_bus_off_but_not_if_the_link_is_lost() {
+fn a_confirmed_frame_is_in_doubt_if_the_converter_is_bus_off_or_the_link_is_lost() {
     let mut line = opened(true, "receive=off");
     line.device.model.set_error_state(ErrorState::BusOff);
     send(&mut line, 0);
@@ -227,7 +227,7 @@ fn a_confirmed_frame_is_in_doubt_if_the_converter_is_bus_off_but_not_if_the_link
     line.power_cycle(Side::Device, MINUTE);
     line.run_for(ms(4000));
     let Counts { unconfirmed, unsent, .. } = line.host.counts();
-    assert_eq!((line.device.bus.sent.len(), unconfirmed, unsent), (2, 1, 2));
+    assert_eq!((line.device.bus.sent.len(), unconfirmed, unsent), (2, 2, 2));
 }
 
 #[test]
