@@ -12,9 +12,9 @@ mod config_port;
 mod context;
 mod ecan200fd;
 mod ethernet;
-mod i7565h;
 #[cfg(any(test, fuzzing))]
 pub(super) mod fuzz;
+mod i7565h;
 mod inbox;
 mod job;
 mod jobs;

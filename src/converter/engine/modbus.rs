@@ -16,7 +16,7 @@ use super::wires::Port;
 use crate::converter::{Connection, Error, ErrorKind, Event, Result};
 use crate::host::{ModbusError, ModbusEvent, ModbusOperation, ModbusSession};
 use crate::modbus::{Exception, StatusBlock, UnitId};
-use crate::{Frame, Instant};
+use crate::{CanPort, Frame, Instant};
 
 /// A request is made again for half a second to a converter that is busy.
 const BUSY_RETRIES: u8 = 50;
@@ -101,7 +101,9 @@ impl Modbus {
         let is_done = match self.request {
             Some(Request::Confirm) => cx.can1.ledger.is_settled(),
             // A status also waits out a read that is under way, whose frames would else be lost.
-            Some(Request::Finish) => cx.can1.ledger.is_settled() && self.session.frames_under_way() == 0,
+            Some(Request::Finish) => {
+                cx.can1.ledger.is_settled() && self.session.frames_under_way() == 0
+            }
             _ => false,
         };
         if is_done {
@@ -149,7 +151,7 @@ impl Modbus {
     fn take_events(&mut self, cx: &mut Context) -> Result<()> {
         while let Some(record) = self.session.poll_record() {
             let timestamp = cx.connection.timestamps().then(|| record.timestamp());
-            cx.reports.frame(cx.now, record.frame(), timestamp);
+            cx.reports.frame(cx.now, CanPort::Can1, &record.frame().into(), timestamp);
         }
         self.read_only_what_is_wanted(cx);
         while let Some(event) = self.session.poll_event() {
@@ -232,15 +234,20 @@ impl Modbus {
             // where that one is unsettled, its place is used for this one and the other stays.
             (ModbusOperation::Send(frame), Doing::Frame { before }) => {
                 self.doing = Doing::Nothing;
-                let oldest =
-                    if cx.can1.ledger.unsettled(before) > 0 { before } else { cx.can1.ledger.mark() };
+                let oldest = if cx.can1.ledger.unsettled(before) > 0 {
+                    before
+                } else {
+                    cx.can1.ledger.mark()
+                };
                 if error.may_have_acted() {
                     cx.doubt(oldest, kind, event);
                 } else {
                     cx.refuse(Some(frame), event);
                 }
             }
-            (ModbusOperation::Command(_), _) => _ = cx.can1.ledger.fail_command(cx.error(kind, event)),
+            (ModbusOperation::Command(_), _) => {
+                _ = cx.can1.ledger.fail_command(cx.error(kind, event));
+            }
             // Even an exception may be the answer to a program that had the port before.
             (_, Doing::Status { ends_request, since, tries: tries @ ..TRIES })
                 if self.session.request_status(cx.now).is_ok() =>

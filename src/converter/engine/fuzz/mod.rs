@@ -5,9 +5,9 @@
 //! that is lost is counted, and traffic flows again once the trouble has stopped.
 #![allow(clippy::indexing_slicing, clippy::panic, clippy::unwrap_used, reason = "it is test code")]
 
+mod device;
 mod world;
 
-use std::boxed::Box;
 use std::format;
 use std::string::String;
 use std::time::Duration;
@@ -15,13 +15,12 @@ use std::vec::Vec;
 
 use super::wires::Port;
 use super::{Engine, InboxId, JobId, Place, Task};
+use crate::CanPort::Can1;
 use crate::ascii::CanSettings;
 use crate::converter::{Change, Counts, Event};
-use crate::device::{
-    AnyMode, EthernetDevice, EthernetSettings, SerialDevice, SerialSettings, SlaveSettings,
-};
 use crate::{Bitrate, ErrorState, Frame, Instant, Model};
-use world::{Device, Path, World};
+use device::Device;
+use world::{Path, World};
 
 /// More would only make a run slow.
 const STEPS: usize = 32;
@@ -51,7 +50,7 @@ struct Run {
 /// Runs the engine as `input` says, and panics if it breaks a promise.
 pub fn fuzz(input: &[u8]) {
     let [converter, keys, actions @ ..] = input else { return };
-    let (mut run, mut actions) = (Run::new(*converter, *keys), actions);
+    let (Some(mut run), mut actions) = (Run::new(*converter, *keys), actions) else { return };
     for _ in 0..STEPS {
         let Some((&action, rest)) = actions.split_first() else { break };
         actions = rest;
@@ -62,28 +61,6 @@ pub fn fuzz(input: &[u8]) {
     run.check_accounts();
 }
 
-fn converter(choice: u8) -> (&'static str, Device) {
-    let serial = |model, mode: AnyMode, is_strict| {
-        let settings = SerialSettings::in_mode(model, mode).unwrap();
-        let settings = settings.with_checksum(is_strict).with_error_replies(is_strict);
-        Device::Serial(Box::new(SerialDevice::new(settings)))
-    };
-    let normal = |model, is_strict| serial(model, AnyMode::Normal, is_strict);
-    match choice % 5 {
-        0 => ("I-7530@pty", normal(Model::I7530, false)),
-        1 => ("I-7565@pty", normal(Model::I7565, false)),
-        2 => ("I-7530A-MR@pty,checksum=on", normal(Model::I7530AMr, true)),
-        3 => (
-            "I-7530A-MR@pty,modbus=1",
-            serial(Model::I7530AMr, AnyMode::ModbusSlave(SlaveSettings::new()), false),
-        ),
-        _ => {
-            let module = EthernetDevice::new(EthernetSettings::default());
-            ("I-7540D@localhost", Device::Ethernet(Box::new(module)))
-        }
-    }
-}
-
 /// Panics unless each frame has `arrived` at most once, in the order in which they were `sent`.
 fn assert_in_order(sent: &[Frame], arrived: &[Frame]) {
     let mut unseen = sent.iter();
@@ -91,15 +68,16 @@ fn assert_in_order(sent: &[Frame], arrived: &[Frame]) {
 }
 
 impl Run {
-    fn new(choice: u8, keys: u8) -> Self {
-        let (address, device) = converter(choice);
+    /// Some keys do not go with some converters.
+    fn new(choice: u8, keys: u8) -> Option<Self> {
+        let (device, address) = Device::choose(choice);
         let keys = KEYS.iter().enumerate().filter(|(bit, _)| keys >> bit & 1 == 1);
         let keys: String = keys.flat_map(|(_, key)| [",", key]).collect();
-        let connection = format!("{address},timeout={TIMEOUT:?}{keys}").parse().unwrap();
-        let mut engine = Engine::new(connection, false, Instant::ZERO).unwrap();
+        let connection = format!("{address},timeout={TIMEOUT:?}{keys}").parse().ok()?;
+        let mut engine = Engine::new(connection, false, Instant::ZERO).ok()?;
         let (accepted, received, sends, jobs) = Default::default();
-        Self {
-            inbox: engine.reports().subscribe(),
+        Some(Self {
+            inbox: engine.subscribe_first(),
             engine,
             world: World::new(device),
             now: Instant::ZERO,
@@ -110,7 +88,7 @@ impl Run {
             jobs,
             is_deceived: false,
             has_lost_power: false,
-        }
+        })
     }
 
     /// The high bits of `action` say what to do, and the low three how.
@@ -126,7 +104,9 @@ impl Run {
             4 | 5 if has_handle => (0..=how).for_each(|_| self.try_send()),
             6 if has_handle => (0..=how).for_each(|_| self.send()),
             7 | 8 if has_handle => self.submit(how),
-            9 if how < self.sends.len() => self.engine.withdraw(now, self.sends.remove(how).0),
+            9 if how < self.sends.len() => {
+                self.engine.withdraw_on(now, Can1, self.sends.remove(how).0);
+            }
             9 if how < self.jobs.len() => self.engine.abandon(now, self.jobs.remove(how)),
             10 | 11 => {
                 let paths = [Path::Deaf, Path::Mute, Path::Late, Path::Blocked, Path::Refused];
@@ -139,8 +119,8 @@ impl Run {
                     self.world.power_cycle(&mut self.engine, now);
                     self.has_lost_power = true;
                 }
-                3 | 4 => self.world.set_error_state(ErrorState::BusOff),
-                _ => self.world.set_error_state(ErrorState::Active),
+                3 | 4 => self.world.device.set_error_state(ErrorState::BusOff),
+                _ => self.world.device.set_error_state(ErrorState::Active),
             },
             14 => {
                 let bytes;
@@ -148,7 +128,9 @@ impl Run {
                 self.world.forge(port, bytes);
                 self.is_deceived = true;
             }
-            15 if has_handle && how == 0 => self.jobs.extend(self.engine.submit(now, Task::Close)),
+            15 if has_handle && how == 0 => {
+                self.jobs.extend(self.engine.submit_on(now, Can1, Task::Close));
+            }
             _ => {}
         }
     }
@@ -165,14 +147,14 @@ impl Run {
 
     fn try_send(&mut self) {
         let frame = self.next_frame();
-        if self.engine.try_send(self.now, &frame) == Some(Ok(())) {
+        if self.engine.try_send_on(self.now, Can1, &frame) == Some(Ok(())) {
             self.accepted.push(frame);
         }
     }
 
     fn send(&mut self) {
         let frame = self.next_frame();
-        match self.engine.send(self.now, &frame) {
+        match self.engine.send_on(self.now, Can1, &frame.into()) {
             Ok(Some(place)) => self.sends.push((place, frame)),
             Ok(None) => self.accepted.push(frame),
             Err(_) => {}
@@ -189,7 +171,7 @@ impl Run {
         ];
         let other = if how % 2 == 0 { Task::Status } else { Task::Flush };
         let task = changes.get(how).copied().map_or(other, Task::Change);
-        self.jobs.extend(self.engine.submit(self.now, task));
+        self.jobs.extend(self.engine.submit_on(self.now, Can1, task));
     }
 
     /// Does all that is due now. As with a front, only news or a deadline wakes anybody.
@@ -222,7 +204,7 @@ impl Run {
     fn wake_callers(&mut self) {
         self.jobs.retain(|&job| self.engine.poll_outcome(job).is_none());
         self.sends.retain(|&(place, frame)| {
-            let result = self.engine.poll_send(self.now, place);
+            let result = self.engine.poll_send_on(self.now, Can1, place);
             self.accepted.extend((result == Some(Ok(()))).then_some(frame));
             result.is_none()
         });
@@ -235,7 +217,7 @@ impl Run {
             if is_done(self) || self.now == end {
                 return is_done(self);
             }
-            let deadlines = [self.engine.told_deadline(), self.world.deadline()];
+            let deadlines = [self.engine.told_deadline(), self.world.device.deadline()];
             self.now = deadlines.into_iter().flatten().fold(end, Instant::min).max(self.now);
         }
     }
@@ -250,7 +232,7 @@ impl Run {
     /// Trouble that has stopped may cost the link once more, so the frames get three tries.
     fn check_recovery(&mut self) {
         self.world.path = Path::Clear;
-        self.world.set_error_state(ErrorState::Active);
+        self.world.device.set_error_state(ErrorState::Active);
         self.finish_calls();
         let flows = (0..3).any(|_| {
             let is_up = self.run_until(PATIENCE, |run| run.engine.is_up() || run.engine.is_over());
@@ -272,7 +254,7 @@ impl Run {
     }
 
     fn check_accounts(mut self) {
-        self.jobs.extend(self.engine.submit(self.now, Task::Close));
+        self.jobs.extend(self.engine.submit_on(self.now, Can1, Task::Close));
         self.finish_calls();
         assert!(self.engine.is_over());
         let Counts { sent, unsent, unconfirmed, refused, .. } = self.engine.counts(self.inbox);
@@ -284,8 +266,11 @@ impl Run {
         assert_in_order(&self.accepted, &self.world.on_bus);
         assert_in_order(&self.world.taken, &self.received);
         // Only Modbus leaves evidence of a frame whose bytes are all lost.
-        let is_modbus = self.engine.connection().modbus().is_some();
-        let excused = if is_modbus { 0 } else { self.world.lost_lines };
+        let excused = match self.world.device {
+            _ if self.engine.connection().modbus().is_some() => 0,
+            Device::Usb(_) | Device::Fd(_) => self.world.lost.len(),
+            _ => self.world.lost.split(|&byte| byte == b'\r').count() - 1,
+        };
         let missing =
             (self.accepted.len() - self.world.on_bus.len()).saturating_sub(excused) as u64;
         assert!(
