@@ -28,9 +28,11 @@ struct Args {
     flags: conn::Traced<ConnectFlags>,
     #[command(flatten)]
     endpoint: EndpointFlags,
+    #[command(flatten)]
+    delay: conn::delay::DelayFlags,
 }
 
 fn main() -> ExitCode {
-    let Args { flags, endpoint } = Args::parse();
-    process::exit(flags.run(|flags| slcan::run(&flags.connection()?, endpoint)))
+    let Args { flags, endpoint, delay } = Args::parse();
+    process::exit(flags.run(|flags| slcan::run(&flags.connection()?, endpoint, delay)))
 }

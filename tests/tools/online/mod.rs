@@ -1,6 +1,7 @@
 //! The tools and examples that open a converter, against `emulate` and scripted converters.
 #![cfg(all(feature = "cli", feature = "tokio", target_os = "linux"))]
 
+mod delays;
 mod dump;
 mod echo;
 mod examples;

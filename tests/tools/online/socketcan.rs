@@ -390,3 +390,18 @@ fn our_filters_pass_what_we_say_as_candump_text() {
         }
     }
 }
+
+#[test]
+#[ignore = "needs SocketCAN"]
+fn frames_that_have_waited_too_long_are_dropped_and_reported() {
+    let emulator = super::delays::slow_bus();
+    let mut bridge = join(&format!("{},{PATIENT} --max-delay 300", emulator.connection()), "late");
+    let mut errors = candump("late,0~0,#FFFFFFFF");
+    // The bus needs 11 s for these.
+    shell("cangen late -g 0 -p 10 -n 1000 -I 123 -L 8");
+    bridge.said("it has waited longer than --max-delay 300");
+    assert!(errors.next_on_bus().ends_with("20000004#0002000000000000"));
+    let tally = interrupt(&mut bridge);
+    let sent = emulator.counts().to_bus;
+    assert!(tally.contains(" lost") && !tally.contains(" 0 lost") && sent < 500, "{tally}");
+}

@@ -8,6 +8,7 @@ mod socketcan;
 use clap::ArgGroup;
 use icpdas_can::converter::Connection;
 
+use crate::conn::delay::DelayFlags;
 use crate::flags::endpoint::EndpointFlags;
 use crate::process::Outcome;
 use crate::slcan;
@@ -26,6 +27,8 @@ pub struct Args {
     /// Join this Linux CAN interface, such as vcan0
     #[arg(long, value_name = "IFACE")]
     socketcan: Option<String>,
+    #[command(flatten)]
+    delay: DelayFlags,
 }
 
 /// The end of the long help, with `examples` last.
@@ -35,9 +38,9 @@ pub fn help(examples: &str) -> String {
 
 pub fn run(connection: Connection, args: &Args) -> Outcome {
     match &args.socketcan {
-        None => slcan::run(&connection, args.endpoint),
+        None => slcan::run(&connection, args.endpoint, args.delay),
         #[cfg(target_os = "linux")]
-        Some(interface) => socketcan::run(connection, interface),
+        Some(interface) => socketcan::run(connection, interface, args.delay),
         #[cfg(not(target_os = "linux"))]
         Some(_) => Err(crate::process::usage("only Linux has SocketCAN; use --listen").into()),
     }

@@ -18,6 +18,7 @@ use super::link_kind;
 use crate::conn::trouble::{self, Trouble};
 use crate::conn::{
     self,
+    delay::DelayFlags,
     tally::{Deadline, Tally},
 };
 use crate::process::interrupt::{GLANCE, Interrupt};
@@ -43,7 +44,7 @@ struct Bridge<'a> {
     unsent: AtomicU64,
 }
 
-pub fn run(connection: Connection, name: &str) -> Outcome {
+pub fn run(connection: Connection, name: &str, delay: DelayFlags) -> Outcome {
     conn::check_receives(&connection)?;
     let socket = open(name).map_err(|cause| explain(name, &cause))?;
     let can = Converter::open(connection)?;
@@ -55,7 +56,7 @@ pub fn run(connection: Connection, name: &str) -> Outcome {
     let mut tally = Tally::default();
     thread::scope(|scope| {
         let reader = scope.spawn(move || bridge.read_interface(&queue));
-        scope.spawn(move || bridge.feed_converter(&queued));
+        scope.spawn(move || bridge.feed_converter(&queued, delay));
         let delivered = bridge.feed_interface(&mut tally);
         bridge.has_failed.store(true, Relaxed);
         let read = reader.join().map_err(|_| "reading the interface has failed")?;
@@ -93,7 +94,7 @@ fn explain(name: &str, cause: &io::Error) -> String {
 
 impl Bridge<'_> {
     /// Only reads, so that the socket is emptied however slow the converter is.
-    fn read_interface(&self, queue: &SyncSender<AnyFrame>) -> io::Result<()> {
+    fn read_interface(&self, queue: &SyncSender<(AnyFrame, Instant)>) -> io::Result<()> {
         // After Ctrl-C it takes what the socket holds, but does not follow a flood for ever.
         let mut last_reads = 2 * QUEUE;
         let has_fd = self.can.connection().model().supports(Feature::CanFd);
@@ -113,7 +114,7 @@ impl Bridge<'_> {
                 Ok(frame @ AnyFrame::Fd(_)) if !has_fd => {
                     trouble::refuse(frame, "it is a CAN FD frame, and the converter has no CAN FD");
                 }
-                Ok(frame) if queue.try_send(frame).is_ok() => continue,
+                Ok(frame) if queue.try_send((frame, Instant::now())).is_ok() => continue,
                 Ok(frame) => {
                     trouble::refuse(frame, "frames come faster than the converter takes them");
                 }
@@ -125,12 +126,14 @@ impl Bridge<'_> {
     }
 
     /// Ends the link when the interface is read no more, and the queue has been sent.
-    fn feed_converter(&self, queued: &Receiver<AnyFrame>) {
-        for frame in queued {
+    fn feed_converter(&self, queued: &Receiver<(AnyFrame, Instant)>, delay: DelayFlags) {
+        for (frame, arrival) in queued {
             if self.has_failed.load(Relaxed) {
                 break;
             }
-            if let Err(cause) = self.can.send_any(&frame) {
+            if !delay.admits(&frame, arrival) {
+                self.unsent.fetch_add(1, Relaxed);
+            } else if let Err(cause) = self.can.send_any(&frame) {
                 trouble::refuse(frame, &cause);
                 self.unsent.fetch_add(1, Relaxed);
                 // Each further frame would hold up the end for another timeout.

@@ -1,5 +1,6 @@
 //! What the tools that open a converter share.
 
+pub mod delay;
 mod logger;
 pub mod tally;
 pub mod trouble;

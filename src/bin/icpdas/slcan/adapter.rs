@@ -193,6 +193,13 @@ impl<'a> Adapter<'a> {
         }
     }
 
+    /// Counts and reports a frame that is not to be sent, and returns the answer to its line.
+    pub fn drop_frame(&mut self) -> String {
+        self.tally.lost += 1;
+        self.note_trouble(Trouble::LostOutput);
+        wire::BELL.into()
+    }
+
     fn obey(&mut self, command: Command) -> Fallible<String> {
         match command {
             Command::Nothing => {}

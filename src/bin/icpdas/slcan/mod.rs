@@ -1,10 +1,10 @@
 //! Shows a converter as an SLCAN adapter.
 
 mod adapter;
+mod input;
 mod rate;
 mod wire;
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
@@ -12,10 +12,11 @@ use std::time::Duration;
 use icpdas_can::converter::{self, Connection, Converter, QUEUE_LIMIT};
 use icpdas_can::emulator::serve::{Alarm, Endpoint, Stream, Watch};
 
-use crate::conn;
+use crate::conn::{self, delay::DelayFlags};
 use crate::flags::endpoint::{EndpointFlags, announce};
-use crate::process::{Outcome, interrupt::Interrupt, note};
+use crate::process::{Outcome, interrupt::Interrupt};
 use adapter::Adapter;
+use input::Input;
 
 pub const HELP: &str = "\
 As an SLCAN adapter it prints `listening slcan ADDRESS-OR-PATH` on stderr when it is ready, serves
@@ -39,7 +40,7 @@ const BATCH: usize = 256;
 /// How often the loop looks for a signal.
 const TICK: Duration = Duration::from_millis(25);
 
-pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
+pub fn run(connection: &Connection, flags: EndpointFlags, delay: DelayFlags) -> Outcome {
     conn::check_receives(connection)?;
     let can = Converter::open(connection)?;
     let has_lines = connection.model().supports(icpdas_can::Feature::Lines);
@@ -51,8 +52,9 @@ pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
     let alarm = wake_on_events(&can)?;
     let mut endpoint = flags.address()?.map_or_else(|| Endpoint::pty(115_200), Endpoint::listen)?;
     announce("slcan", &endpoint.place());
-    let (mut adapter, mut input) = (Adapter::new(&can, interrupt), Input::default());
-    let read_ahead = if flags.pty { 1 } else { READ_AHEAD };
+    let (mut adapter, mut input) = (Adapter::new(&can, interrupt), Input::new(delay));
+    // A pty holds its client back, but then nothing shows how long a line has waited in it.
+    let read_ahead = if flags.pty && !delay.has_limit() { 1 } else { READ_AHEAD };
     while !interrupt.has_come() {
         let mut is_busy = endpoint.refresh();
         if is_busy {
@@ -63,15 +65,13 @@ pub fn run(connection: &Connection, flags: EndpointFlags) -> Outcome {
         if let Some(client) = &mut client {
             input.read(client, read_ahead);
             // A slow client is waited for. One that has stopped reading loses its answers.
-            let line = if client.is_catching_up() { None } else { input.next_line() };
-            if let Some(line) = line {
-                let answer = adapter.answer(&line);
-                if client.has_room() {
+            if !client.is_catching_up() && !input.is_empty() {
+                if let Some(answer) = input.obey_next(&mut adapter).filter(|_| client.has_room()) {
                     client.push(answer.as_bytes());
                 }
                 is_busy = true;
             }
-            client.keep_open(!input.unread.is_empty());
+            client.keep_open(!input.is_empty());
         }
         adapter.keep_rate();
         let collected = adapter.collect(BATCH);
@@ -139,38 +139,4 @@ fn deliver(adapter: &mut Adapter<'_>, client: &mut Stream) -> bool {
         has_delivered = true;
     }
     has_delivered
-}
-
-/// What a client has sent, and the adapter has yet to carry out.
-#[derive(Default)]
-struct Input {
-    unread: VecDeque<u8>,
-    lines: wire::Lines,
-}
-
-impl Input {
-    fn read(&mut self, client: &mut Stream, limit: usize) {
-        while self.unread.len() < limit
-            && client.receive(|bytes| self.unread.extend(std::mem::take(bytes)))
-        {
-            client.read();
-        }
-    }
-
-    fn next_line(&mut self) -> Option<Vec<u8>> {
-        std::iter::from_fn(|| self.unread.pop_front()).find_map(|byte| self.lines.push(byte))
-    }
-
-    /// Carries out the rest, for a client that can be given no more answers.
-    fn finish(&mut self, adapter: &mut Adapter<'_>) {
-        while let Some(line) = self.next_line() {
-            adapter.answer(&line);
-        }
-        if !std::mem::take(&mut self.lines).is_idle() {
-            note!(
-                "warning: a client was cut off in the middle of a line. One that closes without \
-                 reading its answers loses what it has not sent yet"
-            );
-        }
-    }
 }
