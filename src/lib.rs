@@ -15,8 +15,7 @@
 //! ```
 //!
 //! For another model or address, only the [`Connection`] text changes. To try it with no
-//! converter, run the crate's command as `icpdas emulate --listen 4001`, and open
-//! `I-7530@127.0.0.1:4001`.
+//! converter, start an [`Emulator`] and open its connection.
 //!
 //! # Layers
 //!
@@ -24,7 +23,8 @@
 //!
 //! ```text
 //! ┌──────────────────────────────────────────────────────────────────────┐
-//! │ converter    opens the port, keeps the time, and can reconnect       │  needs std
+//! │ converter    opens the port, keeps the time, and can reconnect       │  need std
+//! │ emulator     a converter in software, for tests                      │
 //! ╞══════════════════════════════════════════════════════════════════════╡
 //! │ io           drivers on a port that you have opened                  │
 //! ├───────────────────────────────────┬──────────────────────────────────┤
@@ -82,7 +82,7 @@
 //!
 //! | feature | default | adds |
 //! |---|---|---|
-//! | `converter` | yes | [`Converter`], which opens serial ports and sockets; implies `std` |
+//! | `converter` | yes | [`Converter`], which opens serial ports and sockets, and [`Emulator`]; implies `std` |
 //! | `std` | yes | the drivers on a `std::io` port or socket; implies `embedded-io` |
 //! | `serde` | yes | serde for messages and settings, with no allocator |
 //! | `tokio` | | [`TokioConverter`]; implies `converter` |
@@ -103,12 +103,14 @@
 // The first definition of a link wins, so an item whose feature is off links to the table above.
 #![cfg_attr(feature = "converter", doc = "[`Connection`]: converter::Connection")]
 #![cfg_attr(feature = "converter", doc = "[`Converter`]: converter::Converter")]
+#![cfg_attr(feature = "converter", doc = "[`Emulator`]: emulator::Emulator")]
 #![cfg_attr(feature = "tokio", doc = "[`TokioConverter`]: converter::TokioConverter")]
 #![cfg_attr(feature = "embedded-io", doc = "[`io::Driver`]: io::Driver")]
 #![cfg_attr(feature = "embedded-io-async", doc = "[`io::AsyncReader`]: io::AsyncReader")]
 #![cfg_attr(feature = "embedded-io-async", doc = "[`io::AsyncWriter`]: io::AsyncWriter")]
 //! [`Connection`]: #features
 //! [`Converter`]: #features
+//! [`Emulator`]: #features
 //! [`TokioConverter`]: #features
 //! [`io::Driver`]: #features
 //! [`io::AsyncReader`]: #features

@@ -1,4 +1,4 @@
-//! An emulated converter that can be stalled, killed and restarted, and scripted ones.
+//! `icpdas emulate` as a converter that can be stopped, killed and restarted, and scripted ones.
 
 use std::io::{BufRead, BufReader, Write};
 use std::net::{TcpListener, TcpStream};

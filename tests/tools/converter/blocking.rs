@@ -7,10 +7,12 @@ use std::time::Duration;
 
 use embedded_can::blocking::Can;
 use icpdas_can::converter::{Converter, ErrorKind, Event, QUEUE_LIMIT};
+use icpdas_can::{Model, emulator::Emulator};
 
 use super::bench::{
-    Bench, HEALTHY, Link, PATIENT, closed_port, listener, numbered, on_every_link, scripted,
+    HEALTHY, Link, PATIENT, closed_port, listener, numbered, on_every_link, scripted,
 };
+use super::rig::Rig;
 use crate::common::frame;
 use crate::program::TIMEOUT;
 
@@ -24,11 +26,11 @@ fn wait_until(is_true: impl Fn() -> bool) {
 
 #[test]
 fn the_program_of_the_readme_runs() -> Result<(), Box<dyn std::error::Error>> {
-    let mut bench = Bench::with_flags(Link::SerialPty, "--model I-7565");
-    let can = Converter::open(format!("I-7565@{}", bench.address()))?;
+    let rig = Rig::of(Emulator::builder(Model::I7565).with_pty(true));
+    let can = Converter::open(format!("I-7565@{}", rig.address()))?;
     can.send(&"123#DEADBEEF".parse()?)?;
-    assert_eq!(bench.emulator.next_on_bus(), "123#DEADBEEF");
-    bench.emulator.put_on_bus("456#01");
+    rig.expect_on_bus(&[frame("123#DEADBEEF")]);
+    rig.put_on_bus(&[frame("456#01")]);
     assert_eq!(format!("{}", can.recv()?), "456#01");
     Ok(())
 }
@@ -36,24 +38,24 @@ fn the_program_of_the_readme_runs() -> Result<(), Box<dyn std::error::Error>> {
 #[test]
 fn dropping_the_last_handle_sends_what_is_queued() {
     on_every_link(|link| {
-        let mut bench = Bench::new(link);
-        let can = Converter::open(bench.connection(PATIENT)).unwrap();
+        let rig = Rig::new(link);
+        let can = Converter::open(rig.connection(PATIENT)).unwrap();
         let last = can.subscribe();
         numbered(0..200).iter().try_for_each(|frame| can.send(frame)).unwrap();
         drop(can);
         last.send(&numbered(200..201)[0]).unwrap();
         drop(last);
-        bench.expect_on_bus(&numbered(0..201));
+        rig.expect_on_bus(&numbered(0..201));
     });
 }
 
 #[test]
 fn clones_share_a_queue_and_subscribers_have_their_own() {
-    let mut bench = Bench::new(Link::SerialTcp);
-    let can = Converter::open(bench.connection(PATIENT)).unwrap();
+    let rig = Rig::new(Link::SerialTcp);
+    let can = Converter::open(rig.connection(PATIENT)).unwrap();
     let (clone, logger, deaf) = (can.clone(), can.subscribe(), can.subscribe());
     deaf.set_filter(&[]);
-    bench.emulator.put_on_bus("100#\n200#\n00000100#\n101#");
+    rig.put_on_bus(&["100#", "200#", "00000100#", "101#"].map(frame));
     wait_until(|| can.counts().received == 4);
 
     clone.set_filter(&["100-1FF".parse().unwrap()]);
@@ -66,14 +68,14 @@ fn clones_share_a_queue_and_subscribers_have_their_own() {
     assert_eq!(logger.counts().unread, 0);
 
     can.clear_filter();
-    bench.emulator.put_on_bus("200#");
+    rig.put_on_bus(&[frame("200#")]);
     assert_eq!(clone.recv(), Ok(frame("200#")));
 }
 
 #[test]
 fn closing_wakes_a_handle_that_waits() {
-    let bench = Bench::new(Link::SerialPty);
-    let can = Converter::open(bench.connection(PATIENT)).unwrap();
+    let rig = Rig::new(Link::SerialPty);
+    let can = Converter::open(rig.connection(PATIENT)).unwrap();
     let other = can.subscribe();
     let waiter = thread::spawn(move || other.recv_timeout(Duration::MAX));
     can.close().unwrap();
@@ -102,10 +104,10 @@ fn past_the_bound_the_loss_stands_in_its_place() {
 
 #[test]
 fn a_modbus_fifo_keeps_what_is_not_wanted() {
-    let mut bench = Bench::new(Link::ModbusPty);
-    let can = Converter::open(bench.connection(&format!("{PATIENT},receive=off"))).unwrap();
+    let rig = Rig::new(Link::ModbusPty);
+    let can = Converter::open(rig.connection(&format!("{PATIENT},receive=off"))).unwrap();
     let unread = |can: &Converter| can.status().map(|_| can.last_status_block().unwrap().unread());
-    bench.put_on_bus(&numbered(0..40));
+    rig.put_on_bus(&numbered(0..40));
     wait_until(|| unread(&can) == Ok(40));
 
     // Every other frame passes, so the fifteenth is the 29th in the FIFO.
@@ -148,13 +150,12 @@ fn a_converter_that_takes_nothing_fills_the_queue() {
 
 #[test]
 fn frames_flow_without_the_configuration_port() {
-    let (mut bench, (_held, closed)) = (Bench::new(Link::Ethernet), closed_port());
-    let can =
-        Converter::open(format!("I-7540D@{},config-port={closed},{PATIENT}", bench.address()));
+    let (rig, (_held, closed)) = (Rig::new(Link::Ethernet), closed_port());
+    let can = Converter::open(format!("I-7540D@{},config-port={closed},{PATIENT}", rig.address()));
     let mut can = can.unwrap();
     can.transmit(&frame("123#11")).unwrap();
-    bench.expect_on_bus(&[frame("123#11")]);
-    bench.emulator.put_on_bus("456#22");
+    rig.expect_on_bus(&[frame("123#11")]);
+    rig.put_on_bus(&[frame("456#22")]);
     assert_eq!(can.receive(), Ok(frame("456#22")));
     assert_eq!(can.status().unwrap_err().kind(), ErrorKind::Unreachable);
     assert_eq!(can.close(), Ok(()));
@@ -180,8 +181,8 @@ fn a_data_connection_that_outlives_its_module_is_not_trusted() {
 
 #[test]
 fn a_blocked_data_port_does_not_starve_the_other() {
-    let (bench, (_unread, data_port)) = (Bench::new(Link::Ethernet), listener());
-    let connection = format!("I-7540D@127.0.0.1:{data_port},config-port={}", bench.config_port());
+    let (rig, (_unread, data_port)) = (Rig::new(Link::Ethernet), listener());
+    let connection = format!("I-7540D@127.0.0.1:{data_port},config-port={}", rig.config_port());
     let can = Converter::open(format!("{connection},timeout=2s")).unwrap();
     let longest = frame("1FFFFFFF#0102030405060708");
     let refused =
@@ -192,15 +193,15 @@ fn a_blocked_data_port_does_not_starve_the_other() {
 
 #[test]
 fn it_runs_on_the_callers_own_port() {
-    let mut bench = Bench::new(Link::SerialTcp);
-    let stream = TcpStream::connect(bench.address()).unwrap();
+    let rig = Rig::new(Link::SerialTcp);
+    let stream = TcpStream::connect(rig.address()).unwrap();
     stream.set_read_timeout(Some(Duration::from_millis(10))).unwrap();
     let can =
         Converter::open_on(format!("I-7530@tunnel,{PATIENT}"), stream.try_clone().unwrap(), stream)
             .unwrap();
-    bench.put_on_bus(&numbered(0..1));
+    rig.put_on_bus(&numbered(0..1));
     can.send(&can.recv().unwrap()).unwrap();
-    bench.expect_on_bus(&numbered(0..1));
-    bench.kill();
+    rig.expect_on_bus(&numbered(0..1));
+    drop(rig);
     assert!(can.recv().unwrap_err().to_string().contains("lost the connection to tunnel"));
 }

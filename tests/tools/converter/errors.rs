@@ -3,8 +3,10 @@
 use std::io;
 
 use icpdas_can::converter::{Converter, Error, ErrorKind, serial_ports};
+use icpdas_can::{Model, device::SerialSettings};
 
-use super::bench::{Bench, HEALTHY, Link, PATIENT, closed_port, scripted};
+use super::bench::{HEALTHY, Link, PATIENT, closed_port, scripted};
+use super::rig::Rig;
 
 #[track_caller]
 fn assert_fails(connection: &str, kind: ErrorKind, words: &str) -> Error {
@@ -26,8 +28,8 @@ fn a_missing_port_names_those_that_there_are() {
 #[test]
 fn a_port_without_permission_names_its_group() {
     use std::os::unix::fs::PermissionsExt;
-    let mut bench = Bench::new(Link::SerialPty);
-    let pty = bench.emulator.endpoint("uart");
+    let rig = Rig::new(Link::SerialPty);
+    let pty = rig.address().to_owned();
     std::fs::set_permissions(&pty, PermissionsExt::from_mode(0o0)).unwrap();
     let group =
         std::process::Command::new("stat").args(["-c", "%G", &pty]).output().unwrap().stdout;
@@ -42,12 +44,12 @@ fn a_port_without_permission_names_its_group() {
 
 #[test]
 fn a_port_is_in_use_until_its_converter_is_dropped() {
-    let bench = Bench::new(Link::SerialPty);
-    let first = Converter::open(bench.connection(PATIENT)).unwrap();
-    assert_fails(&bench.connection("baud=9600"), ErrorKind::PortInUse, "in use");
+    let rig = Rig::new(Link::SerialPty);
+    let first = Converter::open(rig.connection(PATIENT)).unwrap();
+    assert_fails(&rig.connection("baud=9600"), ErrorKind::PortInUse, "in use");
     assert!(first.status().is_ok());
     drop(first);
-    Converter::open(bench.connection(PATIENT)).unwrap();
+    Converter::open(rig.connection(PATIENT)).unwrap();
 }
 
 #[test]
@@ -64,7 +66,7 @@ fn silence_and_refusal_fail_the_first_open_even_with_reconnect() {
         ErrorKind::NoAnswer,
         "cable",
     );
-    let slave = Bench::new(Link::ModbusTcp);
+    let slave = Rig::new(Link::ModbusTcp);
     assert_fails(
         &format!("I-7530A-MR@{},modbus=9,timeout=500ms", slave.address()),
         ErrorKind::NoAnswer,
@@ -74,9 +76,15 @@ fn silence_and_refusal_fail_the_first_open_even_with_reconnect() {
 
 #[test]
 fn a_wrong_checksum_setting_is_found_on_a_quiet_bus() {
-    let (with, without) =
-        (Bench::with_flags(Link::SerialPty, "--checksum"), Bench::new(Link::SerialTcp));
-    assert_fails(&with.connection("timeout=3s"), ErrorKind::WrongChecksum, "checksum=on");
+    let (with, without) = (
+        Rig::of(SerialSettings::new(Model::I7530).unwrap().with_checksum(true)),
+        Rig::new(Link::SerialTcp),
+    );
+    assert_fails(
+        &format!("I-7530@{},timeout=3s", with.address()),
+        ErrorKind::WrongChecksum,
+        "checksum=on",
+    );
     assert_fails(
         &without.connection("timeout=3s,checksum=on"),
         ErrorKind::WrongChecksum,
@@ -108,9 +116,8 @@ fn the_noise_of_switching_on_does_not_keep_a_converter_from_opening() {
 
 #[test]
 fn the_configuration_port_is_not_taken_for_the_data_port() {
-    let (bench, (_held, closed)) = (Bench::new(Link::Ethernet), closed_port());
-    let (data, config) =
-        (bench.address().rsplit(':').next().unwrap().to_owned(), bench.config_port());
+    let (rig, (_held, closed)) = (Rig::new(Link::Ethernet), closed_port());
+    let (data, config) = (rig.address().rsplit(':').next().unwrap().to_owned(), rig.config_port());
     for other in [config.to_string(), closed.to_string(), data] {
         let connection = format!("I-7540D@127.0.0.1:{config},config-port={other},timeout=2s");
         // The probe is brief, so on a busy machine it may take a frame to find out.

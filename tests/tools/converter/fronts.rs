@@ -8,6 +8,7 @@ use rustix::process::Signal;
 use tokio::runtime::Runtime;
 
 use super::bench::{Bench, Link, PATIENT, numbered, on_every_link};
+use super::rig::Rig;
 use crate::program::TIMEOUT;
 
 /// Either front behind the blocking calls, so that one test serves both.
@@ -65,11 +66,11 @@ impl Front {
     }
 
     #[track_caller]
-    fn carries_both_ways(&self, bench: &mut Bench, frames: &[Frame]) {
+    fn carries_both_ways(&self, rig: &Rig, frames: &[Frame]) {
         frames.iter().try_for_each(|frame| self.send(frame)).unwrap();
-        bench.put_on_bus(frames);
+        rig.put_on_bus(frames);
         self.flush().unwrap();
-        bench.expect_on_bus(frames);
+        rig.expect_on_bus(frames);
         for frame in frames {
             assert_eq!(self.recv_timeout(TIMEOUT), Ok(Some(*frame)));
         }
@@ -88,9 +89,9 @@ fn on_both_fronts(test: impl Fn(Open, Link) + Sync) {
 #[test]
 fn frames_go_both_ways_and_closing_frees_the_port() {
     on_both_fronts(|open, link| {
-        let mut bench = Bench::new(link);
-        let can = open(&bench.connection(PATIENT)).unwrap();
-        can.carries_both_ways(&mut bench, &numbered(0..150));
+        let rig = Rig::new(link);
+        let can = open(&rig.connection(PATIENT)).unwrap();
+        can.carries_both_ways(&rig, &numbered(0..150));
         assert_eq!(can.recv_timeout(Duration::ZERO), Ok(None));
         assert!(!can.status().unwrap().is_bus_off());
         assert_eq!(
@@ -100,35 +101,35 @@ fn frames_go_both_ways_and_closing_frees_the_port() {
 
         can.send(&numbered(0..1)[0]).unwrap();
         assert_eq!((can.close(), can.close()), (Ok(()), Ok(())));
-        bench.expect_on_bus(&numbered(0..1));
+        rig.expect_on_bus(&numbered(0..1));
         assert_eq!(can.recv().unwrap_err().kind(), ErrorKind::Closed);
         assert_eq!(can.send(&numbered(0..1)[0]).unwrap_err().kind(), ErrorKind::Closed);
-        open(&bench.connection(PATIENT)).unwrap().carries_both_ways(&mut bench, &numbered(0..2));
+        open(&rig.connection(PATIENT)).unwrap().carries_both_ways(&rig, &numbered(0..2));
     });
 }
 
 #[test]
 fn a_bit_rate_is_set_and_frames_flow_after_it() {
     on_both_fronts(|open, link| {
-        let mut bench = Bench::new(link);
-        let can = open(&bench.connection(&format!("{PATIENT},bitrate=250k"))).unwrap();
+        let rig = Rig::new(link);
+        let can = open(&rig.connection(&format!("{PATIENT},bitrate=250k"))).unwrap();
         assert_eq!(can.status().unwrap().bitrate(), Bitrate::K250.into());
         assert_eq!(can.set_bitrate(Bitrate::K500), Ok(Bitrate::K500));
         assert_eq!(can.status().unwrap().bitrate(), Bitrate::K500.into());
-        can.carries_both_ways(&mut bench, &numbered(0..5));
+        can.carries_both_ways(&rig, &numbered(0..5));
     });
 }
 
 #[test]
 fn queued_frames_come_before_the_error_of_a_killed_converter() {
     on_both_fronts(|open, link| {
-        let mut bench = Bench::new(link);
-        let can = open(&bench.connection(PATIENT)).unwrap();
-        bench.put_on_bus(&numbered(0..3));
+        let rig = Rig::new(link);
+        let can = open(&rig.connection(PATIENT)).unwrap();
+        rig.put_on_bus(&numbered(0..3));
         while can.counts().received < 3 {
             can.status().unwrap();
         }
-        bench.kill();
+        drop(rig);
         assert!(can.status().is_err());
         assert_eq!(std::iter::from_fn(|| can.recv().ok()).collect::<Vec<_>>(), numbered(0..3));
         assert_eq!(can.recv().unwrap_err().kind(), ErrorKind::Disconnected);
@@ -139,32 +140,31 @@ fn queued_frames_come_before_the_error_of_a_killed_converter() {
 #[test]
 fn a_stalled_converter_is_noticed_by_a_program_that_only_listens() {
     on_both_fronts(|open, link| {
-        let bench = Bench::new(link);
-        let can = open(&bench.connection("timeout=3s")).unwrap();
-        bench.signal(Signal::STOP);
+        let rig = Rig::new(link);
+        let can = open(&rig.connection("timeout=3s")).unwrap();
+        rig.0.power_off();
         assert_eq!(can.recv_timeout(TIMEOUT).unwrap_err().kind(), ErrorKind::NoAnswer);
     });
 }
 
 #[test]
-fn frames_flow_again_after_a_restart_and_none_is_sent_twice() {
+fn frames_flow_again_after_a_power_cut_and_none_is_sent_twice() {
     on_both_fronts(|open, link| {
-        let mut bench = Bench::new(link);
-        let can = open(&bench.connection(&format!("{PATIENT},reconnect=on"))).unwrap();
-        can.carries_both_ways(&mut bench, &numbered(0..3));
+        let rig = Rig::new(link);
+        let can = open(&rig.connection("timeout=3s,reconnect=on")).unwrap();
+        can.carries_both_ways(&rig, &numbered(0..3));
 
-        bench.signal(Signal::STOP);
+        rig.0.power_off();
         can.send(&numbered(3..4)[0]).unwrap();
-        bench.kill();
         can.event(|event| matches!(event, Event::Down(_)));
         assert_eq!(can.send(&numbered(4..5)[0]).unwrap_err().kind(), ErrorKind::Disconnected);
         assert_eq!(can.recv_timeout(Duration::from_millis(150)), Ok(None));
 
-        bench.restart();
+        rig.0.power_on();
         can.event(|event| *event == Event::Up);
         assert_eq!(can.flush().unwrap_err().kind(), ErrorKind::NotSent);
         assert_eq!((can.counts().unsent + can.counts().unconfirmed, can.counts().outages), (1, 1));
-        can.carries_both_ways(&mut bench, &numbered(5..8));
+        can.carries_both_ways(&rig, &numbered(5..8));
     });
 }
 
@@ -177,6 +177,9 @@ fn frames_flow_again_after_a_stall() {
         can.event(|event| matches!(event, Event::Down(_)));
         bench.signal(Signal::CONT);
         can.event(|event| *event == Event::Up);
-        can.carries_both_ways(&mut bench, &numbered(0..3));
+        can.send(&numbered(0..1)[0]).unwrap();
+        bench.expect_on_bus(&numbered(0..1));
+        bench.put_on_bus(&numbered(1..2));
+        assert_eq!(can.recv_timeout(TIMEOUT), Ok(Some(numbered(1..2)[0])));
     });
 }

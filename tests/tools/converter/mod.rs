@@ -1,4 +1,4 @@
-//! `Converter` and `TokioConverter` on real sockets and ptys, against `icpdas emulate` and scripts.
+//! `Converter` and `TokioConverter` on real sockets and ptys, against emulators and scripts.
 #![cfg(all(feature = "tokio", feature = "serde", target_os = "linux"))]
 
 pub mod bench;
@@ -7,6 +7,7 @@ mod connections;
 mod errors;
 mod fronts;
 mod records;
+mod rig;
 mod scans;
 mod settings;
 mod system;

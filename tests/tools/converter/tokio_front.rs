@@ -7,10 +7,11 @@ use icpdas_can::converter::{ErrorKind, TokioConverter};
 use rustix::process::Signal;
 
 use super::bench::{Bench, Link, PATIENT, numbered};
+use super::rig::Rig;
 
 #[tokio::test]
 async fn cancelled_calls_lose_and_repeat_nothing() {
-    let (mut bench, frames) = (Bench::new(Link::SerialPty), numbered(0..6000));
+    let (bench, frames) = (Rig::new(Link::SerialPty), numbered(0..6000));
     let can = TokioConverter::open(bench.connection(PATIENT)).await.unwrap();
     let (mut sent, mut received, mut cancelled) = (0, Vec::new(), 0);
     bench.put_on_bus(&frames[..500]);
@@ -36,7 +37,7 @@ async fn cancelled_calls_lose_and_repeat_nothing() {
 
 #[tokio::test]
 async fn the_stream_ends_after_the_error_or_at_the_close() {
-    let mut bench = Bench::new(Link::Ethernet);
+    let bench = Rig::new(Link::Ethernet);
     let can = TokioConverter::open(bench.connection(PATIENT)).await.unwrap();
     let mut frames = can.frames();
     bench.put_on_bus(&numbered(0..2));
@@ -48,14 +49,14 @@ async fn the_stream_ends_after_the_error_or_at_the_close() {
     other.close().await.unwrap();
     assert_eq!(counted.await.unwrap(), 0);
 
-    bench.kill();
+    drop(bench);
     assert_eq!(frames.next().await.unwrap().unwrap_err().kind(), ErrorKind::Disconnected);
     assert_eq!(frames.next().await, None);
 }
 
 #[tokio::test]
 async fn every_call_can_be_spawned_and_runs_on_the_callers_own_port() {
-    let mut bench = Bench::new(Link::ModbusTcp);
+    let bench = Rig::new(Link::ModbusTcp);
     let stream = tokio::net::TcpStream::connect(bench.address()).await.unwrap();
     let connection = format!("I-7530A-MR@tunnel,modbus=1,{PATIENT}");
     let task = tokio::spawn(async move {
@@ -85,7 +86,7 @@ async fn a_runtime_that_is_blocked_for_longer_than_the_timeout_keeps_its_link() 
 
 #[test]
 fn the_link_ends_with_its_runtime() {
-    let bench = Bench::new(Link::SerialTcp);
+    let bench = Rig::new(Link::SerialTcp);
     let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
     let can = runtime().block_on(TokioConverter::open(bench.connection(PATIENT))).unwrap();
     assert_eq!(runtime().block_on(can.recv()).unwrap_err().kind(), ErrorKind::Closed);

@@ -41,3 +41,39 @@ fn pacing_does_not_split_a_modbus_request() {
     // Function 1 is not served.
     emulator.connect("uart").send([1, 1, 0, 0, 0, 1, 0xFD, 0xCA]).expect([1, 0x81, 1, 0x81, 0x90]);
 }
+
+/// The client keeps below the rate of the bus, but its lines pile up while the emulator is stopped.
+#[test]
+#[cfg(unix)]
+fn a_stop_of_the_emulator_costs_no_frame() {
+    use rustix::process::{Pid, Signal, kill_process};
+
+    for pace in ["--paced", "--paced-bus"] {
+        let mut emulator = Program::emulator(&format!("--listen 0 --model I-7565 {pace}"), None);
+        let (mut client, pid) = (emulator.connect("uart"), Pid::from_child(&emulator.child));
+        client.0.set_nodelay(true).unwrap();
+        client.send("S\r").expect("!40000000\r");
+        let lines: String =
+            (0..200).map(|n| format!("t1238{n:016X}\r")).collect::<Vec<_>>().concat();
+        // Each write ends in the middle of a line.
+        for (index, piece) in lines.as_bytes().chunks(21).enumerate() {
+            match index {
+                30 => kill_process(pid, Signal::STOP).unwrap(),
+                180 => kill_process(pid, Signal::CONT).unwrap(),
+                _ => {}
+            }
+            client.send(piece);
+            std::thread::sleep(Duration::from_micros(1500));
+        }
+        client.send("S\r").expect("!40000000\r");
+        (0..200)
+            .for_each(|n| assert_eq!(emulator.next_on_bus(), format!("123#{n:016X}"), "{pace}"));
+    }
+}
+
+#[test]
+fn a_long_write_loses_nothing_on_a_bus_that_is_not_paced() {
+    let mut emulator = Program::emulator("--listen 0 --model I-7565 --paced", None);
+    emulator.connect("uart").send("t1230\r".repeat(3000) + "S\r").expect("!40000000\r");
+    (0..3000).for_each(|_| assert_eq!(emulator.next_on_bus(), "123#"));
+}

@@ -22,7 +22,7 @@ fn every_model_carries_frames_both_ways() {
 }
 
 #[test]
-#[cfg(feature = "serde")]
+#[cfg(all(feature = "converter", feature = "serde"))]
 fn the_example_is_the_emulator_too() {
     let mut emulator = Program::start("emulate", "--listen 0");
     emulator.connect("uart").send("t03F21122\rS\r").expect("!40000000\r");

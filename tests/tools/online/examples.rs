@@ -74,3 +74,9 @@ fn none_has_a_default_address() {
         assert!(status == 1 && errors.contains("usage: "), "{name}: {errors}");
     }
 }
+
+#[test]
+fn the_demo_needs_no_set_up() {
+    let (status, out, _) = run("demo", "");
+    assert!(status == 0 && out.contains("is emulated") && out.ends_with("88 km/h\n"), "{out}");
+}

@@ -43,12 +43,9 @@ pub fn serve(emulator: Emulator, interrupt: &Interrupt) -> Outcome {
             progress = (written(), Instant::now());
         }
     }
-    note!(
-        "frames: {} to the bus, {} from it, {} lost",
-        counts.to_bus,
-        counts.from_bus,
-        counts.lost
-    );
+    let unwritten = counts.to_bus.saturating_sub(written());
+    let (to_bus, lost) = (counts.to_bus - unwritten, counts.lost + unwritten);
+    note!("frames: {to_bus} to the bus, {} from it, {lost} lost", counts.from_bus);
     Ok(interrupt.obey())
 }
 
