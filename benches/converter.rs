@@ -1,7 +1,11 @@
-//! Both fronts of `converter` against `icpdas emulate` on loopback, with its bus looped back so
-//! that every frame that is sent comes in again. It reads `/proc`, so it runs on Linux only.
+//! `converter` on the clock, on Linux: first what a protocol meets on a paced UART and bus, and then
+//! the limits of both fronts. For those, the bus of `icpdas emulate` is looped back, so that every
+//! frame that is sent comes in again.
 //!
-//! `cargo bench --bench converter --features cli,tokio [-- SECONDS]`
+//! `cargo bench --bench converter --features cli,tokio [-- paced | limits [SECONDS]]`
+
+#[path = "common/paced.rs"]
+mod paced;
 
 use std::error::Error;
 use std::io::{BufRead, BufReader, Read, Write};
@@ -57,7 +61,7 @@ impl Emulator {
         let key = endpoints
             .pop()
             .map(|config| format!("config-port={}", config.rsplit(':').next().unwrap()));
-        let connection = format!("{model}@{address},{}", key.unwrap_or_default());
+        let connection = format!("{model}@{address},pace=off,{}", key.unwrap_or_default());
         Ok(Self { children: vec![emulator, bus], address, connection })
     }
 }
@@ -283,6 +287,13 @@ fn measure_idling_and_leaks(model: &str) -> Result<()> {
 }
 
 fn main() -> Result<()> {
+    let is_asked = |part| std::env::args().any(|word| word == part);
+    if !is_asked("limits") {
+        paced::measure()?;
+    }
+    if is_asked("paced") {
+        return Ok(());
+    }
     let seconds = std::env::args().find_map(|word| word.parse().ok()).unwrap_or(60);
     for model in ["I-7540D", "I-7565"] {
         measure::<Converter>(model, seconds)?;
