@@ -62,13 +62,15 @@ pub(super) struct Shared {
     pub alarm: Alarm,
     /// With so many frames in `carried`, the bus takes no more from the converter.
     pub hold_at: usize,
+    /// The zero of the device's clock. Clients can write from then on, even if the thread is late.
+    start: std::time::Instant,
 }
 
 impl Shared {
     pub(super) fn new(connection: Connection, alarm: Alarm, hold_at: usize) -> Self {
         let (given, carried, order, counts, has_ended) = Default::default();
         let mail = Mutex::new(Mail { given, carried, order, counts, connection, has_ended });
-        Self { mail, changed: Condvar::new(), alarm, hold_at }
+        Self { mail, changed: Condvar::new(), alarm, hold_at, start: std::time::Instant::now() }
     }
 
     pub(super) fn mail(&self) -> MutexGuard<'_, Mail> {
@@ -84,8 +86,7 @@ impl Shared {
     /// Serves `station` until the emulator is dropped.
     pub(super) fn run(&self, mut station: Box<dyn Station>, mut can: CanSide) {
         let _wakes_callers_after_a_panic = Ending(self);
-        let start = std::time::Instant::now();
-        let mut due = None;
+        let (start, mut due) = (self.start, Some(Instant::ZERO));
         loop {
             // Frames are taken before clients are accepted, so that none misses a frame that was
             // given after it connected.
