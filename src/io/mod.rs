@@ -25,7 +25,7 @@ mod inbox;
 #[cfg(feature = "embedded-io")]
 mod outbox;
 #[cfg(feature = "std")]
-mod std_port;
+pub(crate) mod std_port;
 #[cfg(feature = "tokio-util")]
 mod tokio;
 

@@ -45,9 +45,21 @@ impl<P: io::Read + io::Write> ConfigDriver<StdPort<P>> {
     }
 }
 
+/// Whether a port has only had nothing to give, or no room.
+pub(crate) fn is_idle(cause: &io::Error) -> bool {
+    /// Rust takes it for a timeout, but every later call may be aborted too.
+    const ERROR_OPERATION_ABORTED: i32 = 995;
+    matches!(cause.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut)
+        && !(cfg!(windows) && cause.raw_os_error() == Some(ERROR_OPERATION_ABORTED))
+}
+
 /// A socket's timeout is `WouldBlock` on Unix and `TimedOut` on Windows.
 fn uniform(error: io::Error) -> io::Error {
-    if error.kind() == io::ErrorKind::WouldBlock { io::ErrorKind::TimedOut.into() } else { error }
+    match error.kind() {
+        io::ErrorKind::WouldBlock => io::ErrorKind::TimedOut.into(),
+        io::ErrorKind::TimedOut if !is_idle(&error) => io::Error::other(error),
+        _ => error,
+    }
 }
 
 impl<P> embedded_io::ErrorType for StdPort<P> {
@@ -69,7 +81,13 @@ impl<P: io::Write> embedded_io::Write for StdPort<P> {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.0.flush().map_err(uniform)
+        loop {
+            match self.0.flush() {
+                // The line has been written, so a caller who tried again would send it twice.
+                Err(cause) if cause.kind() == io::ErrorKind::Interrupted => {}
+                flushed => return flushed.map_err(uniform),
+            }
+        }
     }
 }
 

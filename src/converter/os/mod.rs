@@ -17,6 +17,7 @@ pub(crate) use native::socket;
 
 use super::connection::Address;
 use super::{Error, ErrorKind};
+pub(super) use crate::io::std_port::is_idle;
 
 /// How late a wait for a lock or for I/O may end. `thread::sleep` has a finer timer on Windows.
 pub(super) const TICK: Duration = Duration::from_millis(if cfg!(windows) { 16 } else { 0 });
@@ -26,14 +27,6 @@ pub(super) const CLOSE_TIME: Duration = Duration::from_secs(2);
 
 /// Keeps a port that never blocks from spinning.
 pub(super) const RETRY_TIME: Duration = Duration::from_millis(1);
-
-/// Whether a port has only had nothing to give, or no room.
-pub(super) fn is_idle(cause: &io::Error) -> bool {
-    /// Rust takes it for a timeout, but every later call may be aborted too.
-    const ERROR_OPERATION_ABORTED: i32 = 995;
-    matches!(cause.kind(), io::ErrorKind::WouldBlock | io::ErrorKind::TimedOut)
-        && !(cfg!(windows) && cause.raw_os_error() == Some(ERROR_OPERATION_ABORTED))
-}
 
 /// Gives each address of a host an equal share of the time that is left when its turn comes.
 ///

@@ -84,7 +84,7 @@ impl<T> Fitful<T> {
         use io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
         let turn = self.1[call];
         self.1[call] += 1;
-        [Interrupted, TimedOut, WouldBlock].get(turn).map_or(Ok(()), |kind| Err((*kind).into()))
+        [TimedOut, WouldBlock, Interrupted].get(turn).map_or(Ok(()), |kind| Err((*kind).into()))
     }
 }
 
@@ -138,6 +138,15 @@ fn a_callers_port_may_be_interrupted_or_time_out_in_any_call() {
     bench.expect_on_bus(&[frame("123#")]);
 }
 
+#[test]
+fn a_driver_repeats_a_flush_that_is_interrupted() {
+    let mut bench = Bench::new(Link::SerialTcp);
+    let port = Fitful(TcpStream::connect(bench.address()).unwrap(), [2; 3]);
+    let codec = icpdas_can::ascii::Codec::new(icpdas_can::Model::I7530);
+    icpdas_can::io::Driver::from_std(port, codec).write_frame(&frame("123#")).unwrap();
+    bench.expect_on_bus(&[frame("123#")]);
+}
+
 #[tokio::test]
 async fn a_callers_async_port_may_be_interrupted_or_time_out_in_any_call() {
     let mut bench = Bench::new(Link::SerialTcp);
@@ -186,7 +195,7 @@ fn assert_own_machine() {
 #[ignore = "needs a machine of its own"]
 fn a_silent_address_leaves_time_for_the_next() {
     assert_own_machine();
-    let (_converter, port) = listener();
+    let (converter, port) = listener();
     let silent = SocketAddr::from((std::net::Ipv6Addr::LOCALHOST, port));
     // A listener whose queue is full drops a connection request without a word.
     let _full = std::net::TcpListener::bind(silent).unwrap();
@@ -195,8 +204,9 @@ fn a_silent_address_leaves_time_for_the_next() {
     std::fs::create_dir_all("/etc").unwrap();
     std::fs::write("/etc/hosts", "::1 twice\n127.0.0.1 twice\n").unwrap();
     std::fs::write("/etc/nsswitch.conf", "hosts: files\n").unwrap();
-    let first = std::net::ToSocketAddrs::to_socket_addrs(&("twice", port)).unwrap().next();
-    assert_eq!(first, Some(silent));
+    std::fs::write("/etc/host.conf", "multi on\n").unwrap();
+    let addresses = std::net::ToSocketAddrs::to_socket_addrs(&("twice", port)).unwrap();
+    assert_eq!(addresses.collect::<Vec<_>>(), [silent, converter.local_addr().unwrap()]);
     for open in FRONTS {
         open(&format!("I-7530@twice:{port},read-only=on,timeout=2s")).unwrap();
     }
