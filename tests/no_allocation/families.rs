@@ -38,3 +38,18 @@ fn i7565h_records_commands_and_replies() {
         assert_eq!(status.encode(), b"!GD:B8060103\r");
     });
 }
+
+#[test]
+fn device_models_and_filter_lists() {
+    without_allocation(|| {
+        let (now, mut out) = (icpdas_can::Instant::ZERO, [0; 100]);
+        let mut usb = icpdas_can::device::I7565HDevice::new(Variant::H1);
+        for (command, reply) in [(&b"10001_0000_0000_0000_01231000_\r"[..], 3), (b"3\r", 35)] {
+            usb.handle_bytes(now, &mut &*command);
+            assert_eq!(usb.poll_bytes(&mut out), reply);
+        }
+        let mut ethernet = icpdas_can::device::Ecan200FdDevice::<2, 2>::new_sized();
+        ethernet.handle_frame(now, CanPort::Can2, &frame().into());
+        assert_eq!(ethernet.poll_bytes(&mut out), 84);
+    });
+}

@@ -2,6 +2,7 @@
 
 mod driver;
 mod port;
+mod records;
 
 use std::boxed::Box;
 use std::fmt;
@@ -18,9 +19,8 @@ use super::shared::{calls_that_never_wait, given, lock};
 use super::{Change, Changed, Connection, Counts, Error, ErrorKind, Event, IntoConnection, Result};
 use crate::ascii::config::{Reply, Request};
 use crate::filter::IdRange;
-use crate::i7565h::{AnyCommand, AnyReply};
 use crate::modbus::StatusBlock;
-use crate::{AnyFrame, Bitrate, CanPort, Frame, Status};
+use crate::{Bitrate, CanPort, Frame, Status};
 
 /// An open converter, for a program that may block.
 ///
@@ -220,32 +220,6 @@ impl Converter {
         self.send_any(&(*frame).into())
     }
 
-    /// Does what [`send`](Self::send) does, for a classic or a CAN FD frame.
-    ///
-    /// ```
-    /// # use std::time::Duration;
-    /// # use icpdas_can::{AnyFrame, CanPort, Model, converter::Converter, emulator::Emulator};
-    /// let emulator = Emulator::start(Model::Ecan200Fd)?;
-    /// let can = Converter::open(emulator.connection())?.can_port(CanPort::Can2)?;
-    /// let frame: AnyFrame = "123##1AABB".parse()?;
-    ///
-    /// can.send_any(&frame)?;
-    /// assert_eq!(emulator.recv_any_timeout(Duration::from_secs(10))?, Some((CanPort::Can2, frame)));
-    /// emulator.send_on(CanPort::Can2, &frame)?;
-    /// assert_eq!(can.recv_any()?, frame);
-    /// assert_eq!(can.recv_any_timeout(Duration::ZERO)?, None);
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// Fails as `send` does, and for an FD frame if the model has no CAN FD.
-    pub fn send_any(&self, frame: &AnyFrame) -> Result<()> {
-        let link = &self.0.shared;
-        let Some(mut reserved) = link.send(self.0.inbox.port, frame)? else { return Ok(()) };
-        link.wait(&link.callers, |engine, now| reserved.poll(engine, now))
-    }
-
     /// Waits until every frame that was sent before is written and, on a serial model, a later
     /// status has come. That does not prove that a frame has reached the bus. On an ECAN-200-FD, and
     /// on an I-7565-H1 or H2 without modem lines, it proves only that the operating system has them.
@@ -298,29 +272,6 @@ impl Converter {
     pub fn recv_timeout(&self, time: Duration) -> Result<Option<Frame>> {
         let Handle { shared, inbox } = &*self.0;
         shared.wait_for(&shared.receivers, time, |engine, _| engine.poll_frame(*inbox)).transpose()
-    }
-
-    /// Does what [`recv`](Self::recv) does, and gives CAN FD frames too.
-    ///
-    /// # Errors
-    ///
-    /// Fails if the link is lost or closed, once the queued frames have been received.
-    pub fn recv_any(&self) -> Result<AnyFrame> {
-        self.0
-            .shared
-            .wait(&self.0.shared.receivers, |engine, _| engine.poll_any_frame(self.0.inbox))
-    }
-
-    /// Does what [`recv_timeout`](Self::recv_timeout) does, and gives CAN FD frames too.
-    ///
-    /// # Errors
-    ///
-    /// Fails if the link is lost or closed, once the queued frames have been received.
-    pub fn recv_any_timeout(&self, time: Duration) -> Result<Option<AnyFrame>> {
-        let Handle { shared, inbox } = &*self.0;
-        shared
-            .wait_for(&shared.receivers, time, |engine, _| engine.poll_any_frame(*inbox))
-            .transpose()
     }
 
     /// Waits for the next event: a frame with its time, a loss, a fault, or a change of the link.
@@ -450,31 +401,6 @@ impl Converter {
     /// configuration port is out of reach.
     pub fn read_setting(&self, request: &Request) -> Result<Reply> {
         given(self.run(Task::Read(*request))?.reply)
-    }
-
-    /// Gives an I-7565-H1 or H2 a command that reads something or sets a filter, and returns its reply.
-    /// A filter lasts until the converter is reset.
-    ///
-    /// ```
-    /// # use icpdas_can::{CanPort, Model, converter::Converter, emulator::Emulator};
-    /// use icpdas_can::i7565h::{AnyCommand, Command, FilterList};
-    ///
-    /// let emulator = Emulator::start(Model::I7565H1)?;
-    /// let can = Converter::open(emulator.connection())?;
-    /// let (port, filter) = (CanPort::Can1, FilterList::new(&["100-1FF".parse()?])?);
-    /// can.exchange(&AnyCommand::SetFilter { port, filter })?;
-    /// let reply = can.exchange(&Command::ReadFilter(port).into())?;
-    /// assert_eq!(reply.to_string(), "filter: 100-1FF");
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// Fails for any other model or command, if the converter refuses it, or if the link fails.
-    pub fn exchange(&self, command: &AnyCommand) -> Result<AnyReply> {
-        let shared = &self.0.shared;
-        let job = shared.submit_exchange(command)?;
-        given(shared.wait(&shared.callers, |engine, _| engine.poll_outcome(job.id))?.exchanged)
     }
 
     /// Flushes, ends the link for every handle, wakes the calls that wait, and frees the port.

@@ -216,6 +216,16 @@ impl Context {
 
 /// Sending.
 impl Context {
+    /// Gives each CAN port's pacer the limits that hold now.
+    pub(super) fn follow_rates(&mut self) {
+        for &port in self.connection.can_ports() {
+            let bitrate = self.bitrate_on(port);
+            port.of_mut(&mut [&mut self.can1, &mut self.can2])
+                .pacer
+                .follow(&self.connection, bitrate);
+        }
+    }
+
     /// The rate of a bus, if the status shows it or this link has set it.
     pub(super) fn bitrate_on(&self, port: CanPort) -> Option<Bitrate> {
         if let Protocol::I7565H(_) = self.connection.protocol() {

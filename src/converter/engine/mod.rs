@@ -24,6 +24,7 @@ mod link;
 mod modbus;
 mod outflow;
 mod pacer;
+mod phases;
 mod plan;
 mod reports;
 mod sending;
@@ -40,8 +41,6 @@ use std::collections::HashSet;
 use std::time::{Duration, SystemTime};
 use std::{fmt, format, io, mem};
 
-use log::Level;
-
 pub(super) use inbox::INBOX_EVENTS;
 pub(super) use job::{Job, Outcome, Task};
 pub(super) use jobs::JobId;
@@ -50,17 +49,15 @@ pub(super) use reports::InboxId;
 pub(super) use wires::{Dial, Order, Ticket};
 
 use super::connection::{Address, Protocol};
-use super::{Change, Connection, Error, ErrorKind, Event, Result};
+use super::{Connection, Error, ErrorKind, Result};
 use crate::{CanPort, Instant};
-use jobs::{Caller, Jobs, Turn};
-use link::{Answer, Context, Link};
-use pacer::Pacer;
+use jobs::{Caller, Jobs};
+use link::{Context, Link};
 use telnet::TelnetCheck;
 use timers::{Timer, Timers};
 use trace::{Direction, trace};
 
 const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
-const LONGEST_PAUSE: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Phase {
@@ -322,11 +319,7 @@ impl Engine {
     fn advance(&mut self, mut result: Result<()>) {
         self.has_advanced = true;
         while !matches!(self.phase, Phase::Pausing { .. } | Phase::Over) {
-            for &port in self.cx.connection.can_ports() {
-                let (bitrate, Context { can1, can2, connection, .. }) =
-                    (self.cx.bitrate_on(port), &mut self.cx);
-                port.of_mut(&mut [can1, can2]).pacer.follow(connection, bitrate);
-            }
+            self.cx.follow_rates();
             let advanced = result.and_then(|()| self.link.advance(&mut self.cx));
             self.cx.trace_writes();
             match advanced.and_then(|()| self.turn()) {
@@ -335,140 +328,6 @@ impl Engine {
                 Err(cause) => return self.lose(cause),
             }
         }
-    }
-
-    /// Moves the phase or a job on by one step, and returns whether there was one.
-    fn turn(&mut self) -> Result<bool> {
-        match self.phase {
-            Phase::Connecting if !self.link.is_ready(&self.cx) => return Ok(false),
-            Phase::Connecting => {
-                if self.cx.reboot_ends_by.take().is_some() {
-                    (self.phase, self.cx.answer) = (Phase::Up, Some(Ok(Answer::Done)));
-                } else if let Some(rate) = self.cx.connection.bitrate_to_save() {
-                    let task = Task::Change(Change::SaveBitrate(rate.into()));
-                    self.phase = Phase::Settling(self.jobs.submit(
-                        &mut self.cx,
-                        CanPort::Can1,
-                        task,
-                        Caller::Waiting,
-                    )?);
-                } else {
-                    self.come_up();
-                }
-                return Ok(true);
-            }
-            Phase::Settling(id) => {
-                if let Some(outcome) = self.jobs.take_outcome(id) {
-                    // A bit rate that was refused would be written to the EEPROM again and again.
-                    self.is_closing |=
-                        outcome.as_ref().is_err_and(|cause| cause.kind() == ErrorKind::Refused);
-                    outcome?;
-                    self.come_up();
-                    return Ok(true);
-                }
-            }
-            _ => {
-                if let Some((_, port)) = self.next_restart().filter(|(at, _)| *at <= self.cx.now) {
-                    self.cx.can_mut(port).bus_off_since = Some(self.cx.now);
-                    self.cx.reports.note(Level::Info, "restarting the converter after bus-off");
-                    self.jobs.submit(
-                        &mut self.cx,
-                        port,
-                        Task::Change(Change::EndBusOff),
-                        Caller::Link,
-                    )?;
-                }
-            }
-        }
-        let patience = self.patience();
-        match self.jobs.advance(&mut self.cx, patience) {
-            Some(Turn::Start(request)) => self.link.start(&self.cx, request),
-            Some(Turn::Ended(Task::Close)) => self.abort(self.cx.now),
-            Some(Turn::Ended(_)) => {}
-            None => {
-                return Ok(self
-                    .cx
-                    .connection
-                    .can_ports()
-                    .iter()
-                    .any(|&port| self.release_sends(port)));
-            }
-        }
-        Ok(true)
-    }
-
-    fn come_up(&mut self) {
-        trace!(self.cx, "the link is up");
-        (self.phase, self.pause, self.cx.is_serving) = (Phase::Up, SHORTEST_PAUSE, true);
-        // A read-only link is up before any byte has come.
-        self.telnet.take_if(|_| !self.cx.connection.read_only());
-        self.told_causes.clear();
-        match (self.trouble.take(), mem::replace(&mut self.has_opened, true)) {
-            (Some(_), true) => self.cx.report(Event::Up),
-            (Some(_), false) => self.cx.reports.note(Level::Info, "the link is up"),
-            (None, _) => {}
-        }
-        self.cx.reports.release_frames(self.cx.now);
-    }
-
-    fn lose(&mut self, cause: Error) {
-        trace!(self.cx, "closing the ports: {cause}");
-        self.cx.reports.release_frames(self.cx.now);
-        if self.cx.reboot_ends_by.is_some_and(|end| self.cx.now < end) {
-            self.cx.wires.close_all(true);
-            self.phase = Phase::Pausing { until: self.cx.now + 2 * SHORTEST_PAUSE };
-            return;
-        }
-        if let Phase::Settling(id) = self.phase {
-            self.jobs.abandon(id);
-        }
-        self.tear_down(&cause, true);
-        let connection = &self.cx.connection;
-        let tries_again = if self.has_opened { connection.reconnect() } else { connection.wait() };
-        let is_hopeless = matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported);
-        let event = Event::Down(cause.clone());
-        if !tries_again || is_hopeless || self.is_closing || self.cx.is_borrowed {
-            if self.is_up() {
-                self.cx.reports.end(&event);
-            }
-            return self.end(cause);
-        }
-        let is_new = self.told_causes.insert(cause.kind());
-        if self.is_up() {
-            self.cx.report(event);
-        } else if is_new {
-            let state = if self.has_opened {
-                "the link is still down"
-            } else {
-                "waiting for the converter"
-            };
-            self.cx.reports.note(Level::Warn, format!("{state}: {cause}"));
-        }
-        (self.phase, self.trouble) =
-            (Phase::Pausing { until: self.cx.now + self.pause }, Some(cause));
-        self.pause = LONGEST_PAUSE.min(2 * self.pause);
-    }
-
-    fn tear_down(&mut self, cause: &Error, discard: bool) {
-        if !matches!(self.phase, Phase::Pausing { .. }) {
-            self.link.disconnect(&mut self.cx, cause);
-        }
-        self.cx.wires.close_all(discard);
-        (self.cx.is_serving, self.cx.reboot_ends_by) = (false, None);
-        self.jobs.fail_all(&mut self.cx, cause);
-        for port in CanPort::BOTH {
-            let (now, can) = (self.cx.now, self.cx.can_mut(port));
-            can.pacer = Pacer::default();
-            if let Some(unsent) = can.ledger.abandon(now, cause) {
-                self.cx.reports.event_on(now, Some(port), unsent);
-            }
-        }
-        self.cx.reports.flush();
-    }
-
-    fn end(&mut self, cause: Error) {
-        (self.phase, self.trouble) = (Phase::Over, Some(cause));
-        self.cx.reports.flush();
     }
 }
 

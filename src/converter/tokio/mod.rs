@@ -1,6 +1,7 @@
 //! The tokio front.
 
 mod driver;
+mod records;
 
 use std::boxed::Box;
 use std::fmt;
@@ -17,9 +18,8 @@ use super::shared::{calls_that_never_wait, given};
 use super::{Change, Changed, Connection, Counts, ErrorKind, Event, IntoConnection, Result};
 use crate::ascii::config::{Reply, Request};
 use crate::filter::IdRange;
-use crate::i7565h::{AnyCommand, AnyReply};
 use crate::modbus::StatusBlock;
-use crate::{AnyFrame, Bitrate, CanPort, Frame, Status};
+use crate::{Bitrate, CanPort, Frame, Status};
 use driver::{Port, Shared};
 
 /// An open converter, for a program that runs on tokio.
@@ -214,35 +214,6 @@ impl TokioConverter {
         self.send_any(&(*frame).into()).await
     }
 
-    /// Does what [`send`](Self::send) does, for a classic or a CAN FD frame.
-    ///
-    /// ```
-    /// # use std::time::Duration;
-    /// # use icpdas_can::{AnyFrame, CanPort, Model, converter::TokioConverter, emulator::Emulator};
-    /// # #[tokio::main(flavor = "current_thread")]
-    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    /// let emulator = Emulator::start(Model::Ecan200Fd)?;
-    /// let can = TokioConverter::open(emulator.connection()).await?.can_port(CanPort::Can2)?;
-    /// let frame: AnyFrame = "123##1AABB".parse()?;
-    ///
-    /// can.send_any(&frame).await?;
-    /// assert_eq!(emulator.recv_any_timeout(Duration::from_secs(10))?, Some((CanPort::Can2, frame)));
-    /// emulator.send_on(CanPort::Can2, &frame)?;
-    /// assert_eq!(can.recv_any().await?, frame);
-    /// assert_eq!(can.recv_any_timeout(Duration::ZERO).await?, None);
-    /// # Ok(()) }
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// Fails as `send` does, and for an FD frame if the model has no CAN FD.
-    pub async fn send_any(&self, frame: &AnyFrame) -> Result<()> {
-        let shared = &self.0.shared;
-        tokio::task::coop::consume_budget().await;
-        let Some(mut reserved) = shared.send(self.0.inbox.port, frame)? else { return Ok(()) };
-        shared.until(&shared.callers, |engine, now| reserved.poll(engine, now)).await
-    }
-
     /// Waits until every frame that was sent before is written and, on a serial model, a later
     /// status has come. That does not prove that a frame has reached the bus.
     ///
@@ -296,25 +267,6 @@ impl TokioConverter {
     /// Fails if the link is lost or closed, once the queued frames have been received.
     pub async fn recv_timeout(&self, time: Duration) -> Result<Option<Frame>> {
         self.take(time, Engine::poll_frame).await
-    }
-
-    /// Does what [`recv`](Self::recv) does, and gives CAN FD frames too.
-    ///
-    /// # Errors
-    ///
-    /// Fails if the link is lost or closed, once the queued frames have been received.
-    pub async fn recv_any(&self) -> Result<AnyFrame> {
-        let Handle { shared, inbox } = &*self.0;
-        shared.until(&shared.receivers, |engine, _| engine.poll_any_frame(*inbox)).await
-    }
-
-    /// Does what [`recv_timeout`](Self::recv_timeout) does, and gives CAN FD frames too.
-    ///
-    /// # Errors
-    ///
-    /// Fails if the link is lost or closed, once the queued frames have been received.
-    pub async fn recv_any_timeout(&self, time: Duration) -> Result<Option<AnyFrame>> {
-        self.take(time, Engine::poll_any_frame).await
     }
 
     /// Waits for the next event: a frame with its time, a loss, a fault, or a change of the link.
@@ -480,35 +432,6 @@ impl TokioConverter {
     /// configuration port is out of reach.
     pub async fn read_setting(&self, request: &Request) -> Result<Reply> {
         given(self.run(Task::Read(*request)).await?.reply)
-    }
-
-    /// Gives an I-7565-H1 or H2 a command that reads something or sets a filter, and returns its reply.
-    /// A filter lasts until the converter is reset.
-    ///
-    /// ```
-    /// # use icpdas_can::{CanPort, Model, converter::TokioConverter, emulator::Emulator};
-    /// # #[tokio::main(flavor = "current_thread")]
-    /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
-    /// use icpdas_can::i7565h::{AnyCommand, Command, FilterList};
-    ///
-    /// let emulator = Emulator::start(Model::I7565H1)?;
-    /// let can = TokioConverter::open(emulator.connection()).await?;
-    /// let (port, filter) = (CanPort::Can1, FilterList::new(&["100-1FF".parse()?])?);
-    /// can.exchange(&AnyCommand::SetFilter { port, filter }).await?;
-    /// let reply = can.exchange(&Command::ReadFilter(port).into()).await?;
-    /// assert_eq!(reply.to_string(), "filter: 100-1FF");
-    /// # Ok(()) }
-    /// ```
-    ///
-    /// # Errors
-    ///
-    /// Fails for any other model or command, if the converter refuses it, or if the link fails.
-    pub async fn exchange(&self, command: &AnyCommand) -> Result<AnyReply> {
-        let shared = &self.0.shared;
-        let job = shared.submit_exchange(command)?;
-        given(
-            shared.until(&shared.callers, |engine, _| engine.poll_outcome(job.id)).await?.exchanged,
-        )
     }
 
     /// Flushes, ends the link for every handle, wakes the calls that wait, and frees the port.

@@ -122,8 +122,9 @@ fn the_first_byte_of_each_frame_is_a_write_of_its_own() {
     let emulator = Emulator::start(Model::I7565H1).unwrap();
     let (socket, writes) = (TcpStream::connect(emulator.address()).unwrap(), Arc::default());
     socket.set_read_timeout(Some(Duration::from_millis(20))).unwrap();
-    let writer = Recorder(socket.try_clone().unwrap(), Arc::clone(&writes));
-    let can = Converter::open_on("I-7565-H1@usb,bitrate=125k,timeout=30s", socket, writer).unwrap();
+    let recorder = Recorder(socket.try_clone().unwrap(), Arc::clone(&writes));
+    let can =
+        Converter::open_on("I-7565-H1@usb,bitrate=125k,timeout=30s", socket, recorder).unwrap();
     (0..2).for_each(|_| can.try_send(&frame("123#112233")).unwrap());
     can.flush().unwrap();
     let record = hex("23010000 00000030 00000000 1122330000000000");

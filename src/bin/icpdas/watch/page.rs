@@ -52,7 +52,7 @@ fn header(watch: &Watch, usage: Usage) -> Vec<String> {
     let name = |port| {
         if ports.len() > 1 { format!("{} ", log::interface_of(port)) } else { String::new() }
     };
-    let states = ports.iter().map(|(port, can)| name(*port) + &state(can));
+    let states = ports.iter().map(|(port, can)| name(*port).replace(' ', ": ") + &state(can));
     let state =
         if can.is_up() { states.collect::<Vec<_>>().join("; ") } else { "the link is down".into() };
     let mut lines = vec![
@@ -86,7 +86,7 @@ fn header(watch: &Watch, usage: Usage) -> Vec<String> {
 }
 
 fn state(can: &Converter) -> String {
-    can.last_status().map_or("bus state not known".into(), |status| {
+    can.last_status().map_or("the bus state is not known".into(), |status| {
         let (tx, rx) = (status.tx_errors(), status.rx_errors());
         format!("{}, {tx} TX and {rx} RX errors", status.error_state())
     })

@@ -262,8 +262,10 @@ impl I7565HLink {
             (AnyCommand::Short(Command::Open(settings)), _) => {
                 cx.connection.follow_open(settings);
                 self.stage = Stage::Serving;
-                let is_stale = |port| cx.can(port).status.is_some();
-                // An earlier status may show a bus-off that opening has ended.
+                // An earlier status may show another rate, or a bus-off that opening has ended.
+                let is_asked = exchange.ask.purpose == Purpose::Call;
+                let is_stale =
+                    |port| cx.can(port).status.is_some_and(|it| is_asked || it.is_bus_off());
                 self.plan_statuses(cx, exchange.ask.purpose, |port| {
                     has_modem_lines(cx) || is_stale(port)
                 });

@@ -75,6 +75,8 @@ pub(super) struct Reader {
     bytes: Vec<u8>,
     /// The bytes before this have been used. A record's worth is kept, to judge a reply by.
     start: usize,
+    /// The part of a record that a long silence has cut off.
+    remnant: Vec<u8>,
     has_place: bool,
     likely_records: u8,
 }
@@ -103,13 +105,34 @@ impl Reader {
 
     /// Call it until it gives nothing, after each `push` and when a silence has grown.
     pub(super) fn next(&mut self, due: Due<'_>, silence: Silence) -> Option<Item> {
+        if !self.remnant.is_empty() && !self.rest().is_empty() {
+            if self.rest().len() < Record::LEN && silence == Silence::None {
+                return None;
+            }
+            self.join_remnant(due, silence > Silence::None);
+        }
         let item = if self.has_place { self.read(due, silence) } else { self.search(due, silence) };
-        if item.is_some() || silence < Silence::Long {
+        if item.is_some() || silence < Silence::Long || self.is_idle() {
             return item;
         }
         let cut = Some(self.rest().len()).filter(|&len| self.has_place && len > 0);
+        let remnant = if cut < Some(Record::LEN) && self.has_place {
+            self.rest().to_vec()
+        } else {
+            Vec::new()
+        };
         self.restart();
+        self.remnant = remnant;
         cut.map(|len| Item::Damage(format!("a record broke off after {len} bytes, or those before it were read from the wrong place")))
+    }
+
+    /// A busy computer or a network can pause inside a record, which then goes on after all.
+    fn join_remnant(&mut self, due: Due<'_>, is_end: bool) {
+        let joined = [&std::mem::take(&mut self.remnant), self.rest()].concat();
+        let is_fresh = fits(self.rest(), Some(due), is_end);
+        if !is_fresh && joined.len() >= Record::LEN && fits(&joined, Some(due), is_end) {
+            (self.bytes, self.start) = (joined, 0);
+        }
     }
 
     fn rest(&self) -> &[u8] {

@@ -4,12 +4,14 @@ use std::prelude::rust_2024::*;
 use std::time::Duration;
 use std::{format, vec};
 
-use super::line::{Line, Records, Side, Trouble, Wiring, for_seeds, missing, ms, numbered};
+use super::line::{
+    End, Line, Random, Records, Side, Trouble, Wiring, for_seeds, missing, ms, numbered,
+};
 use super::{Host, Outcome, Task, kind, open, wait};
 use crate::CanPort::{self, Can1, Can2};
 use crate::converter::{Change, ErrorKind, Event, Result};
 use crate::device::RecordEvent;
-use crate::i7565h::{AnyCommand, AnyReply, Command, FilterList, Variant};
+use crate::i7565h::{AnyCommand, AnyReply, Command, FilterList, Record, Variant};
 use crate::{Bitrate, ErrorState, Frame, Instant};
 
 type Rig = Line<Host, Records>;
@@ -220,6 +222,49 @@ fn a_lost_place_is_reported_and_found_again() {
         assert!(line.host.counts().bad_lines > 0 && line.host.counts().outages == 0);
         let opens = written(&line).matches("9125000").count();
         assert_eq!(opens, if is_busy && kind == Kind::NoRts { 2 } else { 1 });
+    });
+}
+
+#[test]
+fn a_long_pause_inside_a_record_costs_no_frame() {
+    for cut in 1..Record::LEN {
+        let mut line = opened(Kind::NoRts, Bitrate::K500, "");
+        let frames = [1, 2, 3].map(numbered);
+        let record =
+            |frame| Record::new(Can1, frame).with_ticks(0x1234_5678).unwrap().encode().to_vec();
+        let bytes = frames.map(record).concat();
+        for mut piece in [&bytes[..cut], &bytes[cut..]] {
+            let now = line.now();
+            line.host.handle_bytes(now, &mut piece);
+            line.run_for(ms(300));
+        }
+        assert_eq!(
+            (received(&line, Can1), line.host.counts().bad_lines),
+            (frames.into(), 1),
+            "{cut}"
+        );
+    }
+}
+
+/// Nothing has a checksum, so noise can change or invent a frame. It must not outlast itself.
+#[test]
+fn a_link_recovers_from_any_noise() {
+    for_seeds(0..12, |seed| {
+        let mut line = opened(ALL[seed as usize % 4], Bitrate::K125, "reconnect=on,timeout=1s");
+        line.random = Random::new(seed);
+        start_traffic(&mut line, ms(20));
+        line.trouble =
+            Trouble { lost_bytes: 300, flipped_bytes: 300, noise: Some(ms(200)), ..line.trouble };
+        line.run_for(ms(2000));
+        line.trouble = line.trouble.calmed();
+        line.run_for(ms(3000));
+        let before = received(&line, Can1).len();
+        assert!(line.host.counts().bad_lines > 0 && send(&mut line, Can2, numbered(7)));
+        line.run_for(ms(500));
+        stop_traffic(&mut line);
+        let frames = &received(&line, Can1)[before..];
+        assert!(frames.len() > 20 && line.device.bus(Can1).accepted.ends_with(frames));
+        assert_eq!(line.device.bus(Can2).sent.last(), Some(&numbered(7)));
     });
 }
 
