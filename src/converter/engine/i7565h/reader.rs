@@ -18,11 +18,11 @@ use crate::i7565h::{AnyCommand, AnyReply, Command, Record, Reply};
 const UNLIKELY_TICKS: u64 = 1 << 40;
 /// After so many likely records in a row, an unlikely one shows that the place is lost.
 const STEADY: u8 = 3;
-/// Text of this length reaches through the high bytes of a record's time.
+/// Text of this length is no record, since it would make the high bytes of a record's time too large.
 const LONG_TEXT: usize = 8;
-/// A filter list, and the text around it.
+/// The longest reply is a filter list, with the text around it.
 const LONGEST_TEXT: usize = 2100;
-/// So many bytes behind a short reply are waited for, unless a silence comes first.
+/// Where bytes can be read in two ways, so many more are waited for, unless a silence comes first.
 const EVIDENCE: usize = 4 * Record::LEN;
 
 /// The replies that are due.
@@ -39,7 +39,7 @@ pub(super) struct Due<'a> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Silence {
     None,
-    /// Long enough to take bytes that make sense as all that there is.
+    /// Long enough that a complete record or reply is taken to have nothing behind it.
     Short,
     /// Longer than any pause inside a record.
     Long,
@@ -105,11 +105,13 @@ impl Reader {
 
     /// Call it until it gives nothing, after each `push` and when a silence has grown.
     pub(super) fn next(&mut self, due: Due<'_>, silence: Silence) -> Option<Item> {
-        if !self.remnant.is_empty() && !self.rest().is_empty() {
-            if self.rest().len() < Record::LEN && silence == Silence::None {
-                return None;
-            }
-            self.join_remnant(due, silence > Silence::None);
+        if !self.remnant.is_empty()
+            && !self.rest().is_empty()
+            && !self.join_remnant(due, silence)?
+        {
+            return Some(
+                self.lose_place("bytes have come that may or may not end the broken record"),
+            );
         }
         let item = if self.has_place { self.read(due, silence) } else { self.search(due, silence) };
         if item.is_some() || silence < Silence::Long || self.is_idle() {
@@ -126,13 +128,21 @@ impl Reader {
         cut.map(|len| Item::Damage(format!("a record broke off after {len} bytes, or those before it were read from the wrong place")))
     }
 
-    /// A busy computer or a network can pause inside a record, which then goes on after all.
-    fn join_remnant(&mut self, due: Due<'_>, is_end: bool) {
-        let joined = [&std::mem::take(&mut self.remnant), self.rest()].concat();
+    /// A busy computer or a network can pause inside a record, which then goes on after all. Returns
+    /// whether the new bytes show if that is so, or `None` while more of them may show it.
+    fn join_remnant(&mut self, due: Due<'_>, silence: Silence) -> Option<bool> {
+        let (is_end, joined) = (silence > Silence::None, [&self.remnant, self.rest()].concat());
         let is_fresh = fits(self.rest(), Some(due), is_end);
-        if !is_fresh && joined.len() >= Record::LEN && fits(&joined, Some(due), is_end) {
+        let goes_on = joined.len() >= Record::LEN && fits(&joined, Some(due), is_end);
+        let is_clear = is_end || self.rest().len() >= Record::LEN && !(is_fresh && goes_on);
+        if !is_clear && self.rest().len() < EVIDENCE {
+            return None;
+        }
+        self.remnant.clear();
+        if goes_on && !is_fresh {
             (self.bytes, self.start) = (joined, 0);
         }
+        Some(is_clear)
     }
 
     fn rest(&self) -> &[u8] {
@@ -158,7 +168,8 @@ impl Reader {
         }
     }
 
-    /// Drops bytes up to a reply that has likely records on both sides, or that RTS has left the last.
+    /// Finds the place again: drops bytes up to a reply that has likely records on both sides, or that is
+    /// the last thing to come while RTS holds the records back.
     fn search(&mut self, due: Due<'_>, silence: Silence) -> Option<Item> {
         while !self.rest().is_empty() {
             match due.text(self.rest()) {
