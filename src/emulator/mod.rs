@@ -17,6 +17,9 @@
 //! The emulator runs one of the [device models](crate::device) in a thread of its own, and the
 //! program plays the other nodes on its bus. Bytes and frames take no time, unless the [`Builder`]
 //! paces them. The `log` crate is told of reboots, saved settings, bad input and lost frames.
+//!
+//! Its calls block. So in an async test that has one thread, `flush` the `TokioConverter` before you
+//! wait for its frames here.
 
 mod builder;
 mod bus;
@@ -66,7 +69,7 @@ pub struct Emulator {
 }
 
 impl Emulator {
-    /// Starts a [`Model`](crate::Model) with its factory settings, or a device with the given
+    /// Starts a [`Model`] with its factory settings, or a device with the given
     /// settings, on free ports of 127.0.0.1.
     ///
     /// # Errors

@@ -18,9 +18,9 @@ use crate::process::interrupt::{GLANCE, Interrupt};
 /// Prints the frames on the bus as a candump log.
 ///
 /// If the converter adds timestamps, the time is its own, carried on across overflows and reboots.
-/// A tick of unknown length counts as a microsecond. Otherwise it is this computer's clock. Bad lines and faults are
-/// reported on stderr. --accept is exact, and leaves the converter's own filter as it is. Two CAN
-/// ports are can0 and can1, unless the key can-port names one.
+/// A tick of unknown length counts as a microsecond. Without timestamps, the time is this computer's.
+/// Bad lines and faults are reported on stderr. --accept is exact, and leaves the converter's own
+/// filter as it is. Two CAN ports are can0 and can1, unless the key can-port names one.
 #[derive(clap::Args)]
 pub struct Args {
     /// Exit after this many frames

@@ -13,7 +13,7 @@ use crate::support::queue::Queue;
 #[derive(Clone)]
 pub(super) enum Role {
     Config(RequestDecoder),
-    Lines(Decoder<Command>, Link),
+    Lines(Decoder<Command>, Carrier),
     /// An ordinary client of the data port while a pair link is on.
     Ignored,
 }
@@ -23,7 +23,7 @@ impl fmt::Debug for Role {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Config(decoder) => decoder.fmt(f),
-            Self::Lines(_, link) => link.fmt(f),
+            Self::Lines(_, carrier) => carrier.fmt(f),
             Self::Ignored => f.write_str("Ignored"),
         }
     }
@@ -31,7 +31,7 @@ impl fmt::Debug for Role {
 
 /// What carries a connection's frame lines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Link {
+pub(super) enum Carrier {
     Client,
     PairServer,
     PairClient,
@@ -58,20 +58,20 @@ impl Client {
     }
 
     /// `None` if it hears no frames.
-    pub(super) const fn link(&self) -> Option<Link> {
+    pub(super) const fn carrier(&self) -> Option<Carrier> {
         match self.role {
-            Role::Lines(_, link) => Some(link),
+            Role::Lines(_, carrier) => Some(carrier),
             Role::Config(_) | Role::Ignored => None,
         }
     }
 
     pub(super) const fn is_pair_link(&self) -> bool {
-        !matches!(self.link(), None | Some(Link::Client))
+        !matches!(self.carrier(), None | Some(Carrier::Client))
     }
 
     /// Whether the other end has connected to the module, and not the reverse.
     pub(super) const fn is_inbound(&self) -> bool {
-        !matches!(self.link(), Some(Link::PairClient | Link::PairUdp))
+        !matches!(self.carrier(), Some(Carrier::PairClient | Carrier::PairUdp))
     }
 
     pub(super) fn has_partial(&self) -> bool {
@@ -104,7 +104,7 @@ impl Client {
                 return len;
             };
             let line = codec.encode_received(frame, *time);
-            if self.link() == Some(Link::PairUdp) && len > 0 && line.len() > room {
+            if self.carrier() == Some(Carrier::PairUdp) && len > 0 && line.len() > room {
                 return len;
             }
             self.backlog = self.backlog.saturating_sub(1);

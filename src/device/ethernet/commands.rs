@@ -1,6 +1,6 @@
 //! What lines and requests do.
 
-use super::client::{Client, Link, Role};
+use super::client::{Carrier, Client, Role};
 use super::event::Events;
 use super::{EthernetConnection, EthernetEvent, EthernetSettings, EthernetSettingsError};
 use crate::ascii::config::{self, Reply, Request};
@@ -140,7 +140,7 @@ impl<const TX: usize> Core<TX> {
         } else {
             EthernetEvent::BadLine { connection, error }
         });
-        if self.settings.can().error_replies() && client.link() == Some(Link::Client) {
+        if self.settings.can().error_replies() && client.carrier() == Some(Carrier::Client) {
             let reply = Message::Error(error.refusal());
             if let Ok(line) = self.settings.line_codec().encode_message(&reply) {
                 client.output.push(&line);

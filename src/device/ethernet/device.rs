@@ -1,6 +1,6 @@
 //! Connections, time and the bus.
 
-use super::client::{Client, Link, Role};
+use super::client::{Carrier, Client, Role};
 use super::commands::{Core, Effect};
 use super::fifo::Fifo;
 use super::{
@@ -177,7 +177,7 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
             };
             self.last_heard = self.last_heard.max(now);
             let effect = self.core.read(client, input);
-            if input.is_empty() && client.link() == Some(Link::PairUdp) {
+            if input.is_empty() && client.carrier() == Some(Carrier::PairUdp) {
                 // The next datagram may be another module's.
                 self.core.finish(client);
             }
@@ -210,7 +210,8 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
             return Reception::Filtered;
         }
         let mut reception = Reception::Offline;
-        for client in self.clients.iter_mut().flatten().filter(|client| client.link().is_some()) {
+        for client in self.clients.iter_mut().flatten().filter(|client| client.carrier().is_some())
+        {
             if client.backlog < RX {
                 client.backlog += 1;
                 reception = Reception::Accepted;
@@ -286,13 +287,13 @@ impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCK
             (EthernetPort::Config, _) => {
                 return Some(Role::Config(settings.config_codec().request_decoder()));
             }
-            (EthernetPort::Data, None) => Link::Client,
+            (EthernetPort::Data, None) => Carrier::Client,
             (EthernetPort::Data, Some(EthernetPairLink::TcpServer)) if lacks_peer => {
-                Link::PairServer
+                Carrier::PairServer
             }
             (EthernetPort::Data, Some(_)) => return Some(Role::Ignored),
-            (_, Some(EthernetPairLink::TcpClient(_))) if lacks_peer => Link::PairClient,
-            (_, Some(EthernetPairLink::Udp(_))) if lacks_peer => Link::PairUdp,
+            (_, Some(EthernetPairLink::TcpClient(_))) if lacks_peer => Carrier::PairClient,
+            (_, Some(EthernetPairLink::Udp(_))) if lacks_peer => Carrier::PairUdp,
             (EthernetPort::Pair, _) => return None,
         };
         Some(Role::Lines(

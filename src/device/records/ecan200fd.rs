@@ -4,7 +4,7 @@ use core::mem;
 
 use super::RecordEvent;
 use super::event::Errors;
-use super::port::{self, Outgoing, Port};
+use super::port::{self, Controller, Outgoing};
 use crate::device::Reception;
 use crate::ecan200fd::{Decoder, Encoder, ErrorEvent, Packet, ParseError, Record};
 use crate::{AnyFrame, CanPort, ErrorState, Instant};
@@ -35,7 +35,7 @@ use crate::{AnyFrame, CanPort, ErrorState, Instant};
 /// ```
 #[derive(Clone, Debug)]
 pub struct Ecan200FdDevice<const RX: usize = 512, const TX: usize = 32> {
-    ports: [Port<AnyFrame, RX, TX>; 2],
+    ports: [Controller<AnyFrame, RX, TX>; 2],
     /// Whether each port owes the host an error event.
     has_new_state: [bool; 2],
     decoder: Decoder,
@@ -65,7 +65,7 @@ impl<const RX: usize, const TX: usize> Ecan200FdDevice<RX, TX> {
     #[must_use]
     pub const fn new_sized() -> Self {
         Self {
-            ports: [Port::new(), Port::new()],
+            ports: [Controller::new(), Controller::new()],
             has_new_state: [false; 2],
             decoder: Decoder::new(),
             packet: Outgoing(None),
@@ -105,7 +105,7 @@ impl<const RX: usize, const TX: usize> Ecan200FdDevice<RX, TX> {
     /// has no room for, and so never holds up the other.
     pub fn handle_bytes(&mut self, now: Instant, input: &mut &[u8]) {
         self.now = now;
-        while !self.ports.iter().any(Port::is_waiting_for_bus) {
+        while !self.ports.iter().any(Controller::is_waiting_for_bus) {
             match self.decoder.feed(input).next() {
                 Some(Ok(record)) => {
                     let port = record.port().of_mut(&mut self.ports);
@@ -164,7 +164,7 @@ impl<const RX: usize, const TX: usize> Ecan200FdDevice<RX, TX> {
     fn next_error_event(&mut self) -> Option<Packet> {
         let mut ports = CanPort::BOTH.into_iter();
         let port = ports.find(|port| mem::take(port.of_mut(&mut self.has_new_state)))?;
-        let Port { state, counters, .. } = *port.of(&self.ports);
+        let Controller { state, counters, .. } = *port.of(&self.ports);
         Some(
             timed(Record::new_error(port, ErrorEvent::of_state(state, counters)), self.now)
                 .encode(),

@@ -5,7 +5,7 @@ use core::mem;
 use super::RecordEvent;
 use super::cyclic::{Cycle, Cycles};
 use super::event::Errors;
-use super::port::{self, Outgoing, Port};
+use super::port::{self, Controller, Outgoing};
 use crate::device::Reception;
 use crate::i7565h::{
     AnyCommand, AnyEncoded, AnyReply, Command, Decoder, Encoded, FilterList, ModuleInfo,
@@ -55,7 +55,7 @@ const TIMING: u32 = 0x001C_4005;
 pub struct I7565HDevice<const RX: usize = 256, const TX: usize = 32> {
     variant: Variant,
     open: Option<OpenSettings>,
-    ports: [Port<Frame, RX, TX>; 2],
+    ports: [Controller<Frame, RX, TX>; 2],
     filters: [FilterList; 2],
     cycles: Cycles,
     decoder: Decoder<AnyCommand>,
@@ -87,7 +87,7 @@ impl<const RX: usize, const TX: usize> I7565HDevice<RX, TX> {
         Self {
             variant,
             open: None,
-            ports: [Port::new(), Port::new()],
+            ports: [Controller::new(), Controller::new()],
             filters: [FilterList::ACCEPT_ALL; 2],
             cycles: Cycles::STOPPED,
             decoder: Decoder::new(),
@@ -188,7 +188,7 @@ impl<const RX: usize, const TX: usize> I7565HDevice<RX, TX> {
     /// Whether another frame from the host could be dropped, although its bus would soon have room.
     #[allow(dead_code, reason = "only the feature `converter` uses it")]
     pub(crate) fn is_waiting_for_bus(&self) -> bool {
-        self.ports.iter().any(Port::is_waiting_for_bus)
+        self.ports.iter().any(Controller::is_waiting_for_bus)
     }
 
     /// Takes a frame from the bus of `port`.
@@ -328,7 +328,7 @@ impl<const RX: usize, const TX: usize> I7565HDevice<RX, TX> {
     /// Assumed: this restarts both controllers, and keeps the filters and the received frames.
     fn restart(&mut self, open: Option<OpenSettings>) {
         self.open = open;
-        self.ports.iter_mut().for_each(Port::restart);
+        self.ports.iter_mut().for_each(Controller::restart);
         self.needs_configuring = [true, self.variant == Variant::H2];
     }
 

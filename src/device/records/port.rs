@@ -8,7 +8,7 @@ use crate::support::queue::Queue;
 use crate::{CanPort, ErrorState, Instant};
 
 #[derive(Clone, Debug)]
-pub(super) struct Port<F: Copy, const RX: usize, const TX: usize> {
+pub(super) struct Controller<F: Copy, const RX: usize, const TX: usize> {
     pub from_bus: Queue<(Instant, F), RX>,
     to_bus: Queue<F, TX>,
     pub state: ErrorState,
@@ -19,7 +19,7 @@ pub(super) struct Port<F: Copy, const RX: usize, const TX: usize> {
     dropped: u32,
 }
 
-impl<F: Copy, const RX: usize, const TX: usize> Port<F, RX, TX> {
+impl<F: Copy, const RX: usize, const TX: usize> Controller<F, RX, TX> {
     pub(super) const fn new() -> Self {
         const { assert!(RX > 0 && TX > 0, "no size may be zero") };
         Self {
@@ -73,14 +73,14 @@ impl<F: Copy, const RX: usize, const TX: usize> Port<F, RX, TX> {
 
 /// The port whose oldest received frame is the oldest of all.
 pub(super) fn first_to_receive<F: Copy, const RX: usize, const TX: usize>(
-    ports: &[Port<F, RX, TX>; 2],
+    ports: &[Controller<F, RX, TX>; 2],
 ) -> Option<CanPort> {
     let oldest = |port: CanPort| Some((port.of(ports).from_bus.iter().next()?.0, port));
     CanPort::BOTH.into_iter().filter_map(oldest).min().map(|(_, port)| port)
 }
 
 pub(super) fn poll_dropped<F: Copy, const RX: usize, const TX: usize>(
-    ports: &mut [Port<F, RX, TX>; 2],
+    ports: &mut [Controller<F, RX, TX>; 2],
 ) -> Option<RecordEvent> {
     CanPort::BOTH.into_iter().find_map(|port| {
         let count = mem::take(&mut port.of_mut(ports).dropped);

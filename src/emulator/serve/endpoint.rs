@@ -9,20 +9,20 @@ use crate::converter::{ErrorKind, Result};
 
 /// A port with one client at a time. A pty, like a cable, always seems to have one.
 pub struct Endpoint {
-    port: Port,
+    port: Access,
     client: Option<Stream>,
     /// Waits until all that the client before it sent has been taken.
     next: Option<TcpStream>,
 }
 
-enum Port {
+enum Access {
     Tcp(Listener),
     Pty(Pty),
 }
 
 impl Endpoint {
     pub fn listen(address: SocketAddr) -> Result<Self> {
-        Ok(Self { port: Port::Tcp(Listener::bind(address)?), client: None, next: None })
+        Ok(Self { port: Access::Tcp(Listener::bind(address)?), client: None, next: None })
     }
 
     /// Opens a raw pty whose speed is `baud` until a client sets another.
@@ -32,14 +32,14 @@ impl Endpoint {
             let kind = if is_lacking { ErrorKind::Unsupported } else { ErrorKind::Other };
             kind.because(format!("cannot open a pty: {cause}"))
         })?;
-        Ok(Self { port: Port::Pty(pty), client: Some(client), next: None })
+        Ok(Self { port: Access::Pty(pty), client: Some(client), next: None })
     }
 
     /// Its address, or the path of the pty.
     pub fn place(&self) -> String {
         match &self.port {
-            Port::Tcp(listener) => listener.address.to_string(),
-            Port::Pty(pty) => pty.path().into(),
+            Access::Tcp(listener) => listener.address.to_string(),
+            Access::Pty(pty) => pty.path().into(),
         }
     }
 
@@ -47,8 +47,8 @@ impl Endpoint {
     pub fn refresh(&mut self) -> bool {
         self.client.iter_mut().for_each(Stream::exchange);
         let listener = match &self.port {
-            Port::Tcp(listener) => listener,
-            Port::Pty(pty) => {
+            Access::Tcp(listener) => listener,
+            Access::Pty(pty) => {
                 pty.unlock();
                 return false;
             }
@@ -71,7 +71,7 @@ impl Endpoint {
     }
 
     pub fn watch<'a>(&'a self, watch: &mut Watch<'a>) {
-        if let (Port::Tcp(listener), None) = (&self.port, &self.next) {
+        if let (Access::Tcp(listener), None) = (&self.port, &self.next) {
             listener.watch(watch);
         }
         self.client.iter().for_each(|client| client.watch(watch));
@@ -79,7 +79,7 @@ impl Endpoint {
 
     /// Closes the client's connection. A pty has none.
     pub(crate) fn hang_up(&mut self) {
-        self.client.take_if(|_| matches!(self.port, Port::Tcp(_)));
+        self.client.take_if(|_| matches!(self.port, Access::Tcp(_)));
     }
 
     /// Whether the client is being replaced, so that what is sent now would reach nobody.
@@ -94,7 +94,7 @@ impl Endpoint {
 
     /// The speed that the client has set, which only a pty has.
     pub(crate) fn baud(&self) -> Option<u32> {
-        if let Port::Pty(pty) = &self.port { pty.baud() } else { None }
+        if let Access::Pty(pty) = &self.port { pty.baud() } else { None }
     }
 
     pub fn client(&mut self) -> Option<&mut Stream> {

@@ -26,7 +26,7 @@ enum Job {
 }
 
 #[derive(Clone, Debug)]
-enum Link {
+enum Activity {
     Idle { since: Instant },
     Job(Exchange),
     KeepAlive(Exchange),
@@ -96,9 +96,9 @@ pub struct ConfigSession {
     codec: Codec,
     waits: Waits,
     keep_alive: Option<u64>,
-    link: Link,
+    activity: Activity,
     job: Option<Job>,
-    /// What has ended no job: the latest keep-alive, and the failure of the connection.
+    /// The events that belong to no request: the latest keep-alive, and the failure of the connection.
     events: Events<ConfigEvent, 2>,
     /// Until when a request without a reply may yet be answered with `ERROR`.
     late_error_until: Instant,
@@ -113,7 +113,7 @@ impl ConfigSession {
             codec,
             waits: Waits { timeout: TIMEOUT_US, quiet: QUIET_TIME_US },
             keep_alive: Some(KEEP_ALIVE_US),
-            link: Link::Idle { since: now },
+            activity: Activity::Idle { since: now },
             job: None,
             events: Events::new(),
             late_error_until: Instant::ZERO,
@@ -174,7 +174,7 @@ impl ConfigSession {
     /// Returns whether the connection is of no more use, after a reboot or an error.
     #[must_use]
     pub const fn needs_reset(&self) -> bool {
-        matches!(self.link, Link::NeedsReset)
+        matches!(self.activity, Activity::NeedsReset)
     }
 
     /// Starts afresh on a new connection, opened at `now`. What was under way and events that
@@ -201,15 +201,15 @@ impl ConfigSession {
     /// Takes all of `input` from the module, and keeps the events for
     /// [`poll_event`](Self::poll_event).
     pub fn handle_bytes(&mut self, now: Instant, input: &mut &[u8]) {
-        let outcome = match &mut self.link {
-            Link::Job(exchange) | Link::KeepAlive(exchange) => {
+        let outcome = match &mut self.activity {
+            Activity::Job(exchange) | Activity::KeepAlive(exchange) => {
                 exchange.handle_bytes(now, input, self.waits)
             }
-            Link::Idle { .. } => {
+            Activity::Idle { .. } => {
                 let stray = self.codec.reply_decoder().feed(input).find_map(Result::err);
                 stray.map(|error| Err(ConfigError::BadReply(error)))
             }
-            Link::NeedsReset => None,
+            Activity::NeedsReset => None,
         };
         *input = &[];
         if let Some(outcome) = outcome {
@@ -220,22 +220,22 @@ impl ConfigSession {
     /// Returns when to call [`handle_timeout`](Self::handle_timeout). Ask after polling the bytes.
     #[must_use]
     pub fn deadline(&self) -> Option<Instant> {
-        match &self.link {
-            Link::Idle { since } => self.keep_alive.map(|interval| since.plus_micros(interval)),
-            Link::Job(exchange) | Link::KeepAlive(exchange) => Some(exchange.deadline()),
-            Link::NeedsReset => None,
+        match &self.activity {
+            Activity::Idle { since } => self.keep_alive.map(|interval| since.plus_micros(interval)),
+            Activity::Job(exchange) | Activity::KeepAlive(exchange) => Some(exchange.deadline()),
+            Activity::NeedsReset => None,
         }
     }
 
     /// Does what is due at `now`: ends a wait, or starts a keep-alive.
     pub fn handle_timeout(&mut self, now: Instant) {
-        if let Link::Job(exchange) | Link::KeepAlive(exchange) = &mut self.link {
+        if let Activity::Job(exchange) | Activity::KeepAlive(exchange) = &mut self.activity {
             if let Some(outcome) = exchange.handle_timeout(now, self.waits) {
                 self.conclude(now, outcome);
             }
         } else if self.deadline().is_some_and(|deadline| deadline <= now) {
             if let Ok(exchange) = Exchange::new(self.codec, &Request::ReadStatus, now, self.waits) {
-                self.link = Link::KeepAlive(exchange);
+                self.activity = Activity::KeepAlive(exchange);
             }
         }
     }
@@ -244,10 +244,13 @@ impl ConfigSession {
     ///
     /// A request has no terminator, so give it 64 bytes of room and send it in one write.
     pub fn poll_bytes(&mut self, out: &mut [u8]) -> usize {
-        let (Link::Job(exchange) | Link::KeepAlive(exchange)) = &mut self.link else { return 0 };
+        let (Activity::Job(exchange) | Activity::KeepAlive(exchange)) = &mut self.activity else {
+            return 0;
+        };
         let len = exchange.poll_bytes(out, self.waits);
         if exchange.is_sent() && exchange.request().reboots() {
-            (self.link, self.job) = (Link::NeedsReset, Some(Job::Ended(ConfigEvent::Rebooting)));
+            (self.activity, self.job) =
+                (Activity::NeedsReset, Some(Job::Ended(ConfigEvent::Rebooting)));
             self.pair = Pair::InForce;
         }
         len
@@ -274,7 +277,7 @@ impl ConfigSession {
             return Err(ConfigRequestError::Busy);
         }
         self.job = Some(job);
-        if matches!(self.link, Link::Idle { .. }) {
+        if matches!(self.activity, Activity::Idle { .. }) {
             self.begin_job(now);
         }
         Ok(())
@@ -291,7 +294,7 @@ impl ConfigSession {
     fn take(&mut self, now: Instant, step: Step) {
         let event = match step {
             Step::Send(request) => match Exchange::new(self.codec, &request, now, self.waits) {
-                Ok(exchange) => return self.link = Link::Job(exchange),
+                Ok(exchange) => return self.activity = Activity::Job(exchange),
                 Err(unsupported) => ConfigEvent::Failed(ConfigError::Unsupported(unsupported)),
             },
             Step::End(event) => event,
@@ -300,22 +303,22 @@ impl ConfigSession {
     }
 
     fn conclude(&mut self, now: Instant, outcome: Outcome) {
-        let is_keep_alive = matches!(self.link, Link::KeepAlive(_));
+        let is_keep_alive = matches!(self.activity, Activity::KeepAlive(_));
         let outcome = self.attribute(now, outcome);
         if self.is_saving_pair() && !matches!(outcome, Err(ConfigError::Refused { .. })) {
             self.pair = Pair::Pending;
         }
-        self.link = Link::Idle { since: now };
+        self.activity = Activity::Idle { since: now };
         match (outcome, &mut self.job) {
             (Err(error), job) if error.needs_reset() => {
-                self.link = Link::NeedsReset;
+                self.activity = Activity::NeedsReset;
                 match job {
                     Some(Job::Ended(_)) | None => self.events.push(ConfigEvent::Failed(error)),
                     Some(job) => *job = Job::Ended(ConfigEvent::Failed(error)),
                 }
             }
             (outcome, _) if is_keep_alive => {
-                // Even an `ERROR` shows that the module has heard from its host.
+                // A keep-alive that gets `ERROR` has still done its job, so only a status is reported.
                 if let Ok(Some(Reply::Status(status))) = outcome {
                     self.events = Events::new();
                     self.events.push(ConfigEvent::KeepAlive(status));
@@ -334,13 +337,15 @@ impl ConfigSession {
 
     /// Whether pair settings have gone out. The module may have saved them even if no `OK` comes.
     const fn is_saving_pair(&self) -> bool {
-        matches!(&self.link, Link::Job(exchange) if exchange.is_sent()
+        matches!(&self.activity, Activity::Job(exchange) if exchange.is_sent()
             && matches!(exchange.request(), Request::SavePair(_) | Request::SavePairAddress(_)))
     }
 
     /// Turns `ERROR` into the refusal of the request under way, if it can be of no other.
     fn attribute(&mut self, now: Instant, outcome: Outcome) -> Outcome {
-        let (Link::Job(exchange) | Link::KeepAlive(exchange)) = &self.link else { return outcome };
+        let (Activity::Job(exchange) | Activity::KeepAlive(exchange)) = &self.activity else {
+            return outcome;
+        };
         let request = *exchange.request();
         match outcome? {
             Some(Reply::Error) if now < self.late_error_until => {

@@ -16,7 +16,7 @@ pub(super) enum Verdict {
     Taken,
     /// Lines have gone on in the old format.
     Ignored,
-    /// A `?n` may have been about it, and no line has shown which format is in force.
+    /// A `?n` may have refused the command, and no line has shown which format is in force.
     Unknown,
 }
 
@@ -26,7 +26,7 @@ pub(super) struct Change {
     pub command: Command,
     pub old: Format,
     pub new: Format,
-    /// Whether the formats in force and saved are the same however it ends.
+    /// Whether the command leaves both the present format and the saved one as they are.
     pub is_harmless: bool,
     pub may_be_refused: bool,
     /// When a line came that only the new format can read.

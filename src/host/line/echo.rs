@@ -1,4 +1,5 @@
-//! Removing an adapter's echo from what is read.
+//! Removes an adapter's echo from what is read. The *awaited* bytes are those that the caller has taken
+//! for writing, and whose echo has not come.
 
 use core::mem;
 
@@ -38,7 +39,7 @@ pub(super) struct EchoFilter {
     trust: u8,
     /// An echo has come without its CR.
     clips_end: bool,
-    /// Something has passed that may have been the oldest line's echo, damaged.
+    /// Whether a damaged line has come that may have been the echo of the oldest awaited line.
     doubts_oldest: bool,
     held: Passed,
 }
@@ -49,7 +50,7 @@ impl EchoFilter {
         Self { mode, trust, clips_end: false, doubts_oldest: false, held: Passed::new() }
     }
 
-    /// Keeps only what is known about the adapter.
+    /// Forgets the lines under way, and keeps what has been learnt about the adapter.
     pub(super) const fn reset(&mut self) {
         self.doubts_oldest = false;
         self.held.clear();
@@ -63,7 +64,7 @@ impl EchoFilter {
     pub(super) fn unneeded(&self, polled: &[u8]) -> usize {
         match self.mode {
             _ if self.expects_echo() => 0,
-            // No other line has this letter.
+            // Only the echo of a status request is looked for, and no other line has an `S`.
             Echo::Auto => polled.iter().take_while(|&&byte| byte != b'S').count(),
             _ => polled.len(),
         }
@@ -145,7 +146,7 @@ impl EchoFilter {
             let mut echoed =
                 self.find(awaited, self.doubts_oldest || !is_valid, |line| *text == *line);
             if echoed == 0 && decoder.is_idle() {
-                // A valid line is the converter's, unless it is the tail of one that was sent.
+                // A line that parses comes from the converter, unless it is the end of a line that was sent.
                 echoed = self.find(awaited, self.doubts_oldest && !text.is_empty(), |line| {
                     is_clipped(&text, line) && (!is_valid || line.ends_with(&text))
                 });
@@ -193,7 +194,7 @@ impl EchoFilter {
         let short = lines(awaited).take_while(|(line, _)| line.len() <= SHORT).count();
         let skipped = if may_skip { awaited.len() } else { short };
         let candidates = if self.expects_echo() { skipped + 1 } else { 1 };
-        // The start of a line that is still being polled resembles too much.
+        // A line that is only partly written is not compared, since its start fits many other lines.
         let is_whole = |end: usize| awaited.get(..end).is_some_and(|bytes| bytes.ends_with(&[CR]));
         let mut candidates = lines(awaited).take(candidates);
         let found =

@@ -42,7 +42,7 @@ impl<const N: usize> LineSession<N> {
         }
     }
 
-    /// Reads on until a line needs more than to be passed on, or `on_frame` returns `false`.
+    /// Hands frames to `on_frame`, until that returns `false` or a line comes that is no plain frame.
     #[inline]
     fn read(
         &mut self,
@@ -92,7 +92,7 @@ impl<const N: usize> LineSession<N> {
                 return input;
             }
         }
-        // With no echo to come, the decoder can see to the rest of the line and to its timeout.
+        // If no echo is expected, the bytes that were held back can go to the decoder at once.
         if self.outbox.awaited().is_empty() {
             self.finish_echo();
         }
@@ -113,7 +113,7 @@ impl<const N: usize> LineSession<N> {
         }
     }
 
-    /// Reads at most one line. Around a change, both formats are on their way.
+    /// Reads at most one line. During a change of format, it may be in the old format or the new.
     fn decode(&mut self, input: &mut &[u8]) {
         let (now, before) = (self.now, input.len());
         let mut item = self.decoder.feed(input).next();
@@ -182,7 +182,7 @@ impl<const N: usize> LineSession<N> {
         let mut blamed = line.and_then(|line| codec.parse_command(line).ok());
         let mut ended = None;
         match &mut self.wait {
-            // Nothing is queued behind a change, so it is the latest line.
+            // No line is sent after a change of settings, so a refusal may be of that change.
             Some(Wait::Change(change)) if is_marked_sent => {
                 change.may_be_refused = true;
                 blamed = blamed.and(change.proven_at.is_none().then_some(change.command));

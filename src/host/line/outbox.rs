@@ -11,7 +11,8 @@ use crate::time::micros;
 /// The most that an operating system is assumed to hold between the session and the wire.
 const PORT_BUFFER_BYTES: usize = 4096;
 
-/// One line can be marked: the status request or the change of settings that the session waits on.
+/// The bytes for the converter. A byte is *polled* once the caller has taken it for writing. One line can
+/// be *marked*: the status request or the change of settings whose result the session waits for.
 #[derive(Clone, Debug)]
 pub(super) struct Outbox<const N: usize> {
     bytes: Cursor<N>,
@@ -65,7 +66,8 @@ impl<const N: usize> Outbox<N> {
         if len == 0 {
             return 0;
         }
-        // After a pause a new reckoning begins, unless that would leave the marked line too early.
+        // If the wire has gone idle, these bytes start now. But a marked line whose real time of
+        // writing is still to be told keeps the earlier start, so that it is moved with the rest.
         if self
             .reckoned_start
             .is_none_or(|start| self.sent_by < now && self.marked_sent_by <= start)
@@ -171,7 +173,8 @@ impl<const N: usize> Outbox<N> {
     pub(super) fn confirm_marked(&mut self, now: Instant) {
         self.may_refuse_latest &= self.lines_after_marked > 0;
         self.earlier_sent_by = self.earlier_sent_by.filter(|_| self.lines_after_marked > 1);
-        // A link that is faster than its baud rate, such as a pty, has run ahead of the reckoning.
+        // On a link that is faster than its baud rate, such as a pty, the reply comes before the time
+        // that was worked out for the request.
         if now < self.marked_sent_by {
             self.sent_by = now.plus_micros(micros(self.sent_by - self.marked_sent_by));
             self.marked_sent_by = now;

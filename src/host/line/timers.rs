@@ -101,7 +101,7 @@ impl<const N: usize> LineSession<N> {
         let silence = match (self.decoder.is_idle(), self.doubt) {
             (true, _) if !self.decoder.is_mid_stream() => return None,
             (true, Doubt::JustOpened) => self.waits.quiet(),
-            // A reboot cuts a line off for good.
+            // The rest of a line will not come after a reboot, so the wait for it is short.
             _ if may_be_rebooting => self.waits.quiet(),
             _ => self.waits.transit(),
         };
@@ -119,12 +119,12 @@ impl<const N: usize> LineSession<N> {
 
     fn wait_deadline(&self) -> Option<Instant> {
         Some(match self.wait.as_ref()? {
-            // Until the request is polled, this moves on with the time.
+            // Until the caller has taken the request for writing, its deadline keeps moving.
             Wait::Status => {
                 let sent_by = self.outbox.marked_sent_by_soonest(self.now, &self.waits);
                 sent_by.plus_micros(self.waits.reply())
             }
-            // Its echo will tell when it has arrived.
+            // The wait starts only with the command's echo, which shows when it has arrived.
             Wait::Change(_) if self.hears_echo() && self.outbox.marked_len() > 0 => return None,
             Wait::Change(change) => change.ends_at(self.outbox.marked_sent_by()?, &self.waits),
             Wait::Reboot { until } => *until,
@@ -209,7 +209,8 @@ impl<const N: usize> LineSession<N> {
         self.events.push(LineEvent::Ready);
     }
 
-    /// No command reads the format back, so the one that has lost stays a possibility.
+    /// Keeps the format that the session has decided against. No command reads the format back, so the
+    /// converter may have that one after all.
     fn remember(&mut self, other: Format) {
         (self.other, self.signs_of_mismatch, self.has_told_mismatch) = (Some(other), 0, false);
         self.outbox.confirm_all();

@@ -96,7 +96,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         }
     }
 
-    /// A pause that follows trouble is kept.
+    /// Makes the next read due at once if the pause was for an empty FIFO. A pause after an error stays.
     fn end_idle_pause(&mut self, now: Instant) {
         if matches!(self.inbox.backlog, Backlog::Empty { .. }) {
             self.inbox.next_poll = now;
@@ -134,7 +134,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         for record in Record::each_from_registers(&reply.registers()) {
             match record {
                 Ok(Some(record)) => {
-                    // It was empty when the read was made, and has room for a whole reply.
+                    // This cannot fail: a read is made only when the queue is empty, and it holds a whole reply.
                     _ = self.inbox.records.push(record);
                     if let Some(limit) = &mut self.settings.receive_limit {
                         *limit = limit.saturating_sub(1);
@@ -163,7 +163,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     /// Reports that the latest read may have removed frames which have not come.
     pub(super) fn report_lost_read(&mut self, now: Instant, cause: ModbusError) {
         if core::mem::take(&mut self.inbox.seemed_empty) {
-            // No timeout has passed, which is what otherwise keeps these reports few.
+            // Without a pause, a line that damages every reply would flood the caller with reports.
             self.pause_polling(now, self.settings.timeout);
         }
         self.inbox.backlog = Backlog::UNKNOWN;

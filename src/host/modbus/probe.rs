@@ -31,7 +31,8 @@ pub(super) struct Probe {
 }
 
 impl Probe {
-    /// Skips the lengths that other reads have: whole records, and the whole status.
+    /// The next probe. Its length is never that of whole records or of the whole status, which other
+    /// reads have.
     pub(super) fn next_request(&mut self, unit: UnitId) -> Request {
         self.quantity = match self.quantity + 1 {
             Record::LEN => Record::LEN + 1,
@@ -71,7 +72,7 @@ impl Probe {
         core::mem::replace(&mut self.announced, false)
     }
 
-    /// The converter is away for a reason, and for a time that does not count against it.
+    /// Notes a reboot that was asked for. Requests that go unanswered during it do not lose the link.
     pub(super) const fn expect_reboot(&mut self) {
         (self.needed, self.announced, self.unanswered_since) = (true, true, None);
     }
@@ -87,7 +88,7 @@ impl Probe {
         self.unanswered_since.filter(|_| !self.is_down)
     }
 
-    /// Returns whether that is news.
+    /// Notes that the link is down, and returns whether it was up until now.
     pub(super) const fn go_down(&mut self) -> bool {
         (self.needed, self.announced) = (true, true);
         !core::mem::replace(&mut self.is_down, true)

@@ -16,7 +16,7 @@ pub(super) enum Task {
     Fifo(Block),
     /// A read of the status, only to learn how many frames wait in the FIFO.
     Count,
-    /// The oldest in the queue, where it stays until it has ended.
+    /// The oldest queued operation, which stays in the queue until it has ended.
     Queued(ModbusOperation),
 }
 
@@ -60,14 +60,14 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     }
 
     pub(super) fn start(&mut self, now: Instant) {
-        // The builders are `const`, and cannot work this out.
+        // The line's timing follows from the settings, which the `const` builders only store.
         self.line.pace = self.settings.pace();
         let is_due = |at: Option<Instant>| at.is_some_and(|at| at <= now);
         if !is_due(self.next_start()) {
             return;
         }
         if !self.probe.needed {
-            // What the line holds can change what is due.
+            // Bytes that are still held back may be a reply, which would change the next request.
             self.line.flush();
             self.listen(now, &mut &[][..]);
         }
@@ -91,7 +91,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         }
         match task {
             Task::Fifo(block) => self.inbox.read = Some(block),
-            // Slots look like the FIFO.
+            // A reply with slots has the form of one from the FIFO, and must not be taken for a late one.
             Task::Queued(ModbusOperation::Slots(_)) => self.inbox.read = None,
             // A command may empty the FIFO.
             Task::Queued(ModbusOperation::Command(_)) => self.inbox.backlog = Backlog::UNKNOWN,
@@ -114,7 +114,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         }
     }
 
-    /// Always a request, since operations are checked when they are queued.
+    /// The request for a task. There always is one, since operations are checked when they are queued.
     fn request_for(&mut self, task: Task) -> Option<Request> {
         let unit = self.settings.unit;
         match task {
@@ -133,7 +133,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         }
     }
 
-    /// Takes all of `bytes`, and whatever the line has let go of.
+    /// Takes all of `bytes`, and acts on every reply that is complete.
     pub(super) fn listen(&mut self, now: Instant, bytes: &mut &[u8]) {
         let is_out = self.exchange.as_ref().is_some_and(|it| it.bytes.is_all_polled());
         while let Some(item) = &self.line.next(now, bytes) {
@@ -171,7 +171,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         if let (Some(exchange), Err(mismatch)) = (&mut self.exchange, self.line.check(reply)) {
             exchange.note(ModbusError::Mismatch(mismatch));
         }
-        // One reply too many from the converter means that the one before was somebody else's.
+        // A reply that no request awaits means that the previous reply answered an older request.
         let is_surprise = reply.unit() == self.settings.unit.get() && !self.probe.needed;
         self.probe.needed |= is_surprise;
         if self.brings_records(reply) {

@@ -52,7 +52,7 @@ pub fn for_each_line<W: Write>(
     out: &mut W,
     mut each: impl FnMut(&mut W, Line<'_>) -> Fallible,
 ) -> Fallible {
-    let mut lines = Lines::default();
+    let mut lines = LineReader::default();
     let mut take = |block: &[u8], lacks_end| {
         for &byte in block {
             let number = lines.ended + 1;
@@ -68,7 +68,7 @@ pub fn for_each_line<W: Write>(
 }
 
 #[derive(Default)]
-struct Lines {
+struct LineReader {
     text: Vec<u8>,
     is_cut: bool,
     after_cr: bool,
@@ -77,7 +77,7 @@ struct Lines {
     clock: stamp::Clock,
 }
 
-impl Lines {
+impl LineReader {
     /// Returns whether `byte` ends a line.
     fn push(&mut self, byte: u8) -> bool {
         match (std::mem::replace(&mut self.after_cr, byte == b'\r'), byte) {

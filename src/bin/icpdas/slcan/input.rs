@@ -18,7 +18,7 @@ pub struct Input {
     unread: VecDeque<u8>,
     /// When each run of those bytes came, and its length.
     arrivals: VecDeque<(Instant, usize)>,
-    lines: wire::Lines,
+    lines: wire::LineSplitter,
     delay: DelayFlags,
 }
 

@@ -64,12 +64,12 @@ pub enum Command {
 
 /// Cuts a stream into lines, which end in CR, LF or both.
 #[derive(Default)]
-pub struct Lines {
+pub struct LineSplitter {
     line: Vec<u8>,
     after_cr: bool,
 }
 
-impl Lines {
+impl LineSplitter {
     /// Returns the line that `byte` ends, if it ends one.
     pub fn push(&mut self, byte: u8) -> Option<Vec<u8>> {
         match (std::mem::replace(&mut self.after_cr, byte == b'\r'), byte) {

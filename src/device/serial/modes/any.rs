@@ -1,6 +1,6 @@
 //! The mode that is chosen at run time, which passes every call on to one of the others.
 
-use super::lines::{Lines, ListenOnlyMode, NormalMode};
+use super::lines::{LineMachine, ListenOnlyMode, NormalMode};
 use super::master::Master;
 use super::slave::Slave;
 use super::slave_settings::SlaveSettings;
@@ -102,7 +102,7 @@ impl Mode for AnyMode {
 #[derive(Clone, Debug)]
 #[allow(clippy::large_enum_variant, reason = "there is no heap to put a FIFO on")]
 pub(crate) enum AnyMachine<const FIFO: usize> {
-    Lines(Lines<FIFO>),
+    Lines(LineMachine<FIFO>),
     Transparent(Transparent<FIFO>),
     Slave(WithSettings<Slave<FIFO>, SlaveSettings>),
     Master(WithSettings<Master<FIFO>, MasterTable>),

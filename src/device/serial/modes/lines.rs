@@ -24,10 +24,10 @@ pub struct ListenOnlyMode;
 impl SerialMode for NormalMode {}
 
 impl Mode for NormalMode {
-    type Machine<const FIFO: usize> = Lines<FIFO>;
+    type Machine<const FIFO: usize> = LineMachine<FIFO>;
 
-    fn start<const FIFO: usize>(&self, base: &BaseSettings) -> Lines<FIFO> {
-        Lines::new(base)
+    fn start<const FIFO: usize>(&self, base: &BaseSettings) -> LineMachine<FIFO> {
+        LineMachine::new(base)
     }
 
     fn check(&self, _: &BaseSettings) -> Result<(), Unsupported> {
@@ -38,10 +38,10 @@ impl Mode for NormalMode {
 impl SerialMode for ListenOnlyMode {}
 
 impl Mode for ListenOnlyMode {
-    type Machine<const FIFO: usize> = Lines<FIFO>;
+    type Machine<const FIFO: usize> = LineMachine<FIFO>;
 
-    fn start<const FIFO: usize>(&self, base: &BaseSettings) -> Lines<FIFO> {
-        Lines::new(base)
+    fn start<const FIFO: usize>(&self, base: &BaseSettings) -> LineMachine<FIFO> {
+        LineMachine::new(base)
     }
 
     fn check(&self, base: &BaseSettings) -> Result<(), Unsupported> {
@@ -54,7 +54,7 @@ impl Mode for ListenOnlyMode {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Lines<const FIFO: usize> {
+pub(crate) struct LineMachine<const FIFO: usize> {
     decoder: Decoder<Command>,
     /// When the line that has begun times out.
     deadline: Option<Instant>,
@@ -64,14 +64,14 @@ pub(crate) struct Lines<const FIFO: usize> {
 /// A line is read only while there is room for its reply, and for a `?5` after that.
 const REPLY_ROOM: usize = 2 * Line::MAX_LEN;
 
-impl<const FIFO: usize> Lines<FIFO> {
+impl<const FIFO: usize> LineMachine<FIFO> {
     fn new(base: &BaseSettings) -> Self {
         let decoder = base.codec().command_decoder().strict();
         Self { decoder, deadline: None, fifo: Fifo::new(base.model.fifo_frames()) }
     }
 }
 
-impl<M, const FIFO: usize> Machine<M> for Lines<FIFO> {
+impl<M, const FIFO: usize> Machine<M> for LineMachine<FIFO> {
     fn reset(&mut self, _: &M, board: &Board) {
         self.decoder.reset();
         self.decoder.set_codec(board.active.codec());
