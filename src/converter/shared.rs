@@ -8,7 +8,6 @@ use std::time::{self, SystemTime};
 use super::clock::Clock;
 use super::engine::{Engine, JobId, Order, Outcome, Place, Task, Ticket};
 use super::{Connection, ErrorKind, Result};
-use crate::i7565h::AnyCommand;
 use crate::{AnyFrame, CanPort, Instant};
 
 /// The size of one read from a port.
@@ -128,11 +127,6 @@ impl<S: Signal> Shared<S> {
 
     pub(super) fn submit(&self, port: CanPort, task: Task) -> Result<Pending<'_, S>> {
         let id = self.with(|engine, now| engine.submit_on(now, port, task))?;
-        Ok(Pending { shared: self, id })
-    }
-
-    pub(super) fn submit_exchange(&self, command: &AnyCommand) -> Result<Pending<'_, S>> {
-        let id = self.with(|engine, now| engine.submit_exchange(now, command))?;
         Ok(Pending { shared: self, id })
     }
 

@@ -7,7 +7,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 use std::{format, io, vec};
 
-use super::port::Port;
+use super::port::BlockingPort;
 use crate::converter::engine::{Dial, Engine, Order, Ticket};
 use crate::converter::shared::{self, Duty, LAST_WORDS, READ_BYTES, Signal, lock};
 use crate::converter::{Error, ErrorKind, Result, os};
@@ -16,7 +16,7 @@ pub(super) type Shared = shared::Shared<Bell>;
 
 #[derive(Default)]
 pub(super) struct Bell {
-    /// How often it has rung, and how many threads wait for it.
+    /// How often the bell has rung, and how many threads wait for it.
     state: Mutex<(u64, usize)>,
     condition: Condvar,
 }
@@ -50,7 +50,7 @@ impl Bell {
 
     /// Waits as [`wait`](Self::wait) does, but may return early so that it is never a tick late.
     fn wait_punctually(&self, rings: u64, time: Option<Duration>) {
-        /// A sleeper is deaf to the bell.
+        /// The bell cannot wake a thread that sleeps, so each sleep is this short.
         const LONGEST_SLEEP: Duration = Duration::from_millis(1);
         match time {
             Some(time) if time < os::TICK => thread::sleep(time.min(LONGEST_SLEEP)),
@@ -101,7 +101,10 @@ fn named(job: &str) -> thread::Builder {
 }
 
 /// Starts the thread that keeps the time. It ends with the link.
-pub(super) fn start(shared: Arc<Shared>, mut borrowed: Option<Port>) -> Result<JoinHandle<()>> {
+pub(super) fn start(
+    shared: Arc<Shared>,
+    mut borrowed: Option<BlockingPort>,
+) -> Result<JoinHandle<()>> {
     let run = move || {
         let mut carriers: [Option<Carrier>; 2] = [None, None];
         loop {
@@ -128,7 +131,7 @@ pub(super) fn start(shared: Arc<Shared>, mut borrowed: Option<Port>) -> Result<J
 struct Carrier {
     thread: JoinHandle<()>,
     /// Set once opening has ended, well or not.
-    port: Arc<OnceLock<Option<Port>>>,
+    port: Arc<OnceLock<Option<BlockingPort>>>,
     is_tcp: bool,
 }
 
@@ -137,12 +140,12 @@ impl Carrier {
         shared: &Arc<Shared>,
         ticket: Ticket,
         dial: Dial,
-        borrowed: Option<Port>,
+        borrowed: Option<BlockingPort>,
     ) -> Option<Self> {
         let (port, is_tcp) = (Arc::new(OnceLock::new()), dial.address.tcp_port().is_some());
         let (slot, link) = (port.clone(), shared.clone());
         let started = named("reader").spawn(move || {
-            let opened = borrowed.map_or_else(|| Port::open(&dial), Ok);
+            let opened = borrowed.map_or_else(|| BlockingPort::open(&dial), Ok);
             let result = opened.as_ref().map(drop).map_err(Error::clone);
             let port = slot.get_or_init(|| opened.ok());
             let is_wanted = link.with(|engine, now| {
@@ -163,7 +166,8 @@ impl Carrier {
     /// then ends by itself.
     fn stop(self, discard: bool) {
         let Self { thread, port, is_tcp } = self;
-        let stop = move |port: &Option<Port>| port.as_ref().is_none_or(|port| port.stop(discard));
+        let stop =
+            move |port: &Option<BlockingPort>| port.as_ref().is_none_or(|port| port.stop(discard));
         if !port.get().map_or(!is_tcp, stop) {
             return;
         }
@@ -180,7 +184,7 @@ impl Carrier {
     }
 }
 
-fn carry(shared: &Shared, ticket: Ticket, port: &Port) {
+fn carry(shared: &Shared, ticket: Ticket, port: &BlockingPort) {
     let report =
         |end: io::Result<()>| shared.with(|engine, now| engine.handle_closed(now, ticket, &end));
     thread::scope(|scope| {
@@ -203,7 +207,7 @@ fn carry(shared: &Shared, ticket: Ticket, port: &Port) {
     });
 }
 
-fn read(shared: &Shared, ticket: Ticket, port: &Port) -> io::Result<()> {
+fn read(shared: &Shared, ticket: Ticket, port: &BlockingPort) -> io::Result<()> {
     let mut block = vec![0; READ_BYTES];
     loop {
         let len = match port.read(&mut block, None) {
@@ -217,7 +221,7 @@ fn read(shared: &Shared, ticket: Ticket, port: &Port) -> io::Result<()> {
     }
 }
 
-fn write(shared: &Shared, ticket: Ticket, port: &Port) -> io::Result<()> {
+fn write(shared: &Shared, ticket: Ticket, port: &BlockingPort) -> io::Result<()> {
     let is_wanted = || shared.with(|engine, _| engine.wires().is_current(ticket));
     loop {
         let next = shared.wait(&shared.writers, |engine, _| {

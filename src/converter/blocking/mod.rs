@@ -12,7 +12,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use driver::Shared;
-pub(super) use port::Port;
+pub(super) use port::BlockingPort;
 
 use super::engine::{Engine, InboxId, Outcome, Task};
 use super::shared::{calls_that_never_wait, given, lock};
@@ -57,23 +57,24 @@ use crate::{Bitrate, CanPort, Frame, Status};
 /// [`subscribe`](Self::subscribe) makes a handle with its own.
 ///
 /// Dropping the last handle does what [`close`](Self::close) does, for at most the connection's
-/// timeout and the time that the queued frames take. So a program that sends and returns from `main` loses no frame. One that leaves a
-/// handle with another thread, or calls `exit`, has to [`flush`](Self::flush) first.
+/// timeout and the time that the queued frames take. So a program that sends and returns from `main`
+/// loses no frame. One that leaves a handle with another thread, or calls `exit`, has to
+/// [`flush`](Self::flush) first.
 #[derive(Clone)]
 pub struct Converter(Arc<Handle>);
 
 struct Handle {
-    shared: Link,
+    shared: SharedWithThread,
     inbox: InboxId,
 }
 
 #[derive(Clone)]
-struct Link {
+struct SharedWithThread {
     shared: Arc<Shared>,
     thread: Arc<Mutex<Option<JoinHandle<()>>>>,
 }
 
-impl std::ops::Deref for Link {
+impl std::ops::Deref for SharedWithThread {
     type Target = Shared;
 
     fn deref(&self) -> &Shared {
@@ -81,7 +82,7 @@ impl std::ops::Deref for Link {
     }
 }
 
-impl Link {
+impl SharedWithThread {
     /// Flushes for at most `limit`, and waits until the ports are free.
     fn close(&self, limit: Duration) -> Result<()> {
         let outcome = self.submit(CanPort::Can1, Task::Close).ok().and_then(|job| {
@@ -160,21 +161,22 @@ impl Converter {
         reader: impl Read + Send + 'static,
         writer: impl Write + Send + 'static,
     ) -> Result<Self> {
-        let port = Port::Borrowed(Mutex::new(Box::new(reader)), Mutex::new(Box::new(writer)));
+        let port =
+            BlockingPort::Borrowed(Mutex::new(Box::new(reader)), Mutex::new(Box::new(writer)));
         Self::start(connection.into_connection()?, Some(port))
     }
 
-    fn start(connection: Connection, port: Option<Port>) -> Result<Self> {
+    fn start(connection: Connection, port: Option<BlockingPort>) -> Result<Self> {
         let shared = Arc::new(Shared::new(connection, port.is_some())?);
         // The queue has to be there before the first frame.
         let inbox = shared.with(|engine, _| engine.subscribe_first());
         let thread = Arc::new(Mutex::new(Some(driver::start(shared.clone(), port)?)));
-        let link = Link { shared, thread };
+        let link = SharedWithThread { shared, thread };
         let converter = Self(Arc::new(Handle { shared: link.clone(), inbox }));
         link.wait(&link.callers, |engine, _| engine.poll_opened()).map(|()| converter)
     }
 
-    fn new(shared: Link, subscribe: impl FnOnce(&mut Engine) -> InboxId) -> Self {
+    fn new(shared: SharedWithThread, subscribe: impl FnOnce(&mut Engine) -> InboxId) -> Self {
         let inbox = shared.with(|engine, _| subscribe(engine));
         Self(Arc::new(Handle { shared, inbox }))
     }

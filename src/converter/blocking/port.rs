@@ -15,13 +15,13 @@ use crate::converter::shared::lock;
 use crate::converter::{Result, os};
 
 /// Reading and writing fail with `Interrupted` when they have only waited for a while.
-pub(crate) enum Port {
+pub(crate) enum BlockingPort {
     Serial(os::Serial),
     Tcp(TcpStream),
     Borrowed(Mutex<Box<dyn Read + Send>>, Mutex<Box<dyn Write + Send>>),
 }
 
-impl Port {
+impl BlockingPort {
     pub(crate) fn open(dial: &Dial) -> Result<Self> {
         match &dial.address {
             Address::Serial(path) => os::Serial::open(path, dial).map(Self::Serial),

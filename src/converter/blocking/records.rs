@@ -1,10 +1,12 @@
 //! The calls for CAN FD, and for the commands of an I-7565-H1 or H2.
 
+use std::boxed::Box;
 use std::time::Duration;
 
 use super::{Converter, Handle};
 use crate::AnyFrame;
 use crate::converter::Result;
+use crate::converter::engine::Task;
 use crate::converter::shared::given;
 use crate::i7565h::{AnyCommand, AnyReply};
 
@@ -78,8 +80,6 @@ impl Converter {
     ///
     /// Fails for any other model or command, if the converter refuses it, or if the link fails.
     pub fn exchange(&self, command: &AnyCommand) -> Result<AnyReply> {
-        let shared = &self.0.shared;
-        let job = shared.submit_exchange(command)?;
-        given(shared.wait(&shared.callers, |engine, _| engine.poll_outcome(job.id))?.exchanged)
+        given(self.run(Task::Exchange(Box::new(*command)))?.exchanged)
     }
 }

@@ -1,6 +1,5 @@
 //! What the handles ask of the engine. A `poll` gives `None` where its caller has to wait.
 
-use std::boxed::Box;
 use std::format;
 
 use log::Level;
@@ -8,7 +7,6 @@ use log::Level;
 use super::{Caller, Engine, InboxId, JobId, Outcome, Phase, Task, closed, reports};
 use crate::converter::event::Many;
 use crate::converter::{Connection, Counts, ErrorKind, Event, Result};
-use crate::i7565h::AnyCommand;
 use crate::modbus::StatusBlock;
 use crate::{AnyFrame, CanPort, Frame, Instant, Status};
 
@@ -95,12 +93,6 @@ impl Engine {
         Ok(id)
     }
 
-    pub(crate) fn submit_exchange(&mut self, now: Instant, command: &AnyCommand) -> Result<JobId> {
-        super::plan::check_exchange(command, &self.cx.connection)?;
-        self.jobs.command = Some(Box::new(*command));
-        self.submit_on(now, CanPort::Can1, Task::Exchange)
-    }
-
     pub(crate) fn poll_outcome(&mut self, id: JobId) -> Option<Result<Outcome>> {
         self.jobs.take_outcome(id)
     }
@@ -110,7 +102,8 @@ impl Engine {
         self.advance_at(now);
     }
 
-    /// Drops a queue, unless it is the last. Then the link has to end first, and this says so.
+    /// Drops a handle's queue and returns true, unless it is the last queue. That stays until the link
+    /// has ended.
     pub(crate) fn unsubscribe(&mut self, inbox: InboxId) -> bool {
         let has_others = self.cx.reports.subscribers() > 1;
         if has_others {

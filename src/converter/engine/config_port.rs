@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::link::{Answer, Context, Request};
 use super::timers::{Timer, Timers};
-use super::wires::Port;
+use super::wires::PortRole;
 use crate::Instant;
 use crate::ascii::config::{self, Reply};
 use crate::converter::connection::Address;
@@ -37,7 +37,7 @@ impl ConfigPort {
         address: Address,
         patience: Duration,
     ) -> Self {
-        cx.dial(Port::Config, address.clone(), patience);
+        cx.dial(PortRole::Config, address.clone(), patience);
         // Far more often than the module needs, because it is also how its loss is noticed.
         let session = ConfigSession::new(codec, cx.now)
             .with_timeout(patience)
@@ -79,14 +79,14 @@ impl ConfigPort {
     }
 
     pub(super) fn advance(&mut self, cx: &mut Context) -> Result<()> {
-        if !cx.wires[Port::Config].is_open() {
+        if !cx.wires[PortRole::Config].is_open() {
             return Ok(());
         }
         if self.closes_by.is_some_and(|end| end <= cx.now) {
             return Err(self.error(ErrorKind::NoAnswer, "it has not rebooted"));
         }
         self.session.handle_timeout(cx.now);
-        cx.wires.get(Port::Config).fill(|out| self.session.poll_bytes(out));
+        cx.wires.get(PortRole::Config).fill(|out| self.session.poll_bytes(out));
         while let Some(event) = self.session.poll_event() {
             self.take(cx, &event)?;
         }
@@ -95,7 +95,7 @@ impl ConfigPort {
 
     pub(super) fn set_timers(&self, cx: &Context, timers: &mut Timers) {
         match self.closes_by {
-            _ if !cx.wires[Port::Config].is_open() => {}
+            _ if !cx.wires[PortRole::Config].is_open() => {}
             Some(end) => timers.set(Timer::Hangup, end),
             None => timers.set(Timer::Session, self.session.deadline()),
         }

@@ -1,6 +1,5 @@
 //! What the engine lends to a link to work with.
 
-use std::boxed::Box;
 use std::time::Duration;
 use std::{fmt, format, mem};
 
@@ -13,17 +12,16 @@ use super::pacer::Pacer;
 use super::reports::Reports;
 use super::timers::{Timer, Timers};
 use super::trace::{Direction, Tracer, Transfer, trace};
-use super::wires::{Dial, Port, Wires};
+use super::wires::{Dial, PortRole, Wires};
 use crate::converter::connection::{Address, Protocol};
 use crate::converter::{Connection, Error, ErrorKind, Event, Pace, Result};
-use crate::i7565h::{AnyCommand, AnyReply};
 use crate::modbus::StatusBlock;
 use crate::{
     AnyFrame, Bitrate, BitrateSetting, CanPort, ErrorState, Frame, Instant, Link, Status,
     Timestamp, UartSettings,
 };
 
-/// Frames are written at most so often, and so several at once where they are short.
+/// The least time between two paced writes. Frames that take less than this go out several at once.
 const SHORTEST_WAIT: Duration = Duration::from_micros(500);
 
 /// All that each CAN port has for itself, so that trouble on one bus never holds up the other.
@@ -38,11 +36,12 @@ pub(super) struct CanState {
     has_overrun_converter: bool,
 }
 
-/// A method for a CAN port ends in `_on`. The links of models with one port use its short form.
+/// The state that the engine and its link share. A method whose name ends in `_on` takes a CAN port,
+/// and the one without that ending acts on the first.
 #[derive(Debug)]
 pub(super) struct Context {
     pub now: Instant,
-    /// With the settings that are in force.
+    /// The connection, updated with each change of the converter's settings.
     pub connection: Connection,
     /// Whether the caller has opened the port, so that it cannot be set up or opened again.
     pub is_borrowed: bool,
@@ -52,15 +51,12 @@ pub(super) struct Context {
     pub can1: CanState,
     pub can2: CanState,
     pub reports: Reports,
+    /// The latest status registers of a Modbus slave.
     pub block: Option<StatusBlock>,
     pub rates: Rates,
-    /// The CAN port of the job that is under way.
-    pub asked_port: CanPort,
-    /// That job's command for an I-7565-H1 or H2, and the reply to it.
-    pub command: Option<Box<AnyCommand>>,
-    pub reply: Option<Box<AnyReply>>,
+    /// How the link's request has ended, until the job takes that.
     pub answer: Option<Result<Answer>>,
-    /// Until then a lost link is only the reboot that was asked for.
+    /// After a command to reboot: until this time, a lost link is opened again and not reported.
     pub reboot_ends_by: Option<Instant>,
     has_warned_of_rate: bool,
     tracer: Tracer,
@@ -79,9 +75,6 @@ impl Context {
             can2: CanState::default(),
             block: None,
             rates: Rates::default(),
-            asked_port: CanPort::Can1,
-            command: None,
-            reply: None,
             answer: None,
             reboot_ends_by: None,
             has_warned_of_rate: false,
@@ -97,7 +90,7 @@ impl Context {
         if matches!(port, CanPort::Can1) { &mut self.can1 } else { &mut self.can2 }
     }
 
-    pub(super) fn dial(&mut self, port: Port, address: Address, timeout: Duration) {
+    pub(super) fn dial(&mut self, port: PortRole, address: Address, timeout: Duration) {
         let (uart, modem_lines) = (self.connection.uart, self.connection.modem_lines());
         match address {
             Address::Serial(_) if !modem_lines => trace!(self, "opening {address} at {uart}"),
@@ -108,13 +101,13 @@ impl Context {
     }
 
     pub(super) fn dial_data_port(&mut self) {
-        self.dial(Port::Data, self.connection.address.clone(), self.connection.timeout());
+        self.dial(PortRole::Data, self.connection.address.clone(), self.connection.timeout());
     }
 
-    pub(super) fn address_of(&self, port: Port) -> Address {
+    pub(super) fn address_of(&self, port: PortRole) -> Address {
         match port {
-            Port::Data => self.connection.address.clone(),
-            Port::Config => self.connection.address.at_port(self.connection.config_port()),
+            PortRole::Data => self.connection.address.clone(),
+            PortRole::Config => self.connection.address.at_port(self.connection.config_port()),
         }
     }
 
@@ -182,11 +175,11 @@ impl Context {
             self.report(Event::ChangeUart(uart));
         } else {
             trace!(self, "setting the port to {uart}");
-            self.wires.get(Port::Data).output.uart = Some(uart);
+            self.wires.get(PortRole::Data).output.uart = Some(uart);
         }
     }
 
-    pub(super) fn trace_transfer(&mut self, port: Port, direction: Direction, bytes: &[u8]) {
+    pub(super) fn trace_transfer(&mut self, port: PortRole, direction: Direction, bytes: &[u8]) {
         trace!(
             self,
             "{}",
@@ -201,7 +194,7 @@ impl Context {
 
     /// Traces the bytes that the link has put on the wires since the last call.
     pub(super) fn trace_writes(&mut self) {
-        for port in Port::BOTH {
+        for port in PortRole::BOTH {
             let wire = self.wires.get(port);
             let bytes = mem::take(&mut wire.output.bytes);
             let traced = mem::replace(&mut wire.traced, bytes.len());
@@ -287,7 +280,7 @@ impl Context {
         }
     }
 
-    /// Sets the timers for the next frames. One that is free to go waits for the link, not for time.
+    /// Sets a timer for when each port's next frame may be written, unless it may be already.
     pub(super) fn set_send_timers(&self, timers: &mut Timers) {
         for CanState { ledger, pacer, .. } in [&self.can1, &self.can2] {
             let Some(free_at) = ledger.free_at() else { continue };

@@ -9,10 +9,10 @@ use std::vec::Vec;
 use super::link::{Context, Link, Request};
 use super::outflow::{BATCH, Outflow};
 use super::timers::Timers;
-use super::wires::Port;
+use super::wires::PortRole;
 use crate::converter::{Connection, Error, ErrorKind, Result};
 use crate::ecan200fd::{Content, Decoder, Encoder, Record};
-use crate::{Frame, Timestamp};
+use crate::{CanPort, Frame, Timestamp};
 
 #[derive(Debug, Default)]
 pub(super) struct Ecan200FdLink {
@@ -35,19 +35,19 @@ impl Link for Ecan200FdLink {
         }
     }
 
-    fn handle_opened(&mut self, _: &mut Context, _: Port) {}
+    fn handle_opened(&mut self, _: &mut Context, _: PortRole) {}
 
     fn handle_closed(
         &mut self,
         cx: &mut Context,
-        _: Port,
+        _: PortRole,
         cause: Error,
         is_orderly: bool,
     ) -> Result<()> {
-        self.outflow.handle_closed(cx, cause, is_orderly)
+        self.outflow.drain.handle_closed(cx, cause, is_orderly)
     }
 
-    fn handle_bytes(&mut self, cx: &mut Context, _: Port, mut bytes: &[u8]) -> Result<()> {
+    fn handle_bytes(&mut self, cx: &mut Context, _: PortRole, mut bytes: &[u8]) -> Result<()> {
         for item in self.decoder.feed(&mut bytes) {
             match item.map(|record| (record.port(), record.content(), record.time())) {
                 Ok((port, Content::Frame(frame), time)) => {
@@ -64,7 +64,7 @@ impl Link for Ecan200FdLink {
     }
 
     /// Every job but a flush and a close has been refused by now.
-    fn start(&mut self, _: &Context, request: Request) {
+    fn start(&mut self, _: &Context, _: CanPort, request: Request) {
         self.outflow.flush = Some(request);
     }
 
@@ -79,7 +79,7 @@ impl Link for Ecan200FdLink {
             });
             if let Some(packet) = self.encoder.finish() {
                 bytes.extend_from_slice(&packet);
-                cx.wires.get(Port::Data).output.bytes = bytes;
+                cx.wires.get(PortRole::Data).output.bytes = bytes;
             }
         }
         Ok(())
@@ -90,7 +90,7 @@ impl Link for Ecan200FdLink {
     }
 
     fn is_ready(&self, cx: &Context) -> bool {
-        cx.wires[Port::Data].is_open()
+        cx.wires[PortRole::Data].is_open()
     }
 
     /// The longest classic frame on a bus at 1 Mbit/s.

@@ -11,14 +11,15 @@ use std::{format, mem};
 use log::Level;
 
 use super::config_port::ConfigPort;
+use super::drain::Drain;
 use super::ledger::Mark;
 use super::link::{Answer, Context, Link, Request};
 use super::timers::{Timer, Timers};
-use super::wires::Port;
+use super::wires::PortRole;
 use crate::ascii::config::{self, DATA_PORT, Reply};
 use crate::ascii::{Decoder, Message, ParseError};
 use crate::converter::{Connection, Error, ErrorKind, Result};
-use crate::{Frame, Instant};
+use crate::{CanPort, Frame, Instant};
 
 /// The most bytes of frames in one write.
 const BATCH: usize = 4096;
@@ -38,7 +39,7 @@ enum Config {
 }
 
 /// The engine's request.
-#[derive(Clone, Copy, Debug)]
+#[derive(Debug)]
 struct Call {
     request: Request,
     /// The frames that had been written when it came.
@@ -57,14 +58,12 @@ struct State {
     /// open and deaf, so from then on only frames keep the link up.
     doubt: Option<Error>,
     call: Option<Call>,
-    written_at: Option<Instant>,
-    /// The frames that had been written at a moment when the port had taken them all.
+    drain: Drain,
+    /// The frames that had been written when the data port was last seen idle, and when that was.
     witnessed: (Mark, Instant),
-    /// The data port has been told that nothing more comes, and has until then to close.
-    closes_by: Option<Instant>,
 }
 
-pub(super) struct Ethernet {
+pub(super) struct EthernetLink {
     codec: config::Codec,
     decoder: Decoder,
     /// Whether settings were changed, so that lines may come with timestamps or without.
@@ -81,7 +80,7 @@ fn wrong_port(cx: &Context) -> Error {
     cx.error(ErrorKind::WrongPort, text)
 }
 
-impl Ethernet {
+impl EthernetLink {
     pub(super) fn new(cx: &Context) -> Result<Self> {
         let connection = &cx.connection;
         let is_same_port = connection.address.tcp_port() == Some(connection.config_port());
@@ -107,7 +106,7 @@ impl Ethernet {
     }
 
     fn lose_config(&mut self, cx: &mut Context, cause: Error) -> Result<()> {
-        cx.wires.close(Port::Config, true);
+        cx.wires.close(PortRole::Config, true);
         if cx.connection.config_only() || cx.reboot_ends_by.is_some() {
             return Err(cause);
         }
@@ -142,7 +141,7 @@ impl Ethernet {
             );
             cx.reports.note(Level::Warn, note);
         }
-        if self.state.call.is_some_and(|call| call.is_started || !self.is_flushing()) {
+        if self.state.call.as_ref().is_some_and(|call| call.is_started || !self.is_flushing()) {
             cx.answer = Some(Err(cause));
         }
         Ok(())
@@ -157,12 +156,8 @@ impl Ethernet {
         matches!(self.state.call, Some(Call { request: Request::Confirm | Request::Finish, .. }))
     }
 
-    /// When a flush gives up on a port that does not take its last bytes.
     fn stalls_at(&self, cx: &Context) -> Option<Instant> {
-        let data = &cx.wires[Port::Data];
-        let written_at = self.state.written_at?;
-        (self.is_flushing() && data.is_open() && !data.is_idle())
-            .then(|| written_at + cx.connection.timeout())
+        self.state.drain.stalls_at(cx).filter(|_| self.is_flushing())
     }
 
     fn take_message(&mut self, cx: &mut Context, item: Result<Message, ParseError>) {
@@ -187,7 +182,7 @@ impl Ethernet {
     }
 
     fn send_frames(&mut self, cx: &mut Context) {
-        if !cx.wires[Port::Data].is_idle() {
+        if !cx.wires[PortRole::Data].is_idle() {
             return;
         }
         let (codec, mut bytes) = (cx.connection.codec, std::vec::Vec::new());
@@ -200,42 +195,28 @@ impl Ethernet {
             if cx.write_frame(write).is_none() {
                 break;
             }
-            self.state.written_at = Some(cx.now);
+            self.state.drain.written_at = Some(cx.now);
         }
-        cx.wires.get(Port::Data).output.bytes = bytes;
+        cx.wires.get(PortRole::Data).output.bytes = bytes;
     }
 
-    /// Returns whether all frames are written, and for a close, whether the module has read them.
-    /// A module that closes its end after ours has, and one that does not gets the whole timeout.
-    fn is_drained(&mut self, cx: &mut Context, request: &Request) -> bool {
-        let data = cx.wires.get(Port::Data);
-        let Some(written_at) = self.state.written_at.filter(|_| data.is_open()) else {
-            return true;
-        };
-        if !data.is_idle() || *request == Request::Confirm || cx.is_borrowed {
-            return data.is_idle();
-        }
-        let end = written_at + cx.connection.timeout();
-        data.output.is_last |= cx.now < end && self.state.closes_by.is_none();
-        self.state.closes_by = Some(end).filter(|end| cx.now < *end);
-        self.state.closes_by.is_none()
-    }
-
-    fn serve(&mut self, cx: &mut Context, call: &Call) {
-        let (is_flushing, request) = (self.is_flushing(), &call.request);
-        if self.stalls_at(cx).is_some_and(|end| end <= cx.now) {
+    /// Starts the engine's request on the configuration port, or answers it without that.
+    fn serve(&mut self, cx: &mut Context) {
+        let (is_flushing, stalls_at) = (self.is_flushing(), self.stalls_at(cx));
+        let Some(call) = &mut self.state.call else { return };
+        if stalls_at.is_some_and(|end| end <= cx.now) {
             (self.state.call, cx.answer) = (None, Some(Err(cx.stalled())));
             return;
-        } else if is_flushing && !self.is_drained(cx, request) {
+        } else if is_flushing && !self.state.drain.is_done(cx, &call.request) {
             return;
         }
         let has_frames = cx.can1.ledger.unsettled(call.mark) > 0;
         match &mut self.config {
             // After frames, the trip to the other port leaves time for a refusal to come.
             Config::Dialed(port) if port.is_free() && (has_frames || !is_flushing) => {
-                self.follows_timestamps |= matches!(request, Request::Apply(_));
-                self.state.call = Some(Call { is_started: true, ..*call });
-                port.start(cx, request);
+                self.follows_timestamps |= matches!(call.request, Request::Apply(_));
+                call.is_started = true;
+                port.start(cx, &call.request);
             }
             _ if is_flushing => cx.answer = Some(Ok(Answer::Done)),
             Config::Unused => {
@@ -270,17 +251,19 @@ impl Ethernet {
         };
         let (frames, since) = self.state.witnessed;
         let is_old = since + cx.connection.timeout() <= cx.now;
-        if (is_old || has_status && self.state.doubt.is_none()) && cx.wires[Port::Data].is_idle() {
+        if (is_old || has_status && self.state.doubt.is_none())
+            && cx.wires[PortRole::Data].is_idle()
+        {
             cx.can1.ledger.confirm(frames);
             self.state.witnessed = (cx.can1.ledger.mark(), cx.now);
         }
     }
 
     fn end_request(&mut self, cx: &mut Context) {
-        if let Some(Call { mark, .. }) = self.state.call.filter(|_| self.is_flushing()) {
+        if let Some(&Call { mark, .. }) = self.state.call.as_ref().filter(|_| self.is_flushing()) {
             // Once the witness is lost, only a later frame shows that the data port still works.
             match &self.state.doubt {
-                Some(cause) if self.state.frame_at <= self.state.written_at => {
+                Some(cause) if self.state.frame_at <= self.state.drain.written_at => {
                     cx.doubt(mark, cause.kind(), cause);
                 }
                 _ => cx.can1.ledger.confirm(mark),
@@ -296,7 +279,7 @@ impl Ethernet {
     }
 }
 
-impl Link for Ethernet {
+impl Link for EthernetLink {
     fn connect(&mut self, cx: &mut Context) {
         self.decoder.reset();
         self.state = State::default();
@@ -310,8 +293,8 @@ impl Link for Ethernet {
         }
     }
 
-    fn handle_opened(&mut self, cx: &mut Context, port: Port) {
-        if let (Port::Config, Config::Dialed(config) | Config::Probing(config, _)) =
+    fn handle_opened(&mut self, cx: &mut Context, port: PortRole) {
+        if let (PortRole::Config, Config::Dialed(config) | Config::Probing(config, _)) =
             (port, &mut self.config)
         {
             config.handle_opened(cx);
@@ -321,30 +304,26 @@ impl Link for Ethernet {
     fn handle_closed(
         &mut self,
         cx: &mut Context,
-        port: Port,
+        port: PortRole,
         cause: Error,
         is_orderly: bool,
     ) -> Result<()> {
         match port {
-            Port::Config => self.lose_config(cx, cause),
-            Port::Data if is_orderly && self.state.closes_by.take().is_some() => {
-                cx.wires.close(Port::Data, false);
-                Ok(())
-            }
-            Port::Data => Err(cause),
+            PortRole::Config => self.lose_config(cx, cause),
+            PortRole::Data => self.state.drain.handle_closed(cx, cause, is_orderly),
         }
     }
 
-    fn handle_bytes(&mut self, cx: &mut Context, port: Port, mut bytes: &[u8]) -> Result<()> {
+    fn handle_bytes(&mut self, cx: &mut Context, port: PortRole, mut bytes: &[u8]) -> Result<()> {
         match (port, &mut self.config) {
-            (Port::Config, Config::Dialed(config) | Config::Probing(config, _)) => {
+            (PortRole::Config, Config::Dialed(config) | Config::Probing(config, _)) => {
                 config.handle_bytes(cx, bytes);
             }
-            (Port::Config, _) => {}
-            (Port::Data, _) if self.state.frame_at.is_none() && bytes.starts_with(b"ERROR") => {
+            (PortRole::Config, _) => {}
+            (PortRole::Data, _) if self.state.frame_at.is_none() && bytes.starts_with(b"ERROR") => {
                 return Err(wrong_port(cx));
             }
-            (Port::Data, _) => {
+            (PortRole::Data, _) => {
                 while let Some(item) = { self.decoder.feed(&mut bytes).next() } {
                     self.take_message(cx, item);
                 }
@@ -353,15 +332,15 @@ impl Link for Ethernet {
         Ok(())
     }
 
-    fn start(&mut self, cx: &Context, request: Request) {
+    fn start(&mut self, cx: &Context, _: CanPort, request: Request) {
         self.state.call = Some(Call { request, mark: cx.can1.ledger.mark(), is_started: false });
     }
 
     fn advance(&mut self, cx: &mut Context) -> Result<()> {
         self.send_frames(cx);
         self.advance_config(cx)?;
-        if let Some(call) = self.state.call.filter(|call| !call.is_started && cx.answer.is_none()) {
-            self.serve(cx, &call);
+        if self.state.call.as_ref().is_some_and(|call| !call.is_started) && cx.answer.is_none() {
+            self.serve(cx);
             self.advance_config(cx)?;
         }
         if cx.answer.is_some() {
@@ -380,11 +359,11 @@ impl Link for Ethernet {
         }
         timers.set(Timer::Silence, self.lost_at(cx));
         timers.set(Timer::Stall, self.stalls_at(cx));
-        timers.set(Timer::Hangup, self.state.closes_by);
+        timers.set(Timer::Hangup, self.state.drain.closes_by);
     }
 
     fn is_ready(&self, cx: &Context) -> bool {
-        let is_open = cx.wires[Port::Data].is_open() || cx.connection.config_only();
+        let is_open = cx.wires[PortRole::Data].is_open() || cx.connection.config_only();
         let has_frames = self.state.frame_at.is_some() && cx.reports.wants_frames();
         is_open && (self.state.is_decided || has_frames)
     }

@@ -7,22 +7,23 @@ use std::{fmt, format, vec};
 use log::Level;
 
 use super::link::{Answer, Context, Request};
-use super::plan::{named_bitrate, plan};
+use super::plan::{check_exchange, named_bitrate, plan};
 use crate::ascii::{CanSettings, Command, config};
 use crate::converter::connection::Protocol;
 use crate::converter::{Change, Changed, Connection, ErrorKind, Result};
 use crate::i7565h::{self, AnyCommand, AnyReply};
 use crate::{Bitrate, BitrateSetting, CanPort, Status, modbus};
 
-#[derive(Clone, Copy, Debug)]
+/// What a job is to do.
+#[derive(Clone, Debug)]
 pub(crate) enum Task {
     Status,
     Flush,
     Close,
     Read(config::Request),
     Change(Change),
-    /// A command for an I-7565-H1 or H2, which is too large for this type and is given to the job.
-    Exchange,
+    /// A command for an I-7565-H1 or H2.
+    Exchange(Box<AnyCommand>),
 }
 
 impl fmt::Display for Task {
@@ -32,7 +33,7 @@ impl fmt::Display for Task {
             Self::Flush => f.write_str("a flush"),
             Self::Close => f.write_str("closing"),
             Self::Read(request) => write!(f, "the request \"{request}\""),
-            Self::Exchange => f.write_str("a command"),
+            Self::Exchange(_) => f.write_str("a command"),
             Self::Change(Change::EndBusOff) => f.write_str("the restart after bus-off"),
             Self::Change(_) => f.write_str("a change of settings"),
         }
@@ -46,8 +47,9 @@ pub(crate) struct Outcome {
     pub exchanged: Option<AnyReply>,
 }
 
-/// All but `Ask` go by the latest status, and are skipped where they would change nothing.
-#[derive(Clone, Copy, Debug)]
+/// A part of a job. `Ask` always makes its request. Every other step first looks at the latest status,
+/// and makes none if that would change nothing.
+#[derive(Clone, Debug)]
 pub(super) enum Step {
     Ask(Request),
     SaveUserBitrate(Bitrate),
@@ -62,13 +64,11 @@ pub(super) enum Step {
     RestartLines,
     /// Warns if the status still shows what the command was to end.
     CheckEnded(fn(Status) -> bool),
-    /// A command for an I-7565-H1 or H2, or that of the task.
-    I7565H(Option<i7565h::Command>),
     /// Opens an I-7565-H1 or H2 anew, with the job's port at this rate or at the one that it has.
     Reopen(Option<Bitrate>),
 }
 
-/// What this link has done to the bit rate, and no status shows.
+/// What this link has done to the bit rate that no status can show.
 #[derive(Debug, Default)]
 pub(super) struct Rates {
     /// The user-defined rate that is saved.
@@ -104,8 +104,7 @@ impl Rates {
 #[derive(Debug)]
 pub(crate) struct Job {
     pub task: Task,
-    port: CanPort,
-    pub command: Option<Box<AnyCommand>>,
+    pub port: CanPort,
     steps: VecDeque<Step>,
     under_way: Option<Command>,
     /// Whether an I-7540D has the settings of the change.
@@ -121,42 +120,37 @@ impl Job {
     /// Checks all that can be checked before the first byte is sent.
     pub(crate) fn new(task: Task, port: CanPort, connection: &Connection) -> Result<Self> {
         let mut outcome = Outcome::default();
-        let steps = match task {
+        let steps = match &task {
             Task::Flush => vec![Step::Ask(Request::Confirm)],
             Task::Close => vec![Step::Ask(Request::Finish)],
             _ if connection.protocol() == Protocol::Ecan200Fd => {
                 let model = connection.model();
                 return unsupported(format!("the {model} has no known command for {task}"));
             }
-            Task::Exchange => vec![Step::I7565H(None)],
+            Task::Exchange(command) => {
+                check_exchange(command, connection)?;
+                vec![Step::Ask(Request::I7565H(command.clone()))]
+            }
             _ if connection.read_only() => {
                 return unsupported("the converter cannot be asked, because of read-only=on");
             }
             Task::Status => vec![Step::Ask(Request::Status)],
             Task::Read(request) => {
                 let codec = config::Codec::new(connection.model())?;
-                codec.with_firmware(connection.firmware()).encode_request(&request)?;
+                codec.with_firmware(connection.firmware()).encode_request(request)?;
                 if request.writes_eeprom() || !request.is_answered() {
                     return unsupported(format!("\"{request}\" reads no setting; use `configure`"));
                 }
-                vec![Step::Ask(Request::Config(request))]
+                vec![Step::Ask(Request::Config(*request))]
             }
             Task::Change(Change::EndBusOff) => plan(&Change::EndBusOff, port, connection)?,
             Task::Change(change) => {
-                outcome.changed.bitrate = named_bitrate(&change);
+                outcome.changed.bitrate = named_bitrate(change);
                 // Frames go first, so that a refusal can only be of the change.
-                [vec![Step::Ask(Request::Confirm)], plan(&change, port, connection)?].concat()
+                [vec![Step::Ask(Request::Confirm)], plan(change, port, connection)?].concat()
             }
         };
-        Ok(Self {
-            task,
-            port,
-            command: None,
-            steps: steps.into(),
-            under_way: None,
-            is_applied: false,
-            outcome,
-        })
+        Ok(Self { task, port, steps: steps.into(), under_way: None, is_applied: false, outcome })
     }
 
     /// The next request after one that has succeeded, or none when the job is done.
@@ -164,8 +158,6 @@ impl Job {
         let is_modbus = cx.connection.modbus().is_some();
         let status = cx.can(self.port).status;
         let shown = status.map(Status::bitrate);
-        cx.asked_port = self.port;
-        self.outcome.exchanged = cx.reply.take().map(|reply| *reply);
         if let Some(command) = self.under_way.take() {
             cx.rates.end(&command);
         }
@@ -222,12 +214,8 @@ impl Job {
                         rate.filter(|_| port == self.port).or(cx.connection.bitrate_of(port))
                     };
                     let settings = cx.connection.open_settings(CanPort::BOTH.map(rate_of));
-                    self.steps.push_front(Step::I7565H(settings.map(i7565h::Command::Open)));
-                    continue;
-                }
-                Step::I7565H(command) => {
-                    cx.command = command.map(|it| Box::new(it.into())).or(self.command.take());
-                    Request::I7565H
+                    let Some(settings) = settings else { continue };
+                    Request::I7565H(Box::new(i7565h::Command::Open(settings).into()))
                 }
                 Step::CheckEnded(goes_on) => {
                     if let Some(status) = status.filter(|status| goes_on(*status)) {
@@ -252,12 +240,13 @@ impl Job {
     }
 
     pub(super) fn take(&mut self, answer: &Answer) {
-        match *answer {
+        match answer {
             Answer::Done => {}
-            Answer::Reply(reply) => self.outcome.reply = Some(reply),
+            Answer::Reply(reply) => self.outcome.reply = Some(*reply),
+            Answer::I7565H(reply) => self.outcome.exchanged = Some(**reply),
             Answer::Applied(changed) => {
                 let bitrate = changed.bitrate.or(self.outcome.changed.bitrate);
-                (self.outcome.changed, self.is_applied) = (Changed { bitrate, ..changed }, true);
+                (self.outcome.changed, self.is_applied) = (Changed { bitrate, ..*changed }, true);
             }
         }
     }

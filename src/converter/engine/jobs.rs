@@ -1,6 +1,5 @@
 //! The jobs that wait for their turn, the one under way, and those that have ended.
 
-use std::boxed::Box;
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
@@ -12,7 +11,6 @@ use super::link::{Context, Request};
 use super::timers::{Timer, Timers};
 use super::trace::trace;
 use crate::converter::{Change, Error, Result};
-use crate::i7565h::AnyCommand;
 use crate::{BitrateSetting, CanPort, Instant};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -69,14 +67,12 @@ pub(super) struct Jobs {
     running: Option<Entry>,
     ended: BTreeMap<JobId, Result<Outcome>>,
     submitted: u64,
-    /// The command of the [`Task::Exchange`] that is being submitted.
-    pub command: Option<Box<AnyCommand>>,
     pub has_news: bool,
 }
 
 /// What [`Jobs::advance`] has led to.
 pub(super) enum Turn {
-    Start(Request),
+    Start(CanPort, Request),
     Ended(Task),
 }
 
@@ -88,12 +84,11 @@ impl Jobs {
         task: Task,
         caller: Caller,
     ) -> Result<JobId> {
-        let mut job = Job::new(task, port, &cx.connection)?;
-        job.command = self.command.take();
-        let after = CanPort::BOTH.map(|of| match (&task, cx.can(of).ledger.places()) {
-            (Task::Status | Task::Read(_) | Task::Exchange, _) => Place::default(),
+        let job = Job::new(task, port, &cx.connection)?;
+        let after = CanPort::BOTH.map(|of| match (&job.task, cx.can(of).ledger.places()) {
+            (Task::Status | Task::Read(_) | Task::Exchange(_), _) => Place::default(),
             (Task::Flush, _) if of != port => Place::default(),
-            // The frames before it may be stuck for the very reason that it is to mend.
+            // Bus-off may hold the queued frames up, so ending it must not wait for them.
             (Task::Change(Change::EndBusOff), (first, _)) => first,
             (_, (_, next)) => next,
         });
@@ -108,7 +103,8 @@ impl Jobs {
         self.ended.remove(&id)
     }
 
-    /// A job that has begun goes on, so that no change is left half done, and so does a close.
+    /// Forgets a job whose caller has gone. One that has begun goes on, so that no change is left half
+    /// done, and a close goes on in any case.
     pub(super) fn abandon(&mut self, id: JobId) {
         self.ended.remove(&id);
         self.waiting.retain(|entry| entry.id != id || matches!(entry.job.task, Task::Close));
@@ -126,7 +122,7 @@ impl Jobs {
         cx.answer = None;
     }
 
-    /// Whether a change of settings is under way, which is a good reason to take no frame.
+    /// Whether a change of settings is under way. A `send` does not time out meanwhile.
     pub(super) fn is_changing(&self) -> bool {
         self.running.as_ref().is_some_and(Entry::is_change)
     }
@@ -143,7 +139,8 @@ impl Jobs {
         }
     }
 
-    /// A job that waits for frames gives up if the link takes none for `patience`.
+    /// Moves a job on by one request. One that waits for earlier frames fails if the link takes none of
+    /// them for `patience`.
     pub(super) fn advance(&mut self, cx: &mut Context, patience: Duration) -> Option<Turn> {
         self.hold_frames(cx);
         let (mut entry, answer) = if self.running.is_some() {
@@ -155,10 +152,7 @@ impl Jobs {
             self.next_entry(cx, patience)?
         };
         match answer.and_then(|()| entry.job.next(cx)) {
-            Ok(Some(request)) => {
-                self.running = Some(entry);
-                Some(Turn::Start(request))
-            }
+            Ok(Some(request)) => Some(Turn::Start(self.running.insert(entry).job.port, request)),
             ended => {
                 self.end(cx, &entry, ended.map(|_| entry.job.outcome));
                 Some(Turn::Ended(entry.job.task))
@@ -180,9 +174,9 @@ impl Jobs {
 
     fn end(&mut self, cx: &mut Context, entry: &Entry, result: Result<Outcome>) {
         let saves_rate = cx.connection.model().has_lines();
-        if let (Task::Change(change), Ok(outcome), true) = (entry.job.task, &result, saves_rate) {
+        if let (Task::Change(change), Ok(outcome), true) = (&entry.job.task, &result, saves_rate) {
             // A new link must not go back to a rate that the program has changed since.
-            cx.connection.bitrate = cx.connection.bitrate.and_then(|kept| match change {
+            cx.connection.bitrate = cx.connection.bitrate.and_then(|kept| match *change {
                 Change::SaveBitrate(BitrateSetting::Fixed(rate)) => Some(rate),
                 Change::SaveBitrate(_) | Change::SetCan(_) => None,
                 Change::Ethernet(_) if outcome.changed.eeprom_writes > 0 => None,

@@ -1,6 +1,7 @@
 //! The one record of what is sent on a CAN port, from `send` until it is settled.
 //!
-//! A frame passes through these states, and every count of sent frames comes from here.
+//! A frame passes through these states, and every count of sent frames comes from here. It is *settled*
+//! when it has left the last of them.
 //!
 //! | state | it is | it leaves that state when |
 //! |---|---|---|
@@ -22,7 +23,7 @@ use crate::{AnyFrame, FdFrame, Frame, Instant};
 /// takes so long.
 const CLAIM_TIME: Duration = Duration::from_millis(100);
 
-/// A frame's place in the link's one order.
+/// A frame's number in the order in which its CAN port has accepted frames.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Place(u64);
 
@@ -30,7 +31,7 @@ pub(crate) struct Place(u64);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Mark(u64);
 
-/// An [`AnyFrame`] in the room of a classic frame.
+/// A frame of either kind for a queue. FD frames are boxed, so that classic ones stay small.
 #[derive(Clone, Debug)]
 pub(super) enum Compact {
     Classic(Frame),
@@ -57,8 +58,9 @@ impl Compact {
 struct Queued {
     place: Place,
     frame: Compact,
-    /// The time that it takes to send, and the sum of that for it and all before it.
+    /// The time that it takes to send.
     cost: Duration,
+    /// The sum of its cost and that of all frames before it.
     total: Duration,
 }
 
@@ -88,7 +90,7 @@ pub(super) struct Ledger {
     next: Place,
     /// The frames from this place on wait for a change of settings.
     pub held_from: Option<Place>,
-    /// When the link last took a frame, or had a good reason not to.
+    /// When the link last took a frame, or ended a change of settings.
     pub moved_at: Instant,
     written: Mark,
     settled: Mark,
@@ -240,7 +242,7 @@ impl Ledger {
         self.lose(0, unconfirmed, cause)
     }
 
-    /// Settles one frame, the oldest unless the protocol has only one under way.
+    /// Counts the oldest unsettled frame as refused. Only Modbus can tell which `frame` it was.
     pub(super) fn refuse(&mut self, frame: Option<Frame>, cause: Error) -> Event {
         self.settled = self.written.min(Mark(self.settled.0 + 1));
         self.losses.refused += 1;

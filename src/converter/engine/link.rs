@@ -1,15 +1,16 @@
 //! What the engine asks of a protocol.
 
+use std::boxed::Box;
 use std::time::Duration;
 
 pub(super) use super::context::Context;
 use super::timers::Timers;
-use super::wires::Port;
-use crate::Frame;
+use super::wires::PortRole;
 use crate::ascii::{self, config};
 use crate::converter::{Changed, Connection, Error, Result};
 use crate::host::ConfigChange;
-use crate::modbus;
+use crate::i7565h::{AnyCommand, AnyReply};
+use crate::{CanPort, Frame, modbus};
 
 /// How long a link only listens after its port has opened. That outlasts a USB adapter's delay, so
 /// what an earlier program has left unread is not taken for an answer.
@@ -26,23 +27,24 @@ pub(super) trait Link: Send {
     /// Reports what the end of the link cuts off, other than frames that were being sent.
     fn disconnect(&mut self, _: &mut Context, _cause: &Error) {}
 
-    fn handle_opened(&mut self, cx: &mut Context, port: Port);
+    fn handle_opened(&mut self, cx: &mut Context, port: PortRole);
 
     /// A port did not open, or is gone. `is_orderly` if a TCP peer has closed it.
     fn handle_closed(
         &mut self,
         _: &mut Context,
-        _: Port,
+        _: PortRole,
         cause: Error,
         _is_orderly: bool,
     ) -> Result<()> {
         Err(cause)
     }
 
-    fn handle_bytes(&mut self, cx: &mut Context, port: Port, bytes: &[u8]) -> Result<()>;
+    fn handle_bytes(&mut self, cx: &mut Context, port: PortRole, bytes: &[u8]) -> Result<()>;
 
-    /// Takes the only request under way. It ends when the link sets [`Context::answer`].
-    fn start(&mut self, cx: &Context, request: Request);
+    /// Begins a request for a CAN port. There is one at a time, and it ends when the link sets
+    /// [`Context::answer`].
+    fn start(&mut self, cx: &Context, port: CanPort, request: Request);
 
     /// Does what is due, takes frames from the ledger and fills the wires.
     fn advance(&mut self, cx: &mut Context) -> Result<()>;
@@ -67,8 +69,9 @@ pub(super) trait Link: Send {
     }
 }
 
-/// A command ends only when a status has come after it, and so after any reboot.
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// One step of a job, which a link carries out. A command ends only when a status has come after it,
+/// and so after any reboot.
+#[derive(Clone, Debug, PartialEq)]
 pub(super) enum Request {
     Status,
     /// Make sure, as far as the protocol can, that the converter has the frames taken so far.
@@ -79,13 +82,14 @@ pub(super) enum Request {
     Modbus(modbus::Command),
     Config(config::Request),
     Apply(ConfigChange),
-    /// The command in [`Context::command`], which is too large to be copied around.
-    I7565H,
+    I7565H(Box<AnyCommand>),
 }
 
-#[derive(Clone, Copy, Debug)]
+/// What a [`Request`] has given.
+#[derive(Debug)]
 pub(super) enum Answer {
     Done,
     Reply(config::Reply),
     Applied(Changed),
+    I7565H(Box<AnyReply>),
 }

@@ -1,15 +1,16 @@
 //! The core that both fronts share. It decides everything, and does no I/O and reads no clock.
 //!
-//! A front carries out [`Order`]s, writes each [`Output`](wires::Output), and tells the engine what it has read.
+//! A *front* is `Converter` or `TokioConverter`, with the threads or the task that move its bytes. It
+//! carries out [`Order`]s, writes each [`Output`](wires::Output), and tells the engine what it has read.
 //! After every call it takes the [`News`], to wake whoever waits for that.
 //!
-//! A *front* is `Converter` or `TokioConverter`, with the threads or the task that move its bytes. A
-//! *link* is one protocol's way to serve a converter, and a *job* is a call that waits for an answer.
+//! A *link* is one protocol's way to serve a converter, and a *job* is a call that waits for an answer.
 //! A sent frame is in the [`ledger`] until it is settled, and the [`pacer`] says when it may go.
 
 mod calls;
 mod config_port;
 mod context;
+mod drain;
 mod ecan200fd;
 mod ethernet;
 #[cfg(any(test, fuzzing))]
@@ -71,7 +72,7 @@ enum Phase {
     Over,
 }
 
-/// Who has reason to look again.
+/// Which of a front's waiting threads or futures to wake.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct News {
     pub for_receivers: bool,
@@ -105,14 +106,14 @@ pub(super) struct Engine {
 }
 
 impl Engine {
-    /// With `is_borrowed`, the front has one open port, and cannot open another.
+    /// With `is_borrowed`, the caller has opened the one port, and the front cannot open another.
     pub(super) fn new(connection: Connection, is_borrowed: bool, now: Instant) -> Result<Self> {
         connection.first_handles_port()?;
         let mut cx = Context::new(connection, is_borrowed, now);
         let mut link: Box<dyn Link> = match cx.connection.protocol() {
             Protocol::Lines => Box::new(lines::LineLink::new(&cx)),
-            Protocol::Modbus(unit) => Box::new(modbus::Modbus::new(&cx, unit)),
-            Protocol::Ethernet => Box::new(ethernet::Ethernet::new(&cx)?),
+            Protocol::Modbus(unit) => Box::new(modbus::ModbusLink::new(&cx, unit)),
+            Protocol::Ethernet => Box::new(ethernet::EthernetLink::new(&cx)?),
             Protocol::I7565H(variant) => Box::new(i7565h::I7565HLink::new(variant)),
             Protocol::Ecan200Fd => Box::<ecan200fd::Ecan200FdLink>::default(),
         };

@@ -12,27 +12,27 @@ use super::ledger::Mark;
 use super::link::{Answer, Context, LISTEN, Link, Request};
 use super::timers::{Timer, Timers};
 use super::trace::trace;
-use super::wires::Port;
+use super::wires::PortRole;
 use crate::converter::{Connection, Error, ErrorKind, Event, Result};
 use crate::host::{ModbusError, ModbusEvent, ModbusOperation, ModbusSession};
 use crate::modbus::{Exception, StatusBlock, UnitId};
 use crate::{CanPort, Frame, Instant};
 
-/// A request is made again for half a second to a converter that is busy.
+/// A request that gets the exception "busy" is repeated so often, which takes half a second.
 const BUSY_RETRIES: u8 = 50;
 const BUSY_PAUSE: Duration = Duration::from_millis(10);
 /// A damaged or refused status is asked for so many times.
 const TRIES: u8 = 3;
 /// However long the timeout is, a reply is waited for only so long, unless the status comes slowly.
 const REPLY_TIME: Duration = Duration::from_secs(2);
-/// So few bytes cannot make more events than the session holds.
+/// The session gets a read in pieces of this size, which cannot make more events than it holds.
 const PIECE: usize = 64;
 
 /// Whether the converter has shown itself.
 #[derive(Clone, Copy, Debug)]
 enum Contact {
-    /// What comes before `from` was meant for an earlier program. An echo makes as many bytes
-    /// `heard` as were `written`.
+    /// No reply has come yet. Bytes that come before `from` were meant for an earlier program. If as
+    /// many bytes were `heard` as `written`, they were only the adapter's echo.
     Greeting { from: Instant, written: usize, heard: usize },
     /// The status was last read, or given up, at this time.
     Made { status_at: Instant },
@@ -48,7 +48,7 @@ impl Contact {
 #[derive(Clone, Copy, Debug)]
 enum Doing {
     Nothing,
-    /// Its confirmation will show that the frames `before` it have left the output register.
+    /// A frame. Its confirmation will show that the frames `before` it have left the output register.
     Frame {
         before: Mark,
     },
@@ -61,17 +61,17 @@ enum Doing {
     },
 }
 
-pub(super) struct Modbus {
+pub(super) struct ModbusLink {
     session: ModbusSession<1>,
     reply_time: Duration,
     contact: Contact,
     doing: Doing,
     request: Option<Request>,
-    /// The latest reply since the latest status that has answered nothing.
+    /// The latest reply that fitted no request, unless a status has come since.
     stray: Option<ModbusEvent>,
 }
 
-impl Modbus {
+impl ModbusLink {
     pub(super) fn new(cx: &Context, unit: UnitId) -> Self {
         let session = ModbusSession::new_sized(unit)
             .with_adaptive_reads(true)
@@ -230,8 +230,8 @@ impl Modbus {
         };
         match (operation, self.doing) {
             (ModbusOperation::Receive, _) => return self.take_failed_read(cx, error, event),
-            // The frame before it may still be in the output register. The ledger only counts, so
-            // where that one is unsettled, its place is used for this one and the other stays.
+            // The ledger counts frames and does not name them. So if the previous frame is unsettled
+            // too, settling the oldest one counts this failure, and leaves one frame unsettled.
             (ModbusOperation::Send(frame), Doing::Frame { before }) => {
                 self.doing = Doing::Nothing;
                 let oldest = if cx.can1.ledger.unsettled(before) > 0 {
@@ -299,7 +299,7 @@ impl Modbus {
     }
 }
 
-impl Link for Modbus {
+impl Link for ModbusLink {
     fn connect(&mut self, cx: &mut Context) {
         self.session.reset();
         self.set_reply_time(cx, REPLY_TIME);
@@ -315,11 +315,11 @@ impl Link for Modbus {
         }
     }
 
-    fn handle_opened(&mut self, cx: &mut Context, _: Port) {
+    fn handle_opened(&mut self, cx: &mut Context, _: PortRole) {
         self.contact = Contact::greeting(cx.now + LISTEN);
     }
 
-    fn handle_bytes(&mut self, cx: &mut Context, _: Port, bytes: &[u8]) -> Result<()> {
+    fn handle_bytes(&mut self, cx: &mut Context, _: PortRole, bytes: &[u8]) -> Result<()> {
         match &mut self.contact {
             Contact::Greeting { from, .. } if cx.now < *from => return Ok(()),
             Contact::Greeting { heard, .. } => *heard = heard.saturating_add(bytes.len()),
@@ -331,12 +331,12 @@ impl Link for Modbus {
         })
     }
 
-    fn start(&mut self, _: &Context, request: Request) {
+    fn start(&mut self, _: &Context, _: CanPort, request: Request) {
         self.request = Some(request);
     }
 
     fn advance(&mut self, cx: &mut Context) -> Result<()> {
-        if !cx.wires[Port::Data].is_open() {
+        if !cx.wires[PortRole::Data].is_open() {
             return Ok(());
         }
         self.read_only_what_is_wanted(cx);
@@ -345,7 +345,7 @@ impl Link for Modbus {
         if matches!(self.doing, Doing::Nothing) {
             self.start_operation(cx)?;
         }
-        cx.wires.get(Port::Data).fill(|out| {
+        cx.wires.get(PortRole::Data).fill(|out| {
             let len = self.session.poll_bytes(out);
             if let Contact::Greeting { written, .. } = &mut self.contact {
                 *written += len;
@@ -356,7 +356,7 @@ impl Link for Modbus {
     }
 
     fn set_timers(&self, cx: &Context, timers: &mut Timers) {
-        if cx.wires[Port::Data].is_open() {
+        if cx.wires[PortRole::Data].is_open() {
             timers.set(Timer::Session, self.session.deadline());
             timers.set(Timer::Heartbeat, self.heartbeat_at(cx));
         }
@@ -366,12 +366,13 @@ impl Link for Modbus {
         matches!(self.contact, Contact::Made { .. })
     }
 
-    /// A write and a full read take turns, each through a USB adapter.
+    /// The time of one write and one full read, which take turns, with a USB adapter's delay for each.
     fn frame_time(&self, connection: &Connection) -> Duration {
         connection.wire_time(300) + 2 * LISTEN
     }
 
-    /// That lets only the next frame queue, which is enough to keep the line busy.
+    /// Each frame counts as a whole exchange. So `send` lets only one frame wait, which is enough to keep
+    /// the line busy.
     fn cost(&self, cx: &Context, _: &Frame) -> Duration {
         self.frame_time(&cx.connection)
     }

@@ -53,7 +53,7 @@ impl Engine {
         }
         let patience = self.patience();
         match self.jobs.advance(&mut self.cx, patience) {
-            Some(Turn::Start(request)) => self.link.start(&self.cx, request),
+            Some(Turn::Start(port, request)) => self.link.start(&self.cx, port, request),
             Some(Turn::Ended(Task::Close)) => self.abort(self.cx.now),
             Some(Turn::Ended(_)) => {}
             None => {

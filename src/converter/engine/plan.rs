@@ -1,5 +1,6 @@
 //! The steps that a change of settings takes on each protocol.
 
+use std::boxed::Box;
 use std::vec::Vec;
 use std::{format, vec};
 
@@ -101,7 +102,7 @@ fn plan_modbus(change: &Change, connection: &Connection) -> Result<Vec<Step>> {
 }
 
 fn plan_i7565h(change: &Change, port: CanPort, connection: &Connection) -> Result<Vec<Step>> {
-    let command = |command| Step::I7565H(Some(command));
+    let command = |command: i7565h::Command| Step::Ask(Request::I7565H(Box::new(command.into())));
     Ok(match *change {
         Change::SaveBitrate(BitrateSetting::Fixed(rate)) => vec![Step::Reopen(Some(rate))],
         Change::RestartCan => vec![Step::Reopen(None)],

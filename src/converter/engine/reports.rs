@@ -24,7 +24,7 @@ pub(crate) struct InboxId {
 }
 
 impl InboxId {
-    /// What is about no port is for every handle.
+    /// Whether the handle gets an event of this CAN port. One without a port goes to every handle.
     fn hears(self, port: Option<CanPort>) -> bool {
         self.hears_both || port.is_none_or(|port| port == self.port)
     }
@@ -218,7 +218,7 @@ impl Reports {
         }
     }
 
-    /// Tells all that is being held back.
+    /// Gives the log the summaries that are being held back.
     pub(super) fn flush(&mut self) {
         while let Some(summary) = self.summaries.take() {
             self.tell(summary);

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::wires::Port;
+use super::wires::PortRole;
 use crate::converter::Connection;
 use crate::converter::connection::Protocol;
 
@@ -66,15 +66,15 @@ pub(super) struct Tracer {
 }
 
 impl Tracer {
-    pub(super) fn note_write(&mut self, port: Port, bytes: &[u8]) {
-        if port == Port::Config {
+    pub(super) fn note_write(&mut self, port: PortRole, bytes: &[u8]) {
+        if port == PortRole::Config {
             self.is_secret = bytes.windows(PASSWORD.len()).any(|letters| letters == PASSWORD);
         }
     }
 
-    pub(super) fn form(&self, connection: &Connection, port: Port) -> Form {
+    pub(super) fn form(&self, connection: &Connection, port: PortRole) -> Form {
         match connection.protocol() {
-            _ if self.is_secret && port == Port::Config => Form::Secret,
+            _ if self.is_secret && port == PortRole::Config => Form::Secret,
             Protocol::Lines | Protocol::Ethernet => Form::Text,
             Protocol::Modbus(_) | Protocol::I7565H(_) | Protocol::Ecan200Fd => Form::Hex,
         }

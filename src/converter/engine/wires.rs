@@ -8,14 +8,14 @@ use std::{mem, ops};
 use crate::converter::connection::Address;
 use crate::{Instant, UartSettings};
 
-/// Only an I-7540D has the second.
+/// Which of a converter's serial ports or sockets is meant. Only an I-7540D has one for configuration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Port {
+pub(crate) enum PortRole {
     Data,
     Config,
 }
 
-impl Port {
+impl PortRole {
     pub(super) const BOTH: [Self; 2] = [Self::Data, Self::Config];
 
     /// Picks this port's entry from an array that has one for each port.
@@ -30,10 +30,11 @@ impl Port {
 /// Names one opening of a port, so that news of an earlier one can be ignored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Ticket {
-    pub port: Port,
+    pub port: PortRole,
     number: u64,
 }
 
+/// All that a front needs to open a serial port or a socket.
 #[derive(Clone, Debug)]
 pub(crate) struct Dial {
     pub address: Address,
@@ -43,18 +44,18 @@ pub(crate) struct Dial {
     pub modem_lines: bool,
 }
 
-/// A port is always closed before it is opened again.
+/// What a front is to do with a port. A port is always closed before it is opened again.
 #[derive(Debug)]
 pub(crate) enum Order {
     Open(Ticket, Dial),
     /// With `discard`, bytes that the operating system still holds must never go out.
     Close {
-        port: Port,
+        port: PortRole,
         discard: bool,
     },
 }
 
-/// To be carried out in the order of the fields.
+/// One turn of a port's writer, to be carried out in the order of the fields.
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Output {
     pub uart: Option<UartSettings>,
@@ -75,6 +76,7 @@ impl Output {
     }
 }
 
+/// The engine's view of one serial port or socket, and the output that waits for it.
 #[derive(Debug, Default)]
 pub(crate) struct Wire {
     ticket: Option<Ticket>,
@@ -125,7 +127,7 @@ pub(crate) struct Wires {
 }
 
 impl Wires {
-    pub(super) fn open(&mut self, now: Instant, port: Port, dial: Dial) {
+    pub(super) fn open(&mut self, now: Instant, port: PortRole, dial: Dial) {
         self.close(port, true);
         self.openings += 1;
         let ticket = Ticket { port, number: self.openings };
@@ -134,7 +136,7 @@ impl Wires {
         self.orders.push_back(Order::Open(ticket, dial));
     }
 
-    pub(super) fn close(&mut self, port: Port, discard: bool) {
+    pub(super) fn close(&mut self, port: PortRole, discard: bool) {
         if mem::take(self.get(port)).ticket.is_some() {
             self.orders.push_back(Order::Close { port, discard });
             self.has_closed = true;
@@ -142,15 +144,15 @@ impl Wires {
     }
 
     pub(super) fn close_all(&mut self, discard: bool) {
-        for port in Port::BOTH {
+        for port in PortRole::BOTH {
             self.close(port, discard);
         }
     }
 
-    pub(super) const fn get(&mut self, port: Port) -> &mut Wire {
+    pub(super) const fn get(&mut self, port: PortRole) -> &mut Wire {
         match port {
-            Port::Data => &mut self.data,
-            Port::Config => &mut self.config,
+            PortRole::Data => &mut self.data,
+            PortRole::Config => &mut self.config,
         }
     }
 
@@ -158,11 +160,11 @@ impl Wires {
         self[ticket.port].ticket == Some(ticket)
     }
 
-    pub(super) fn note_opened(&mut self, port: Port) {
+    pub(super) fn note_opened(&mut self, port: PortRole) {
         self.get(port).dialing = None;
     }
 
-    pub(super) const fn note_written(&mut self, port: Port) {
+    pub(super) const fn note_written(&mut self, port: PortRole) {
         self.get(port).is_writing = false;
     }
 
@@ -172,8 +174,8 @@ impl Wires {
     }
 
     /// The opening that is the first to run out of time.
-    pub(super) fn first_dial(&self) -> Option<(Port, &Address, Instant)> {
-        let dials = Port::BOTH.into_iter().filter_map(|port| {
+    pub(super) fn first_dial(&self) -> Option<(PortRole, &Address, Instant)> {
+        let dials = PortRole::BOTH.into_iter().filter_map(|port| {
             self[port].dialing.as_ref().map(|(address, end)| (port, address, *end))
         });
         dials.min_by_key(|(.., end)| *end)
@@ -196,7 +198,7 @@ impl Wires {
         self.orders.pop_front()
     }
 
-    /// There is no more until the front has reported this as written.
+    /// The next output for a port. There is no more until the front has reported it as written.
     pub(crate) fn poll_output(&mut self, ticket: Ticket) -> Option<Output> {
         let is_current = self.is_current(ticket);
         let wire = self.get(ticket.port);
@@ -207,13 +209,13 @@ impl Wires {
     }
 }
 
-impl ops::Index<Port> for Wires {
+impl ops::Index<PortRole> for Wires {
     type Output = Wire;
 
-    fn index(&self, port: Port) -> &Wire {
+    fn index(&self, port: PortRole) -> &Wire {
         match port {
-            Port::Data => &self.data,
-            Port::Config => &self.config,
+            PortRole::Data => &self.data,
+            PortRole::Config => &self.config,
         }
     }
 }

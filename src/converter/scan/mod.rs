@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use std::vec::Vec;
 use std::{fmt, format, io, vec};
 
-use super::blocking::Port;
+use super::blocking::BlockingPort;
 use super::connection::Address;
 use super::engine::Dial;
 use super::engine::trace::{Direction, Form, Transfer};
@@ -85,7 +85,7 @@ pub struct Progress {
 #[derive(Clone, Copy, Debug)]
 struct Step {
     uart: UartSettings,
-    /// It only listens if there is none.
+    /// The request to send. Without one, the step only listens.
     probe: Option<Probe>,
     time: Duration,
 }
@@ -159,7 +159,8 @@ impl Scan {
     /// Fails if the port does not open, or no converter was found.
     pub fn run_with_progress(&self, mut report: impl FnMut(&Progress)) -> Result<Found> {
         let (address, timeout) = (self.address.clone(), Duration::from_secs(3));
-        let port = Port::open(&Dial { address, uart: self.uart, timeout, modem_lines: true })?;
+        let port =
+            BlockingPort::open(&Dial { address, uart: self.uart, timeout, modem_lines: true })?;
         let (steps, mut uart) = (self.steps(), self.uart);
         let (mut heard, mut total_heard) = (Vec::new(), 0);
         let mut seen: Option<(UartSettings, Clue)> = None;
@@ -308,7 +309,7 @@ impl Scan {
                     }
                 })
                 .collect();
-        // Nothing else on the I-7540D's port, or nothing else that ignores a status request.
+        // The I-7540D comes first if the port is its usual one, or if a status request was ignored.
         if self.address.tcp_port() == Some(DATA_PORT) || self.is_active && !clue.is_answer() {
             connections.sort_by_key(|connection| !connection.model().supports(Feature::ConfigPort));
         }
@@ -339,8 +340,8 @@ impl Scan {
 }
 
 /// Bytes that a serial port or its adapter already holds say nothing about the present speed.
-fn skip_old_bytes(port: &Port) -> io::Result<()> {
-    let Port::Serial(port) = port else { return Ok(()) };
+fn skip_old_bytes(port: &BlockingPort) -> io::Result<()> {
+    let BlockingPort::Serial(port) = port else { return Ok(()) };
     let end = Instant::now() + LATENCY;
     // Reading makes room for what is queued behind the port's own buffer.
     while let Some(left) = end.checked_duration_since(Instant::now()) {
@@ -355,7 +356,7 @@ fn skip_old_bytes(port: &Port) -> io::Result<()> {
 
 /// Adds what comes during the step to `heard`, and stops early once that settles the matter.
 fn take_step(
-    port: &Port,
+    port: &BlockingPort,
     address: &Address,
     step: Step,
     heard: &mut Vec<u8>,
@@ -387,7 +388,7 @@ fn take_step(
         if clue.is_some_and(|clue| clue.is_answer() || step.probe.is_none() && heard.len() > 100) {
             return Ok(clue);
         }
-        // So much that means nothing is the wrong speed.
+        // So many bytes without one good line mean that the speed is wrong.
         if step.probe.is_none() && heard.len() > 500 {
             break;
         }

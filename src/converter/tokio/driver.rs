@@ -19,7 +19,7 @@ use crate::converter::os;
 use crate::converter::shared::{self, Duty, LAST_WORDS, READ_BYTES, Signal};
 use alarm::Alarm;
 use port::OpenPort;
-pub(super) use port::Port;
+pub(super) use port::TokioPort;
 
 pub(super) type Shared = shared::Shared<Notify>;
 
@@ -61,7 +61,7 @@ struct Carrier {
 }
 
 impl Carrier {
-    fn new(shared: &Arc<Shared>, ticket: Ticket, dial: Dial, borrowed: Option<Port>) -> Self {
+    fn new(shared: &Arc<Shared>, ticket: Ticket, dial: Dial, borrowed: Option<TokioPort>) -> Self {
         let port =
             Arc::new(borrowed.map(OpenPort::from).map_or_else(OnceLock::new, OnceLock::from));
         let (hold, holds) = mpsc::channel(1);
@@ -88,12 +88,12 @@ impl Drop for Freed {
     }
 }
 
-pub(super) fn start(shared: Arc<Shared>, borrowed: Option<Port>) {
+pub(super) fn start(shared: Arc<Shared>, borrowed: Option<TokioPort>) {
     let freed = Freed(shared);
     tokio::spawn(async move { run(&freed.0, borrowed).await });
 }
 
-async fn run(shared: &Arc<Shared>, mut borrowed: Option<Port>) {
+async fn run(shared: &Arc<Shared>, mut borrowed: Option<TokioPort>) {
     let mut carriers: [Option<Carrier>; 2] = [None, None];
     let mut alarm = Alarm::default();
     loop {
@@ -143,7 +143,7 @@ async fn carry(
 ) {
     let result = match port.get() {
         Some(_) => Ok(()),
-        None => Port::open(&dial, hold).await.map(|open| drop(port.set(open.into()))),
+        None => TokioPort::open(&dial, hold).await.map(|open| drop(port.set(open.into()))),
     };
     shared.with(|engine, now| engine.handle_opened(now, ticket, result));
     if let Some(port) = port.get() {

@@ -20,7 +20,7 @@ use crate::ascii::config::{Reply, Request};
 use crate::filter::IdRange;
 use crate::modbus::StatusBlock;
 use crate::{Bitrate, CanPort, Frame, Status};
-use driver::{Port, Shared};
+use driver::{Shared, TokioPort};
 
 /// An open converter, for a program that runs on tokio.
 ///
@@ -131,10 +131,10 @@ impl TokioConverter {
         connection: impl IntoConnection,
         port: impl AsyncRead + AsyncWrite + Send + 'static,
     ) -> Result<Self> {
-        Self::start(connection.into_connection()?, Some(Port::Borrowed(Box::pin(port)))).await
+        Self::start(connection.into_connection()?, Some(TokioPort::Borrowed(Box::pin(port)))).await
     }
 
-    async fn start(connection: Connection, port: Option<Port>) -> Result<Self> {
+    async fn start(connection: Connection, port: Option<TokioPort>) -> Result<Self> {
         tokio::runtime::Handle::try_current().map_err(|cause| ErrorKind::Other.because(cause))?;
         let shared = Arc::new(Shared::new(connection, port.is_some())?);
         let converter = Self::new(shared.clone(), Engine::subscribe_first);

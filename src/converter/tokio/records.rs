@@ -1,11 +1,12 @@
 //! The calls for CAN FD, and for the commands of an I-7565-H1 or H2.
 
+use std::boxed::Box;
 use std::time::Duration;
 
 use super::{Handle, TokioConverter};
 use crate::AnyFrame;
 use crate::converter::Result;
-use crate::converter::engine::Engine;
+use crate::converter::engine::{Engine, Task};
 use crate::converter::shared::given;
 use crate::i7565h::{AnyCommand, AnyReply};
 
@@ -22,6 +23,7 @@ impl TokioConverter {
     /// let frame: AnyFrame = "123##1AABB".parse()?;
     ///
     /// can.send_any(&frame).await?;
+    /// can.flush().await?; // The next call blocks this thread, on which the link runs too.
     /// assert_eq!(emulator.recv_any_timeout(Duration::from_secs(10))?, Some((CanPort::Can2, frame)));
     /// emulator.send_on(CanPort::Can2, &frame)?;
     /// assert_eq!(can.recv_any().await?, frame);
@@ -80,10 +82,6 @@ impl TokioConverter {
     ///
     /// Fails for any other model or command, if the converter refuses it, or if the link fails.
     pub async fn exchange(&self, command: &AnyCommand) -> Result<AnyReply> {
-        let shared = &self.0.shared;
-        let job = shared.submit_exchange(command)?;
-        given(
-            shared.until(&shared.callers, |engine, _| engine.poll_outcome(job.id)).await?.exchanged,
-        )
+        given(self.run(Task::Exchange(Box::new(*command))).await?.exchanged)
     }
 }

@@ -13,7 +13,7 @@ use std::string::String;
 use std::time::Duration;
 use std::vec::Vec;
 
-use super::wires::Port;
+use super::wires::PortRole;
 use super::{Engine, InboxId, JobId, Place, Task};
 use crate::CanPort::Can1;
 use crate::ascii::CanSettings;
@@ -94,7 +94,7 @@ impl Run {
     /// The high bits of `action` say what to do, and the low three how.
     fn act(&mut self, action: u8, input: &mut &[u8]) {
         let (now, how) = (self.now, usize::from(action % 8));
-        let port = Port::BOTH[how % 2];
+        let port = PortRole::BOTH[how % 2];
         // A program has no handle before the link has opened.
         let has_handle = self.engine.poll_opened() == Some(Ok(()));
         match action / 8 % 16 {

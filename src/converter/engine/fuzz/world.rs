@@ -4,7 +4,7 @@ use std::time::SystemTime;
 use std::vec::Vec;
 use std::{io, mem};
 
-use super::super::wires::Port;
+use super::super::wires::PortRole;
 use super::super::{Engine, Order, Ticket};
 use super::device::{Client, Device};
 use crate::ascii::config::CONFIG_PORT;
@@ -59,21 +59,21 @@ impl World {
     /// Only a serial line outlasts that.
     pub fn power_cycle(&mut self, engine: &mut Engine, now: Instant) {
         if !matches!(self.device, Device::Serial(_)) {
-            for port in Port::BOTH {
+            for port in PortRole::BOTH {
                 self.hang_up(engine, now, port);
             }
         }
         self.device.power_cycle();
     }
 
-    pub fn hang_up(&mut self, engine: &mut Engine, now: Instant, port: Port) {
+    pub fn hang_up(&mut self, engine: &mut Engine, now: Instant, port: PortRole) {
         if let Some(ticket) = self.close(port) {
             engine.handle_closed(now, ticket, &Err(io::ErrorKind::ConnectionReset.into()));
         }
     }
 
     /// The engine reads bytes that the device has not said.
-    pub fn forge(&mut self, port: Port, bytes: &[u8]) {
+    pub fn forge(&mut self, port: PortRole, bytes: &[u8]) {
         port.of(&mut self.sockets).iter_mut().for_each(|socket| socket.unread.extend(bytes));
     }
 
@@ -90,7 +90,7 @@ impl World {
             }
             is_busy = true;
         }
-        for port in Port::BOTH {
+        for port in PortRole::BOTH {
             is_busy |= self.write(engine, now, port) | self.read(engine, now, port);
         }
         self.device.poll(&mut self.on_bus);
@@ -108,13 +108,13 @@ impl World {
         engine.handle_opened(now, ticket, client.map(drop).ok_or_else(refusal));
     }
 
-    fn close(&mut self, port: Port) -> Option<Ticket> {
+    fn close(&mut self, port: PortRole) -> Option<Ticket> {
         let socket = port.of(&mut self.sockets).take()?;
         self.device.disconnect(socket.client);
         Some(socket.ticket)
     }
 
-    fn write(&mut self, engine: &mut Engine, now: Instant, port: Port) -> bool {
+    fn write(&mut self, engine: &mut Engine, now: Instant, port: PortRole) -> bool {
         let socket = port.of(&mut self.sockets).as_ref().filter(|_| self.path != Path::Blocked);
         let Some(&Socket { ticket, client, .. }) = socket else { return false };
         let Some(output) = engine.wires().poll_output(ticket) else { return false };
@@ -140,7 +140,7 @@ impl World {
         true
     }
 
-    fn gather(&mut self, port: Port) {
+    fn gather(&mut self, port: PortRole) {
         let Some(socket) = port.of(&mut self.sockets) else { return };
         let mut block = [0; 256];
         while let len @ 1.. = self.device.poll_bytes(socket.client, &mut block) {
@@ -148,7 +148,7 @@ impl World {
         }
     }
 
-    fn read(&mut self, engine: &mut Engine, now: Instant, port: Port) -> bool {
+    fn read(&mut self, engine: &mut Engine, now: Instant, port: PortRole) -> bool {
         self.gather(port);
         let socket = port.of(&mut self.sockets).as_mut().filter(|_| self.path != Path::Late);
         let Some(socket) = socket else { return false };

@@ -8,7 +8,7 @@ use super::{I7565HLink, Stage, has_modem_lines, put, set_rts};
 use crate::converter::engine::ledger::Mark;
 use crate::converter::engine::link::{Answer, Context, Request};
 use crate::converter::engine::timers::{Timer, Timers};
-use crate::converter::engine::wires::Port;
+use crate::converter::engine::wires::PortRole;
 use crate::converter::{Error, ErrorKind, Event, Result};
 use crate::i7565h::{AnyCommand, AnyReply, Command, Refusal, Reply};
 use crate::{CanPort, Instant};
@@ -87,17 +87,15 @@ impl I7565HLink {
         }
     }
 
-    pub(super) fn plan_call(&mut self, cx: &Context, request: &Request) {
+    pub(super) fn plan_call(&mut self, cx: &Context, port: CanPort, request: Request) {
         let has_frames = |port| !cx.can(port).ledger.is_settled();
-        match (request, &cx.command) {
-            (Request::Status, _) => {
-                self.plan(cx, Purpose::Call, Command::ReadStatus(cx.asked_port));
-            }
-            (Request::I7565H, Some(command)) => self.plan(cx, Purpose::Call, **command),
+        match request {
+            Request::Status => self.plan(cx, Purpose::Call, Command::ReadStatus(port)),
+            Request::I7565H(command) => self.plan(cx, Purpose::Call, *command),
             _ if has_modem_lines(cx) && CanPort::BOTH.into_iter().any(has_frames) => {
                 self.plan_statuses(cx, Purpose::Call, has_frames);
             }
-            _ => self.outflow.flush = Some(*request),
+            _ => self.outflow.flush = Some(request),
         }
     }
 }
@@ -131,7 +129,7 @@ impl I7565HLink {
     /// converter may have taken it for the rest of an earlier program's command.
     fn retries_at(&self, cx: &Context) -> Option<Instant> {
         let exchange = self.exchange.as_ref().filter(|it| it.ask.is_open() || it.ask.is_reset())?;
-        cx.wires[Port::Data]
+        cx.wires[PortRole::Data]
             .is_idle()
             .then(|| exchange.written_at + cx.try_time().max(2 * super::SHORT_SILENCE))
     }
@@ -156,7 +154,7 @@ impl I7565HLink {
             return self.write(cx, exchange.ask, Some(exchange.began_at));
         }
         let may_start =
-            cx.wires[Port::Data].is_idle() && self.starts_at(cx).is_some_and(|at| at <= cx.now);
+            cx.wires[PortRole::Data].is_idle() && self.starts_at(cx).is_some_and(|at| at <= cx.now);
         may_start
             .then(|| self.plan.pop_front())
             .flatten()
@@ -171,7 +169,7 @@ impl I7565HLink {
             .map_err(|cause| ErrorKind::Unsupported.because(cause))?;
         set_rts(cx, true);
         let has_list = matches!(*ask.command, AnyCommand::SetFilter { .. });
-        put(&mut cx.wires.get(Port::Data).output, &bytes, has_list);
+        put(&mut cx.wires.get(PortRole::Data).output, &bytes, has_list);
         if ask.is_reset() {
             cx.report(Event::Rebooting);
             cx.reboot_ends_by =
@@ -198,7 +196,7 @@ impl I7565HLink {
         self.plan.clear();
         self.stage = Stage::Resetting { until: cx.now + RESET_TIME };
         if !cx.is_borrowed {
-            cx.wires.close(Port::Data, false);
+            cx.wires.close(PortRole::Data, false);
         }
     }
 
@@ -280,10 +278,7 @@ impl I7565HLink {
             }
             _ => {}
         }
-        if exchange.ask.purpose == Purpose::Call {
-            cx.reply = Some(reply);
-        }
-        self.end(cx, &exchange, Ok(()))
+        self.end(cx, &exchange, Ok(Answer::I7565H(reply)))
     }
 
     /// No real reply was seen, so one of an unknown form is shown as it came.
@@ -303,11 +298,11 @@ impl I7565HLink {
             cx.can_mut(port).ledger.confirm(*port.of(&exchange.marks));
         }
         cx.report(Event::BadLines { count: 1, cause });
-        self.end(cx, &exchange, Ok(()))
+        self.end(cx, &exchange, Ok(Answer::Done))
     }
 
     /// A failure ends the call that wanted the command. If there is none, it ends the link.
-    fn end(&mut self, cx: &mut Context, exchange: &Exchange, result: Result<()>) -> Result<()> {
+    fn end(&mut self, cx: &mut Context, exchange: &Exchange, result: Result<Answer>) -> Result<()> {
         set_rts(cx, false);
         if has_modem_lines(cx) {
             self.rests_until =
@@ -315,11 +310,11 @@ impl I7565HLink {
         }
         self.moved_at = cx.now;
         if exchange.ask.purpose != Purpose::Call || self.stage != Stage::Serving {
-            return result;
+            return result.map(drop);
         }
         self.plan.retain(|ask| result.is_ok() || ask.purpose != Purpose::Call);
         if self.plan.iter().all(|ask| ask.purpose != Purpose::Call) {
-            cx.answer = Some(result.map(|()| Answer::Done));
+            cx.answer = Some(result);
         }
         Ok(())
     }

@@ -15,10 +15,10 @@ use super::link::{Context, LISTEN, Link, Request};
 use super::outflow::{BATCH, Outflow};
 use super::timers::{Timer, Timers};
 use super::trace::trace;
-use super::wires::{Output, Port};
+use super::wires::{Output, PortRole};
 use crate::converter::{Connection, Error, ErrorKind, Result};
 use crate::i7565h::{Command, Variant};
-use crate::{Frame, Instant, Timestamp};
+use crate::{CanPort, Frame, Instant, Timestamp};
 use commands::{Ask, Exchange, Purpose};
 use reader::{Due, Item, Reader, Silence};
 
@@ -191,20 +191,20 @@ impl I7565HLink {
             output.cuts.clear();
         }
         if !output.bytes.is_empty() {
-            cx.wires.get(Port::Data).output = output;
+            cx.wires.get(PortRole::Data).output = output;
         }
     }
 }
 
 /// Whether RTS is in use: the connection allows it, and the port has not refused it.
 fn has_modem_lines(cx: &Context) -> bool {
-    cx.connection.modem_lines() && !cx.wires[Port::Data].lacks_modem_lines
+    cx.connection.modem_lines() && !cx.wires[PortRole::Data].lacks_modem_lines
 }
 
 fn set_rts(cx: &mut Context, is_on: bool) {
     if has_modem_lines(cx) {
         trace!(cx, "turning RTS {}", crate::support::text::on_off(is_on));
-        cx.wires.get(Port::Data).output.rts = Some(is_on);
+        cx.wires.get(PortRole::Data).output.rts = Some(is_on);
     }
 }
 
@@ -222,7 +222,7 @@ impl Link for I7565HLink {
         cx.dial_data_port();
     }
 
-    fn handle_opened(&mut self, cx: &mut Context, _: Port) {
+    fn handle_opened(&mut self, cx: &mut Context, _: PortRole) {
         set_rts(cx, true);
         self.stage = Stage::Listening { until: cx.now + LISTEN };
     }
@@ -230,21 +230,21 @@ impl Link for I7565HLink {
     fn handle_closed(
         &mut self,
         cx: &mut Context,
-        _: Port,
+        _: PortRole,
         cause: Error,
         is_orderly: bool,
     ) -> Result<()> {
-        self.outflow.handle_closed(cx, cause, is_orderly)
+        self.outflow.drain.handle_closed(cx, cause, is_orderly)
     }
 
-    fn handle_bytes(&mut self, cx: &mut Context, _: Port, bytes: &[u8]) -> Result<()> {
+    fn handle_bytes(&mut self, cx: &mut Context, _: PortRole, bytes: &[u8]) -> Result<()> {
         (self.heard_at, self.silence) = (Some(cx.now), Silence::None);
         self.reader.push(bytes);
         self.read(cx)
     }
 
-    fn start(&mut self, cx: &Context, request: Request) {
-        self.plan_call(cx, &request);
+    fn start(&mut self, cx: &Context, port: CanPort, request: Request) {
+        self.plan_call(cx, port, request);
     }
 
     fn advance(&mut self, cx: &mut Context) -> Result<()> {

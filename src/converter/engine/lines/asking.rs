@@ -9,7 +9,7 @@ use crate::Instant;
 use crate::ascii::{Command, Line};
 use crate::converter::engine::link::Context;
 use crate::converter::engine::trace::trace;
-use crate::converter::engine::wires::Port;
+use crate::converter::engine::wires::PortRole;
 
 /// A reply that has not come so long after its request is clearly late. That is three times what a
 /// USB adapter is taken to add.
@@ -49,7 +49,8 @@ impl LineLink {
 
     fn due_at(&self, cx: &Context) -> Instant {
         let state = &self.state;
-        // Where frames pause for the reply it is asked for late, and else in time for them not to.
+        // On shared wires each status pauses the frames, so it is asked for as late as the window allows.
+        // Elsewhere it is asked for halfway, so that the reply comes before the window is full.
         let bytes = if self.may_collide(cx) { window(cx) - LONGEST_FRAME } else { window(cx) / 2 };
         let is_urgent = state.call != Call::None
             || !state.contact.is_proven()
@@ -131,7 +132,7 @@ impl LineLink {
             let other = cx.connection.codec.with_checksum(!cx.connection.checksum());
             if let Ok(line) = other.and_then(|codec| codec.encode_command(&Command::ReadStatus)) {
                 trace!(cx, "asking with the other checksum setting");
-                cx.wires.get(Port::Data).output.bytes.extend_from_slice(&line);
+                cx.wires.get(PortRole::Data).output.bytes.extend_from_slice(&line);
             }
         } else {
             return false;

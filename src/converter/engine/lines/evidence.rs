@@ -7,13 +7,13 @@ use crate::ascii::ParseError;
 use crate::converter::engine::link::Context;
 use crate::converter::{Error, ErrorKind};
 
-/// Switching a converter off is taken to make at most so many bytes.
+/// Switching a converter off is taken to make at most so many stray bytes.
 const FEW: usize = 32;
 
 #[derive(Debug, Default)]
 pub(super) struct Evidence {
     bytes: usize,
-    /// Printable bytes that no line has.
+    /// How many printable bytes have come that occur in no valid line.
     foreign_text: usize,
     unprintable: usize,
     has_line_end: bool,

@@ -16,17 +16,17 @@ use log::Level;
 
 use super::link::{Context, LISTEN, Link, Request};
 use super::timers::{Timer, Timers};
-use super::wires::Port;
+use super::wires::PortRole;
 use crate::ascii::{Codec, Command};
 use crate::converter::{Connection, ErrorKind, Result};
 use crate::host::{Echo, LineEvent, LineSession};
-use crate::{Frame, UartSettings};
+use crate::{CanPort, Frame, UartSettings};
 use query::Query;
 use state::{Call, Contact, Load, State, retry_time};
 
-/// The most bytes of frames that are written before a status has to come.
+/// The window: the most bytes of frames that may be written and not yet confirmed by a status.
 const WINDOW: usize = 4000;
-/// A port that has not taken so many bytes never will.
+/// If so many bytes wait for the port, it counts as stuck.
 const STUCK: usize = 2 * WINDOW;
 /// The longest line of a frame to send, with its checksum and CR.
 const LONGEST_FRAME: usize = 29;
@@ -66,7 +66,8 @@ impl LineLink {
         Self { session, other_session: None, state: State::default(), has_warned_of_echo: false }
     }
 
-    /// A session lets as long again pass for a late reply, so that this makes one try.
+    /// After its timeout, a session waits as long again for a late reply. So it gets half of the time
+    /// between two tries.
     fn set_usual_reply_time(&mut self, cx: &Context) {
         self.session.set_timeouts(retry_time(cx) / 2, LINE_TIME);
     }
@@ -114,7 +115,7 @@ impl LineLink {
     }
 
     fn write_frames(&mut self, cx: &mut Context) {
-        let is_free = cx.wires[Port::Data].is_idle() && self.holds_frames_until(cx).is_none();
+        let is_free = cx.wires[PortRole::Data].is_idle() && self.holds_frames_until(cx).is_none();
         if self.state.contact != Contact::Answering || !is_free {
             return;
         }
@@ -134,7 +135,7 @@ impl LineLink {
 
     /// Gives the port what the session has for it. The session's waits run from here.
     fn fill_wire(&mut self, cx: &mut Context) {
-        cx.wires.get(Port::Data).fill(|out| self.session.poll_bytes(out));
+        cx.wires.get(PortRole::Data).fill(|out| self.session.poll_bytes(out));
         self.session.handle_timeout(cx.now);
     }
 
@@ -186,13 +187,13 @@ impl Link for LineLink {
         cx.dial_data_port();
     }
 
-    fn handle_opened(&mut self, cx: &mut Context, _: Port) {
+    fn handle_opened(&mut self, cx: &mut Context, _: PortRole) {
         self.session.reset(cx.now);
         self.set_usual_reply_time(cx);
         (self.state.quiet_until, self.state.alive_at) = (cx.now + LISTEN, cx.now);
     }
 
-    fn handle_bytes(&mut self, cx: &mut Context, _: Port, bytes: &[u8]) -> Result<()> {
+    fn handle_bytes(&mut self, cx: &mut Context, _: PortRole, bytes: &[u8]) -> Result<()> {
         self.state.evidence.note_bytes(bytes);
         let time = cx.connection.wire_time(bytes.len()) * 9 / 8;
         let busy_until = self.state.load.busy_until.max(cx.now) + time;
@@ -203,7 +204,7 @@ impl Link for LineLink {
         };
         self.receive(cx, bytes)?;
         if cx.connection.read_only() {
-            // Any other link asks, and fails for want of an answer.
+            // A read-only link gets no status that could fail, so garbage is its only sign of trouble.
             self.state.evidence.report_garbage(cx);
         } else {
             self.wait_out_greeting(cx);
@@ -211,7 +212,7 @@ impl Link for LineLink {
         Ok(())
     }
 
-    fn start(&mut self, cx: &Context, request: Request) {
+    fn start(&mut self, cx: &Context, _: CanPort, request: Request) {
         self.state.call = match request {
             Request::Confirm | Request::Finish => Call::Confirm(cx.can1.ledger.mark()),
             Request::Line(command) => Call::Command(command),
@@ -220,7 +221,7 @@ impl Link for LineLink {
     }
 
     fn advance(&mut self, cx: &mut Context) -> Result<()> {
-        if !cx.wires[Port::Data].is_open() {
+        if !cx.wires[PortRole::Data].is_open() {
             return Ok(());
         }
         self.session.handle_timeout(cx.now);
@@ -236,14 +237,14 @@ impl Link for LineLink {
         }
         self.fill_wire(cx);
         self.receive(cx, &[])?;
-        if cx.wires[Port::Data].output.bytes.len() > STUCK {
+        if cx.wires[PortRole::Data].output.bytes.len() > STUCK {
             return Err(cx.error(ErrorKind::Stalled, "the port takes no more bytes"));
         }
         Ok(())
     }
 
     fn set_timers(&self, cx: &Context, timers: &mut Timers) {
-        if !cx.wires[Port::Data].is_open() {
+        if !cx.wires[PortRole::Data].is_open() {
             return;
         }
         timers.set(Timer::Session, self.session.deadline());
@@ -260,7 +261,7 @@ impl Link for LineLink {
 
     fn is_ready(&self, cx: &Context) -> bool {
         match self.state.contact {
-            _ if cx.connection.read_only() => cx.wires[Port::Data].is_open(),
+            _ if cx.connection.read_only() => cx.wires[PortRole::Data].is_open(),
             // To a program that receives, frames will do where no answer comes.
             Contact::Talking => cx.reports.wants_frames(),
             contact => contact == Contact::Answering,

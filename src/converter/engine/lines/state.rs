@@ -64,7 +64,8 @@ pub(super) enum Call {
 /// Tells whether the converter talks nearly without a pause, so that its FIFO may overflow.
 #[derive(Debug, Default)]
 pub(super) struct Load {
-    /// Runs ahead of the clock only while the line is full.
+    /// When the received bytes would end if they were sent back to back. Only a full line keeps this
+    /// in the future.
     pub busy_until: Instant,
     pub is_full: bool,
 }
@@ -154,7 +155,7 @@ impl State {
         let tries = self.query.tries();
         // Between two tries, the session waits twice for two lines on the wire.
         let spacing = retry_time(cx) + cx.connection.wire_time(4 * Line::MAX_LEN);
-        // One that nobody has asked for was left by an earlier program.
+        // A status that nobody has asked for was left by an earlier program.
         let Some(mark) = self.query.note_reply(cx.now, spacing) else { return };
         if let Some(tries) = tries {
             self.unconfirmed_bytes -= tries.bytes;

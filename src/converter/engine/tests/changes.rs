@@ -198,7 +198,7 @@ fn a_rate_that_was_tried_is_still_saved_after_a_save_that_never_arrived() {
     let can = crate::ascii::CanSettings::new(Model::I7530).with_bitrate(Bitrate::K500);
     run(&mut line, Task::Change(Change::SetCan(can))).unwrap();
     let save = Task::Change(Change::SaveBitrate(Bitrate::K500.into()));
-    submit(&mut line, save);
+    submit(&mut line, save.clone());
     assert!(line.run_until(MINUTE, |line| line.host.notes("writing the EEPROM") == 1));
     let (now, ticket) = (line.now(), line.host.ticket.unwrap());
     line.host.engine.handle_closed(now, ticket, &Ok(()));

@@ -1,5 +1,4 @@
 //! The engine's calls for a model with one CAN port.
-#![allow(dead_code, reason = "each is the short form of a call, whether or not a test has it")]
 
 use super::super::{Engine, JobId, Place, Task};
 use crate::CanPort::Can1;

@@ -27,7 +27,7 @@ use std::prelude::rust_2024::*;
 use std::time::{Duration, SystemTime};
 use std::{format, iter, vec};
 
-use super::wires::Port;
+use super::wires::PortRole;
 use super::{Engine, InboxId, JobId, Order, Outcome, Task, Ticket};
 use crate::ascii::PortSettings;
 use crate::converter::{Change, Counts, ErrorKind, Event, Result};
@@ -105,7 +105,7 @@ impl Host {
             // The line is one port, so an I-7540D's other port refuses.
             match order {
                 _ if self.engine.connection().config_only() => {}
-                Order::Open(ticket, _) if ticket.port == Port::Config => {
+                Order::Open(ticket, _) if ticket.port == PortRole::Config => {
                     self.engine.handle_opened(
                         now,
                         ticket,
@@ -113,7 +113,7 @@ impl Host {
                     );
                     continue;
                 }
-                Order::Close { port: Port::Config, .. } => continue,
+                Order::Close { port: PortRole::Config, .. } => continue,
                 _ => {}
             }
             self.unwritten.clear();

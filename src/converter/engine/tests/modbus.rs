@@ -88,7 +88,9 @@ fn bytes_that_are_no_replies_are_a_wrong_baud_rate_only_until_the_slave_has_answ
 
 #[test]
 fn only_a_flush_or_a_close_after_frames_asks_for_the_status() {
-    for (task, frames) in [Task::Flush, Task::Close].into_iter().flat_map(|it| [(it, 0), (it, 1)]) {
+    for (task, frames) in
+        [Task::Flush, Task::Close].into_iter().flat_map(|it| [(it.clone(), 0), (it, 1)])
+    {
         let mut line = opened(true, "receive=off");
         let before = line.record.sent(Side::Host).len();
         (0..frames).for_each(|number| drop(send(&mut line, number)));
@@ -207,7 +209,7 @@ fn a_command_waits_while_the_slave_is_busy_and_fails_if_it_is_refused() {
     for (refusals, failure) in [(3, None), (usize::MAX, Some(ErrorKind::Stalled))] {
         line.device.refusal = |address| (address == 256).then_some(6);
         line.device.refusals = refusals;
-        assert_eq!(kind(run(&mut line, restart)), failure);
+        assert_eq!(kind(run(&mut line, restart.clone())), failure);
     }
     line.device.refusal = |address| (address == 256).then_some(3);
     assert_eq!(kind(run(&mut line, restart)), Some(ErrorKind::Refused));

@@ -95,13 +95,13 @@ impl Network {
     }
 
     /// The connection to a port brings these bytes.
-    pub fn say(&mut self, port: Port, bytes: &[u8]) {
+    pub fn say(&mut self, port: PortRole, bytes: &[u8]) {
         let ticket = port.of(&mut self.sockets).unwrap().ticket;
         self.host.engine.handle_bytes(self.now, SystemTime::UNIX_EPOCH, ticket, bytes);
     }
 
     /// The module ends the connection to one of its ports.
-    pub fn hang_up(&mut self, port: Port) {
+    pub fn hang_up(&mut self, port: PortRole) {
         self.module.disconnect(port.of(&mut self.sockets).unwrap().connection);
     }
 

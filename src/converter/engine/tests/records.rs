@@ -61,9 +61,7 @@ fn run(line: &mut Rig, port: CanPort, task: Task) -> Result<Outcome> {
 }
 
 fn exchange(line: &mut Rig, command: &AnyCommand) -> Result<AnyReply> {
-    let now = line.now();
-    let job = line.host.engine.submit_exchange(now, command)?;
-    Ok(wait(line, |engine| engine.poll_outcome(job))?.exchanged.unwrap())
+    Ok(run(line, CanPort::Can1, Task::Exchange((*command).into()))?.exchanged.unwrap())
 }
 
 fn send(line: &mut Rig, port: CanPort, frame: Frame) -> bool {

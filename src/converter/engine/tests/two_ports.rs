@@ -79,13 +79,13 @@ fn a_read_only_link_opens_the_data_port_alone() {
 #[test]
 fn only_an_error_before_any_frame_shows_the_wrong_port() {
     let mut network = Network::opened("", Path::Clear);
-    network.say(Port::Data, b"t1230\r?2\rt12G0\r");
-    network.say(Port::Data, b"ERROR\r");
+    network.say(PortRole::Data, b"t1230\r?2\rt12G0\r");
+    network.say(PortRole::Data, b"ERROR\r");
     let counts = network.host.counts();
     assert_eq!((counts.received, counts.refused, counts.bad_lines, counts.outages), (1, 1, 2, 0));
 
     let mut network = Network::opened("", Path::Clear);
-    network.say(Port::Data, b"ERROR");
+    network.say(PortRole::Data, b"ERROR");
     assert_eq!(network.time(Task::Status).0, Some(ErrorKind::WrongPort));
 }
 
@@ -191,7 +191,7 @@ fn only_recent_frames_are_in_doubt_when_the_module_goes() {
         network.send(1);
         network.send(2);
         network.pass(700);
-        network.hang_up(Port::Data);
+        network.hang_up(PortRole::Data);
         network.pass(10);
         let counts = network.host.counts();
         assert_eq!((counts.sent, counts.unconfirmed, counts.unsent), (3, 2, 0), "{config:?}");
@@ -225,7 +225,7 @@ fn a_module_that_does_not_come_back_from_its_reboot_is_given_up() {
 fn settings_are_changed_and_read_and_the_data_port_follows() {
     let mut network = Network::opened("", Path::Clear);
     let change = Task::Change(ConfigChange::new().with_timestamps(true).into());
-    let writes = [(); 2].map(|()| network.run(change).unwrap().changed.eeprom_writes);
+    let writes = [(); 2].map(|()| network.run(change.clone()).unwrap().changed.eeprom_writes);
     assert_eq!((writes, network.saves, network.host.notes("EEPROM")), ([1, 0], 1, 1));
     assert!(network.host.engine.connection().timestamps());
     let reply = network.run(Task::Read(Request::ReadCan)).unwrap().reply;
@@ -276,7 +276,7 @@ fn reconnecting_keeps_the_bit_rate_that_was_set_last() {
     ] {
         let mut network = Network::opened("bitrate=250k,reconnect=on", Path::Clear);
         network.run(Task::Change(change)).unwrap();
-        network.hang_up(Port::Data);
+        network.hang_up(PortRole::Data);
         network.pass(1000);
         assert_eq!(network.host.events.last(), Some(&Event::Up));
         assert_eq!(network.host.engine.connection().bitrate(), kept);
@@ -303,7 +303,7 @@ fn a_damaged_reply_fails_its_request_and_the_next_gets_a_new_connection() {
     network.offer(0);
     let job = network.host.engine.submit(network.now, Task::Status).unwrap();
     network.pass(10);
-    network.say(Port::Config, b"!8zC00000\r");
+    network.say(PortRole::Config, b"!8zC00000\r");
     assert_eq!(kind(network.wait(|engine| engine.poll_outcome(job))), Some(ErrorKind::Damaged));
     assert_eq!(network.time(Task::Status).0, None);
 }
@@ -311,7 +311,7 @@ fn a_damaged_reply_fails_its_request_and_the_next_gets_a_new_connection() {
 #[test]
 fn a_timestamp_that_nothing_has_turned_on_makes_a_bad_line() {
     let mut network = Network::opened("", Path::Clear);
-    network.say(Port::Data, b"t123000000001\r");
+    network.say(PortRole::Data, b"t123000000001\r");
     let counts = network.host.counts();
     assert_eq!((counts.received, counts.bad_lines), (0, 1));
 }
@@ -320,7 +320,7 @@ fn a_timestamp_that_nothing_has_turned_on_makes_a_bad_line() {
 fn a_link_that_has_ended_waits_for_nothing() {
     for config in [Path::Clear, Path::Refused] {
         let mut network = Network::opened("", config);
-        network.hang_up(Port::Data);
+        network.hang_up(PortRole::Data);
         network.pass(10);
         assert_eq!((network.host.engine.is_over(), network.host.engine.deadline()), (true, None));
     }

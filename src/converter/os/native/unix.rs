@@ -49,12 +49,12 @@ impl serial2::IntoSettings for Settings {
 pub(crate) struct Serial {
     pub(super) port: serial2::SerialPort,
     is_pty: bool,
-    /// Shutting the first down wakes whoever polls the second.
+    /// Wakes a read or a write that waits: shutting the first socket down makes the second readable.
     alarm: (UnixStream, UnixStream),
 }
 
 impl Serial {
-    /// No call here needs the timeout, since a write says how much it has taken.
+    /// Opens the port for this program alone. The timeout is not used, since no write blocks.
     pub(crate) fn open(path: &str, dial: &Dial) -> Result<Self> {
         Self::open_with(path, dial, |_| Ok(())).map(|(serial, ())| serial)
     }

@@ -12,13 +12,14 @@ use crate::converter::os;
 
 /// How late tokio's timer may be, since it rounds up both the deadline and its wait for it.
 const LATENESS: Duration = Duration::from_millis(2).saturating_add(os::TICK);
-/// A sleeper that wakes so little too late is not worth replacing.
+/// A thread that is already asleep is kept if it will wake at most this late.
 const SLACK: Duration = Duration::from_micros(200);
 
 /// Leaves the end of each wait to a sleeping thread of the runtime's pool.
 #[derive(Default)]
 pub(super) struct Alarm {
-    /// It outlasts a wait that is cancelled, so that frequent news does not fill the pool.
+    /// The sleeping thread, and when it wakes. The next wait uses it again if this one is cancelled, so
+    /// that many short waits do not fill the pool.
     sleeper: Option<(Instant, JoinHandle<()>)>,
 }
 

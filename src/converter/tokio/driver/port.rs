@@ -28,13 +28,13 @@ pub(in crate::converter::tokio) trait Stream:
 
 impl<T: AsyncRead + AsyncWrite + Send> Stream for T {}
 
-pub(in crate::converter::tokio) enum Port {
+pub(in crate::converter::tokio) enum TokioPort {
     Serial(Serial),
     Tcp(TcpStream),
     Borrowed(Pin<Box<dyn Stream>>),
 }
 
-impl Port {
+impl TokioPort {
     pub(super) async fn open(dial: &Dial, hold: Hold) -> Result<Self> {
         match &dial.address {
             Address::Serial(path) => {
@@ -54,12 +54,12 @@ pub(super) enum OpenPort {
     Borrowed(Mutex<Pin<Box<dyn Stream>>>),
 }
 
-impl From<Port> for OpenPort {
-    fn from(port: Port) -> Self {
+impl From<TokioPort> for OpenPort {
+    fn from(port: TokioPort) -> Self {
         match port {
-            Port::Serial(port) => Self::Serial(port),
-            Port::Tcp(stream) => Self::Tcp(stream.into()),
-            Port::Borrowed(stream) => Self::Borrowed(stream.into()),
+            TokioPort::Serial(port) => Self::Serial(port),
+            TokioPort::Tcp(stream) => Self::Tcp(stream.into()),
+            TokioPort::Borrowed(stream) => Self::Borrowed(stream.into()),
         }
     }
 }
