@@ -47,6 +47,24 @@ fn every_key_of_the_library_is_in_the_help_and_is_suggested_for_its_flag() {
 }
 
 #[test]
+#[cfg(feature = "converter")]
+fn the_help_has_exactly_the_keys_of_the_manuals_table() {
+    use std::collections::BTreeSet;
+    let name = |text: &str| Some(text.split_once('=')?.0.to_owned());
+    let page = include_str!("../../docs/converter.md");
+    let tables = page.split("| key | meaning | default |").skip(1);
+    let rows = tables.flat_map(|table| table.lines().skip(2).take_while(|row| !row.is_empty()));
+    let in_manual: BTreeSet<_> =
+        rows.flat_map(|row| row.split('|').nth(1).unwrap().split('`')).filter_map(name).collect();
+    let help = icpdas("dump --help").1;
+    let first_words = help.lines().filter_map(|line| line.split_whitespace().next());
+    let in_help: BTreeSet<_> =
+        first_words.filter(|word| word.starts_with(char::is_lowercase)).filter_map(name).collect();
+    assert!(in_manual.contains("framing"));
+    assert_eq!(in_help, in_manual);
+}
+
+#[test]
 fn flags_go_anywhere() {
     for line in [
         "encode --checksum --model I-7565 -",

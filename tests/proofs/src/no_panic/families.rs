@@ -13,7 +13,7 @@ macro_rules! keep_decoders {
 }
 
 pub fn keep() {
-    use i7565h::{AnyCommand, AnyReply, Command, FilterList, Decoder, Record, Reply};
+    use i7565h::{AnyCommand, AnyReply, Command, Decoder, FilterList, Record, Reply};
 
     keep!(CanPort: new, number);
     keep_decoders!(ecan200fd::Decoder, Decoder<Record>, Decoder<Command>, Decoder<Reply>);
