@@ -20,6 +20,8 @@
 //! | an I-7530A-MR as Modbus slave | `I-7530A-MR@/dev/ttyUSB0,modbus=1` |
 //! | either, behind a serial device server | `I-7530@HOST:4001` |
 //! | an I-7540D | `I-7540D@HOST` |
+//! | an I-7565-H1 or H2 | `I-7565-H1@/dev/ttyACM0,bitrate=500k` |
+//! | an ECAN-200-FD | `ECAN-200-FD@HOST:PORT,pace=500k` |
 //!
 //! [`Converter`] is for programs that may block, and `TokioConverter`, with the feature `tokio`, has
 //! the same calls for async ones. [`Scan`] finds the connection of a converter whose settings are

@@ -4,6 +4,18 @@
 //! best time. A line `ratio NAME VALUE` says how many times faster we are than the best peer.
 //!
 //! Given candump logs as arguments, it times the ways in on those, and nothing else.
+//!
+//! | way in | what bounds it |
+//! |---|---|
+//! | large reads, `LineSession::receive` | The parser alone: about 90 instructions a frame, and each line's place is known only when the DLC before it has been read. |
+//! | 64 and 16 bytes | A line that is cut by a read is copied together first, and the processor cannot predict where the cuts fall. |
+//! | 1 byte | The caller's loop, which runs some 20 times for each frame. |
+//! | checksums | The line is summed in a second pass. |
+//! | `parse_message` | It may not read past the line, so short data is loaded in pieces. With memchr, finding the line costs as much as parsing it. |
+//! | `Driver`, `TokioCodec` | The bytes are copied into a buffer, and the place in that is stored after every frame. With `std`, `Driver` reads up to 8 KiB at once. |
+//! | `handle_bytes` and `poll_event` | Each event passes through a queue of 64-byte places, which `receive` avoids. |
+//!
+//! `serial-can` is no contender, because it cannot parse a remote frame with a DLC above zero.
 
 mod cyclic;
 mod lines;

@@ -65,6 +65,25 @@ const OVERFLOW_LED_US: u64 = 300_000;
 /// evidence: a line that is lost whole, damage that leaves a valid line, and any damage to the data
 /// in pair or UART switch mode, which has no checksum.
 ///
+/// # On a shared Modbus line
+///
+/// The slave replies 3.5 characters after a request. It follows the other units' requests and replies,
+/// so it obeys nothing inside them. A request behind noise, and one with a bad field or an unknown
+/// function, waits for the longer silence of `with_modbus_gap`. The master takes turns as
+/// `ModbusSession` does. Both sum up steady noise once a second, as `MoreBadModbus`.
+///
+/// The replies to functions 05 and 06 equal their requests, so each model learns from its other
+/// exchanges whether the line echoes. Until it knows, there are two limits.
+///
+/// - The slave takes a copy of its reply that comes within that longer silence for an echo. A master
+///   that begins by repeating one write at once gets no second reply.
+/// - The master waits its whole timeout for a second copy of a write. One copy then counts as the
+///   reply, unless it came exactly when an echo would. So if the table has only such writes, and the
+///   port holds bytes back, an echo can hide a slave that has been dead from the start.
+///
+/// After a timeout the master rests for one more if another command has the same unit and function.
+/// Data that comes later than that can be taken for the next read of the same length.
+///
 /// # Size
 ///
 /// The type parameter `M` is the type of the mode's settings. With the default, [`AnyMode`], the

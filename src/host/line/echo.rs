@@ -19,7 +19,8 @@ pub enum Echo {
     /// The adapter returns each line that is sent, and the session removes that line once.
     On,
     /// The session finds out by whether its own status request comes back. Ask for the status
-    /// before you send frames, because until then the session takes the echo to be off.
+    /// before you send frames, because until then the session takes the echo to be off. It stops
+    /// expecting echoes when two in a row have not come.
     Auto,
 }
 

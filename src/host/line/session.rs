@@ -222,6 +222,14 @@ impl<const N: usize> LineSession<N> {
     /// most `N` bytes are sent in each round trip of the adapter. With 16 ms of latency, the default
     /// of 256 fills a link of 115200 baud, and 2048 one of 921600.
     ///
+    /// An echo may lack up to half of its bytes, or its CR. Worse damage is reported as a bad line, or
+    /// without checksums perhaps as a frame. Until the next good echo comes, a frame from the bus that
+    /// equals a sent one may then be taken for its echo. An echo passes as a frame in three cases:
+    ///
+    /// - It comes later than the timeout and the time of 74 characters.
+    /// - The echo of an earlier frame was lost entirely, so the session is still waiting for that one.
+    /// - The adapter clips the first byte, and noise has put that same byte in front of the echo.
+    ///
     /// ```
     /// use icpdas_can::host::{Echo, LineSession};
     /// use icpdas_can::{Instant, Model, ascii::Codec};
@@ -291,6 +299,20 @@ impl<const N: usize> LineSession<N> {
     /// A converter accepts a command in silence. So the session follows a change of format once
     /// the converter's lines show it, or else once the timeout has passed with no refusal. `Ready`
     /// does not prove that the converter has changed: ask for the status to know.
+    ///
+    /// | what follows the command | the session | events |
+    /// |---|---|---|
+    /// | a line in the new format | follows at once | `ChangeUart` if the port must change, `Rebooting` if it reboots, `Ready` |
+    /// | unreadable bytes, where the UART was to change | follows after 50 ms and 42 characters | the same |
+    /// | silence for a reply time | follows | the same |
+    /// | a `?n` that can be about no other line | keeps the old format | `Failed(Refused)`, `Ready` |
+    /// | lines in the old format for a reply time | keeps the old format | `Failed(Ignored)`, `Ready` |
+    /// | a `?n` that may be about another line, and no other sign | keeps the old format | `SettingsUnknown`, `Ready` |
+    ///
+    /// Silence proves nothing: with error replies off, a converter refuses in silence too. And a power cut
+    /// undoes `P2`. So once the session has sent a change of format, it reports `SettingsUnknown` when a
+    /// status request fails, or when three lines in a row are bad or refused. The event names the other
+    /// settings that the converter may have.
     ///
     /// # Errors
     ///

@@ -88,9 +88,10 @@ const EVENTS: usize = 16;
 /// - **Late replies.** After a request with no answer, it reads status registers until the
 ///   reply to such a probe shows that nothing older is under way. Only then does it go on.
 /// - **Taking turns.** It neither gives up nor talks while bytes are arriving. Endless noise holds
-///   it up for only as long as the longest frame and one timeout take.
+///   it up for only as long as the longest frame and one timeout take. A reply to a read may pause
+///   for a whole timeout once its first three bytes have come.
 /// - **Echo.** An RS-485 adapter that returns what is sent needs no setting, even if it clips the
-///   echo or adds stray bytes.
+///   echo or adds stray bytes. The first echo is reported once, as [`Noise`](ModbusEvent::Noise).
 ///
 /// Here is one FIFO read, byte by byte.
 ///
