@@ -85,7 +85,7 @@ pub enum Event {
     /// The link works again, which takes `reconnect=on`. This comes before the frames that follow
     /// the outage, so a program can answer the first of them.
     Up,
-    /// The link has written a frame to the converter. Only a handle that has asked with
+    /// The link has handed a frame to the port. Only a handle that has asked with
     /// [`set_report_sent`](super::Converter::set_report_sent) gets this.
     #[non_exhaustive]
     Sent {
@@ -192,7 +192,7 @@ pub struct Counts {
     pub overflows: u64,
     /// Lines that could not be read.
     pub bad_lines: u64,
-    /// Frames that were written to the converter.
+    /// Frames that the link has handed to the port for writing.
     pub sent: u64,
     /// Frames that `send` had accepted, and that were never written.
     pub unsent: u64,

@@ -130,7 +130,7 @@ impl<S: Signal> Shared<S> {
         Ok(Pending { shared: self, id })
     }
 
-    /// The result of a flush, whose job has ended so.
+    /// The result of a flush: the losses since the last one, or else how its job has `ended`.
     pub(super) fn flushed(&self, port: CanPort, ended: Result<()>) -> Result<()> {
         self.with(|engine, _| engine.take_send_failure_on(port)).and(ended)
     }

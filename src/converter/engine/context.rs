@@ -258,7 +258,7 @@ impl Context {
             return None;
         }
         let (frame, bytes) = can.ledger.offer(now, write)?;
-        can.pacer.note_written(now, &frame, bytes);
+        can.pacer.note_frame(now, &frame, bytes);
         self.reports.sent(now, port, &frame);
         Some(bytes)
     }
@@ -333,18 +333,18 @@ impl Context {
         self.can_mut(port).bus_off_since =
             status.is_bus_off().then(|| self.can(port).bus_off_since.unwrap_or(self.now));
 
-        let has_lost_output =
+        let has_lost_for_bus =
             status.has_uart_overflow() && before.is_some_and(|before| !before.has_uart_overflow());
-        let has_lost_input = status.has_overflow() && !before.is_some_and(Status::has_overflow);
-        if has_lost_output || has_lost_input && self.reports.wants_frames() {
+        let has_lost_from_bus = status.has_overflow() && !before.is_some_and(Status::has_overflow);
+        if has_lost_for_bus || has_lost_from_bus && self.reports.wants_frames() {
             self.reports.event_on(self.now, Some(port), Event::Overflow(status));
         }
         let can = self.can_mut(port);
         can.has_overrun_converter =
-            has_lost_output || can.has_overrun_converter && status.has_uart_overflow();
+            has_lost_for_bus || can.has_overrun_converter && status.has_uart_overflow();
         let cause = if status.is_bus_off() || before.is_some_and(Status::is_bus_off) {
             "the converter was bus-off"
-        } else if has_lost_output {
+        } else if has_lost_for_bus {
             "they came faster than the bus took them"
         } else if can.has_overrun_converter && !Pacer::always_fit(can.ledger.unsettled(mark)) {
             "the converter's overflow flag is still set, and hides any further loss until it is cleared"

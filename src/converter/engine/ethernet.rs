@@ -56,7 +56,7 @@ struct State {
     frame_at: Option<Instant>,
     /// Why the witness was lost. A module that was switched off and on leaves the data connection
     /// open and deaf, so from then on only frames keep the link up.
-    doubt: Option<Error>,
+    witness_lost: Option<Error>,
     call: Option<Call>,
     drain: Drain,
     /// The frames that had been written when the data port was last seen idle, and when that was.
@@ -127,11 +127,13 @@ impl EthernetLink {
                 return Err(cause);
             }
             Config::Probing(_, cause) => cause,
-            Config::Dialed(port) if port.has_answered => self.state.doubt.insert(cause).clone(),
+            Config::Dialed(port) if port.has_answered => {
+                self.state.witness_lost.insert(cause).clone()
+            }
             _ => cause,
         };
         if self.lost_at(cx).is_some_and(|end| end <= cx.now) {
-            return Err(self.state.doubt.take().unwrap_or(cause));
+            return Err(self.state.witness_lost.take().unwrap_or(cause));
         }
         self.state.is_decided = true;
         if !mem::replace(&mut self.state.has_warned, true) {
@@ -149,7 +151,7 @@ impl EthernetLink {
 
     fn lost_at(&self, cx: &Context) -> Option<Instant> {
         let end = self.state.frame_at.map_or(Instant::ZERO, |at| at + cx.connection.timeout());
-        self.state.doubt.is_some().then_some(end)
+        self.state.witness_lost.is_some().then_some(end)
     }
 
     const fn is_flushing(&self) -> bool {
@@ -169,7 +171,7 @@ impl EthernetLink {
             Ok(Message::Frame { frame, timestamp }) => {
                 self.state.frame_at = Some(cx.now);
                 if matches!(&self.config, Config::Dialed(port) if port.has_answered) {
-                    (self.state.doubt, self.state.has_warned) = (None, false);
+                    (self.state.witness_lost, self.state.has_warned) = (None, false);
                 }
                 cx.report_frame(frame, timestamp);
             }
@@ -207,7 +209,7 @@ impl EthernetLink {
         if stalls_at.is_some_and(|end| end <= cx.now) {
             (self.state.call, cx.answer) = (None, Some(Err(cx.stalled())));
             return;
-        } else if is_flushing && !self.state.drain.is_done(cx, &call.request) {
+        } else if is_flushing && !self.state.drain.advance(cx, &call.request) {
             return;
         }
         let has_frames = cx.can1.ledger.unsettled(call.mark) > 0;
@@ -249,12 +251,12 @@ impl EthernetLink {
             Config::Dialed(port) => mem::take(&mut port.has_new_status),
             _ => false,
         };
-        let (frames, since) = self.state.witnessed;
+        let (mark, since) = self.state.witnessed;
         let is_old = since + cx.connection.timeout() <= cx.now;
-        if (is_old || has_status && self.state.doubt.is_none())
+        if (is_old || has_status && self.state.witness_lost.is_none())
             && cx.wires[PortRole::Data].is_idle()
         {
-            cx.can1.ledger.confirm(frames);
+            cx.can1.ledger.confirm(mark);
             self.state.witnessed = (cx.can1.ledger.mark(), cx.now);
         }
     }
@@ -262,7 +264,7 @@ impl EthernetLink {
     fn end_request(&mut self, cx: &mut Context) {
         if let Some(&Call { mark, .. }) = self.state.call.as_ref().filter(|_| self.is_flushing()) {
             // Once the witness is lost, only a later frame shows that the data port still works.
-            match &self.state.doubt {
+            match &self.state.witness_lost {
                 Some(cause) if self.state.frame_at <= self.state.drain.written_at => {
                     cx.doubt(mark, cause.kind(), cause);
                 }
@@ -348,7 +350,7 @@ impl Link for EthernetLink {
         }
         self.settle_frames(cx);
         let is_lost = self.lost_at(cx).is_some_and(|end| end <= cx.now);
-        self.state.doubt.take_if(|_| is_lost).map_or(Ok(()), Err)
+        self.state.witness_lost.take_if(|_| is_lost).map_or(Ok(()), Err)
     }
 
     fn set_timers(&self, cx: &Context, timers: &mut Timers) {

@@ -5,9 +5,9 @@
 //!
 //! | state | it is | it leaves that state when |
 //! |---|---|---|
-//! | reserved | in the queue, while `send` still waits | the call returns, or withdraws it |
+//! | reserved | in the queue, if `send` has to wait | the call returns, or withdraws it uncounted |
 //! | accepted | in the queue | the link takes it, or is lost, which counts it as unsent |
-//! | written | with the port or the converter | it is confirmed, refused or counted as in doubt |
+//! | written | in the port's output or beyond, and counted as sent | it is confirmed, refused or counted as in doubt |
 
 use std::boxed::Box;
 use std::collections::{BTreeMap, VecDeque};
@@ -69,8 +69,8 @@ struct Queued {
 enum Reservation {
     /// Its frame is still too far from the bus, and was reserved at this time.
     Far(Instant),
-    /// It has been free to return since this time. The frame is not written before it has, so that
-    /// a cancelled call has sent nothing.
+    /// The call has been free to return since this time. Its frame waits until it does return, so that
+    /// a cancelled call has sent nothing, but at most for [`CLAIM_TIME`].
     Near(Instant),
     Failed(Error),
 }
@@ -125,14 +125,14 @@ impl Ledger {
         (self.queue.front().map_or(self.next, |first| first.place), self.next)
     }
 
-    pub(super) fn accept(&mut self, frame: &AnyFrame, cost: Duration) -> Place {
+    pub(super) fn enqueue(&mut self, frame: &AnyFrame, cost: Duration) -> Place {
         let (place, total) = (self.next, self.queue.back().map_or(cost, |last| last.total + cost));
         self.queue.push_back(Queued { place, frame: Compact::new(frame), cost, total });
         self.next.0 += 1;
         place
     }
 
-    /// Makes an accepted frame wait until [`claim`](Self::claim) gives its result.
+    /// Makes a queued frame wait until [`claim`](Self::claim) gives its result.
     pub(super) fn reserve(&mut self, now: Instant, place: Place) {
         self.reservations.insert(place, Reservation::Far(now));
     }
@@ -152,7 +152,7 @@ impl Ledger {
     }
 
     /// The first reservation that is not yet near, and when it was made.
-    pub(super) fn first_far(&self) -> Option<(Place, Instant)> {
+    pub(super) fn first_waiting_send(&self) -> Option<(Place, Instant)> {
         self.reservations.iter().find_map(|(place, reservation)| match reservation {
             Reservation::Far(since) => Some((*place, *since)),
             _ => None,
@@ -223,6 +223,11 @@ impl Ledger {
         self.written
     }
 
+    /// The mark just behind the oldest frame that is not settled, if there is one.
+    pub(super) fn oldest(&self) -> Mark {
+        self.written.min(Mark(self.settled.0 + 1))
+    }
+
     /// How many of the frames up to `mark` are not settled.
     pub(super) const fn unsettled(&self, mark: Mark) -> u64 {
         mark.0.saturating_sub(self.settled.0)
@@ -232,26 +237,32 @@ impl Ledger {
         self.settled == self.written
     }
 
+    /// Takes the frames up to `mark` as confirmed, except those that are already counted as lost.
     pub(super) fn confirm(&mut self, mark: Mark) {
+        self.settle(mark);
+    }
+
+    fn settle(&mut self, mark: Mark) {
         self.settled = self.settled.max(mark);
     }
 
+    /// Counts the unsettled frames up to `mark` as in doubt, which `Counts` calls `unconfirmed`.
     pub(super) fn doubt(&mut self, mark: Mark, cause: &Error) -> Option<Event> {
         let unconfirmed = self.unsettled(mark);
-        self.confirm(mark);
+        self.settle(mark);
         self.lose(0, unconfirmed, cause)
     }
 
-    /// Counts the oldest unsettled frame as refused. Only Modbus can tell which `frame` it was.
+    /// Counts the oldest unsettled frame as refused. The event names `frame` if the link knows it.
     pub(super) fn refuse(&mut self, frame: Option<Frame>, cause: Error) -> Event {
-        self.settled = self.written.min(Mark(self.settled.0 + 1));
+        self.settle(self.oldest());
         self.losses.refused += 1;
         self.cause.get_or_insert_with(|| cause.clone());
         Event::Refused { frame, cause }
     }
 
     /// Gives up every frame, since the link has ended.
-    pub(super) fn abandon(&mut self, now: Instant, cause: &Error) -> Option<Event> {
+    pub(super) fn give_up_all(&mut self, now: Instant, cause: &Error) -> Option<Event> {
         while let Some(place) =
             self.queue.iter().map(|it| it.place).find(|place| self.reservations.contains_key(place))
         {

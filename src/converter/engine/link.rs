@@ -74,9 +74,9 @@ pub(super) trait Link: Send {
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Request {
     Status,
-    /// Make sure, as far as the protocol can, that the converter has the frames taken so far.
+    /// For a flush: make sure, as far as the protocol can, that the converter has the written frames.
     Confirm,
-    /// Make sure that the converter has the frames taken so far, when nothing else will follow.
+    /// For a close: make sure that the converter has the written frames, when no more will follow.
     Finish,
     Line(ascii::Command),
     Modbus(modbus::Command),

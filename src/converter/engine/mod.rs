@@ -216,7 +216,7 @@ impl Engine {
                 for &port in self.cx.connection.can_ports() {
                     timers.set(
                         Timer::Stall,
-                        self.first_far(port).and_then(|(_, stalls_at)| stalls_at),
+                        self.first_waiting_send(port).and_then(|(_, stalls_at)| stalls_at),
                     );
                 }
                 timers.set(Timer::Restart, self.next_restart().map(|(at, _)| at));
@@ -270,7 +270,7 @@ impl Engine {
 
     pub(super) fn take_news(&mut self) -> News {
         let is_new_phase = mem::replace(&mut self.told_phase, self.phase) != self.phase;
-        let has_sent = mem::take(&mut self.cx.can1.ledger.has_news)
+        let may_send_return = mem::take(&mut self.cx.can1.ledger.has_news)
             | mem::take(&mut self.cx.can2.ledger.has_news);
         let deadline = mem::take(&mut self.has_advanced).then(|| self.deadline()).flatten();
         let is_sooner = deadline.is_some_and(|new| self.told_deadline.is_none_or(|old| new < old));
@@ -279,7 +279,7 @@ impl Engine {
         }
         News {
             for_receivers: mem::take(&mut self.cx.reports.has_news) || is_new_phase,
-            for_callers: mem::take(&mut self.jobs.has_news) || has_sent || is_new_phase,
+            for_callers: mem::take(&mut self.jobs.has_news) || may_send_return || is_new_phase,
             for_writers: self.cx.wires.take_news(),
             for_driver: is_sooner || self.cx.wires.has_orders() || is_new_phase,
         }

@@ -124,7 +124,7 @@ impl ModbusLink {
             None if self.heartbeat_at(cx).is_some_and(|due| due <= now) => {
                 self.ask_for_status(now, false);
             }
-            // A frame that stays in the ledger meanwhile is known to be unsent if the link is lost.
+            // While the session probes, frames stay queued, and so count as unsent if the link is lost.
             None if self.session.is_probing() => {}
             None => {
                 let before = cx.can1.ledger.mark();
@@ -157,7 +157,8 @@ impl ModbusLink {
         while let Some(event) = self.session.poll_event() {
             self.take(cx, event)?;
         }
-        // A frame that has succeeded makes no event.
+        // A frame that has succeeded makes no event. It may still be in the converter's output register,
+        // so only the frames before it are confirmed.
         if self.session.pending() == 0 {
             if let Doing::Frame { before } = mem::replace(&mut self.doing, Doing::Nothing) {
                 cx.can1.ledger.confirm(before);
@@ -232,15 +233,10 @@ impl ModbusLink {
             (ModbusOperation::Receive, _) => return self.take_failed_read(cx, error, event),
             // The ledger counts frames and does not name them. So if the previous frame is unsettled
             // too, settling the oldest one counts this failure, and leaves one frame unsettled.
-            (ModbusOperation::Send(frame), Doing::Frame { before }) => {
+            (ModbusOperation::Send(frame), Doing::Frame { .. }) => {
                 self.doing = Doing::Nothing;
-                let oldest = if cx.can1.ledger.unsettled(before) > 0 {
-                    before
-                } else {
-                    cx.can1.ledger.mark()
-                };
                 if error.may_have_acted() {
-                    cx.doubt(oldest, kind, event);
+                    cx.doubt(cx.can1.ledger.oldest(), kind, event);
                 } else {
                     cx.refuse(Some(frame), event);
                 }

@@ -1,4 +1,4 @@
-//! Writes records, and settles them where no status can confirm them.
+//! Writes the frames of an I-7565-H1, I-7565-H2 or ECAN-200-FD, and settles them where no status can.
 //!
 //! Such a frame counts as confirmed once the link has outlived it by the timeout, or once a flush has
 //! seen the port take it. Until then, a lost link or bus-off puts it in doubt.
@@ -17,8 +17,9 @@ pub(super) const BATCH: usize = 144;
 #[derive(Debug, Default)]
 pub(super) struct Outflow {
     pub drain: Drain,
-    /// The frames of each CAN port that had been written when the port was last seen idle, and when.
-    ageing: ([Mark; 2], Instant),
+    /// The frames of each CAN port that had been written when the port was last seen idle, and when that
+    /// was. They are settled one timeout later.
+    awaited: ([Mark; 2], Instant),
     /// The flush or the close that is under way.
     pub flush: Option<Request>,
 }
@@ -46,16 +47,16 @@ impl Outflow {
 
     /// Confirms the frames that are old enough, and moves a flush on.
     pub(super) fn settle(&mut self, cx: &mut Context) {
-        if self.ripens_at(cx).is_some_and(|at| at <= cx.now) {
+        if self.settles_at(cx).is_some_and(|at| at <= cx.now) {
             for port in CanPort::BOTH {
-                settle_up_to(cx, port, *port.of(&self.ageing.0));
+                settle_up_to(cx, port, *port.of(&self.awaited.0));
             }
-            self.ageing = (CanPort::BOTH.map(|port| cx.can(port).ledger.mark()), cx.now);
+            self.awaited = (CanPort::BOTH.map(|port| cx.can(port).ledger.mark()), cx.now);
         }
         let Some(request) = &self.flush else { return };
         if self.stalls_at(cx).is_some_and(|at| at <= cx.now) {
             (self.flush, cx.answer) = (None, Some(Err(cx.stalled())));
-        } else if self.drain.is_done(cx, request) {
+        } else if self.drain.advance(cx, request) {
             for port in CanPort::BOTH {
                 settle_up_to(cx, port, cx.can(port).ledger.mark());
             }
@@ -64,15 +65,15 @@ impl Outflow {
     }
 
     pub(super) fn set_timers(&self, cx: &Context, timers: &mut Timers) {
-        timers.set(Timer::Session, self.ripens_at(cx));
+        timers.set(Timer::Session, self.settles_at(cx));
         timers.set(Timer::Stall, self.stalls_at(cx));
         timers.set(Timer::Hangup, self.drain.closes_by);
     }
 
-    fn ripens_at(&self, cx: &Context) -> Option<Instant> {
+    fn settles_at(&self, cx: &Context) -> Option<Instant> {
         let is_settled = cx.can1.ledger.is_settled() && cx.can2.ledger.is_settled();
         (!is_settled && cx.wires[PortRole::Data].is_idle())
-            .then(|| self.ageing.1 + cx.connection.timeout())
+            .then(|| self.awaited.1 + cx.connection.timeout())
     }
 
     fn stalls_at(&self, cx: &Context) -> Option<Instant> {

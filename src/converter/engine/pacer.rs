@@ -46,7 +46,7 @@ pub(super) struct Pacer {
     line_free_at: Instant,
     /// When each of the latest frames will have left the bus, for at most [`MOST_AHEAD`].
     ends: VecDeque<Instant>,
-    /// When the next frame goes whatever has been received.
+    /// The latest time for the next frame, however many received frames have delayed it.
     starves_at: Instant,
 }
 
@@ -116,8 +116,8 @@ impl Pacer {
         self.line_free_at = self.line_free_at.max(now) + self.line_time(bytes);
     }
 
-    /// Time in which nothing was written is gone, so no burst ever makes up for it.
-    pub(super) fn note_written(
+    /// Notes a frame that is written now. Idle time before it is not made up for, so there is no burst.
+    pub(super) fn note_frame(
         &mut self,
         now: Instant,
         frame: &(impl Copy + Into<AnyFrame>),

@@ -126,7 +126,7 @@ impl Engine {
         for port in CanPort::BOTH {
             let (now, can) = (self.cx.now, self.cx.can_mut(port));
             can.pacer = Pacer::default();
-            if let Some(unsent) = can.ledger.abandon(now, cause) {
+            if let Some(unsent) = can.ledger.give_up_all(now, cause) {
                 self.cx.reports.event_on(now, Some(port), unsent);
             }
         }

@@ -23,7 +23,7 @@ impl Engine {
         if let Err(cause) = self.check_sends() {
             return Some(Err(cause));
         }
-        // What an unpaced link writes at once, a paced one has to find room for.
+        // A paced link keeps frames that an unpaced one would write at once, so its queue is larger.
         let burst =
             if self.cx.can(port).pacer.is_pacing() { self.link.burst(&self.cx, frame) } else { 0 };
         (self.cx.can(port).ledger.queued() < self.room() + burst).then(|| {
@@ -85,8 +85,8 @@ impl Engine {
     }
 
     /// The first `send` that may not return yet, and when it gives up.
-    pub(super) fn first_far(&self, port: CanPort) -> Option<(Place, Option<Instant>)> {
-        let (place, since) = self.cx.can(port).ledger.first_far()?;
+    pub(super) fn first_waiting_send(&self, port: CanPort) -> Option<(Place, Option<Instant>)> {
+        let (place, since) = self.cx.can(port).ledger.first_waiting_send()?;
         Some((
             place,
             (!self.jobs.is_changing()).then(|| self.cx.stalls_at(port, since, self.patience())),
@@ -95,7 +95,7 @@ impl Engine {
 
     /// Lets each `send` return that can, or has waited in vain. Returns whether a frame was withdrawn.
     pub(super) fn release_sends(&mut self, port: CanPort) -> bool {
-        while let Some((place, stalls_at)) = self.first_far(port) {
+        while let Some((place, stalls_at)) = self.first_waiting_send(port) {
             let now = self.cx.now;
             if self.is_near(port, place) {
                 self.cx.can_mut(port).ledger.release(now, place, Ok(()));
@@ -118,12 +118,12 @@ impl Engine {
         };
         let can = self.cx.can_mut(port);
         let cost = if on_link.is_zero() { can.pacer.cost(frame, 0) } else { on_link };
-        can.ledger.accept(frame, cost)
+        can.ledger.enqueue(frame, cost)
     }
 
     fn is_near(&self, port: CanPort, place: Place) -> bool {
         let CanState { ledger, pacer, .. } = self.cx.can(port);
-        // Time in which the link could have taken a frame, and has not, brings none nearer.
+        // If the link is overdue to take a frame, the clock stops there, so a stuck port frees no `send`.
         let backlog = pacer.idle_at() - self.cx.now.min(pacer.ready_at());
         ledger.is_near(place, backlog, self.room())
     }

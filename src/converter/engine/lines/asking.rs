@@ -55,7 +55,7 @@ impl LineLink {
         let is_urgent = state.call != Call::None
             || !state.contact.is_proven()
             || (state.contact == Contact::Talking && cx.can1.ledger.queued() > 0)
-            || state.unconfirmed_bytes > bytes;
+            || state.bytes_in_window > bytes;
         // On RS-485 a request collides with frames from the bus. It is worth that only when the line is
         // so full that the FIFO may overflow, which nothing but the status shows.
         if is_urgent {
@@ -114,7 +114,7 @@ impl LineLink {
             state.call = Call::StatusAsked;
         }
         let arrives_at = self.session.request_sent_by().unwrap_or(now);
-        state.query.note_try(now, arrives_at, cx.can1.ledger.mark(), state.unconfirmed_bytes);
+        state.query.note_try(now, arrives_at, cx.can1.ledger.mark(), state.bytes_in_window);
         let line = self.session.codec().encode_command(&Command::ReadStatus);
         cx.can1.pacer.note_bytes(now, line.map_or(0, |line| line.len()));
     }

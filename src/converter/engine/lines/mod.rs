@@ -119,17 +119,18 @@ impl LineLink {
         if self.state.contact != Contact::Answering || !is_free {
             return;
         }
-        // No status can be asked for while late replies may come, but the converter has just answered.
+        // While replies to earlier tries may still come, no new status can free the window. The
+        // converter has just answered, so paced frames go on without that limit.
         let is_collecting = matches!(self.state.query, Query::Collecting { .. });
         let window =
             if is_collecting && cx.can1.pacer.is_pacing() { usize::MAX } else { window(cx) };
         let (now, codec, session) = (cx.now, self.session.codec(), &mut self.session);
         while let Some(bytes) = cx.write_frame(|frame| {
             let bytes = codec.encode_frame(frame).len();
-            let fits = self.state.unconfirmed_bytes + bytes <= window;
+            let fits = self.state.bytes_in_window + bytes <= window;
             (fits && session.send(now, frame).is_ok()).then_some(bytes)
         }) {
-            self.state.unconfirmed_bytes += bytes;
+            self.state.bytes_in_window += bytes;
         }
     }
 

@@ -80,7 +80,7 @@ pub(super) struct State {
     pub misses: u32,
     pub load: Load,
     /// The bytes of the frames that were written since the latest request that has a reply.
-    pub unconfirmed_bytes: usize,
+    pub bytes_in_window: usize,
     /// No status is asked for before this time.
     pub quiet_until: Instant,
     /// When the latest good line came, or else when the port opened.
@@ -158,17 +158,17 @@ impl State {
         // A status that nobody has asked for was left by an earlier program.
         let Some(mark) = self.query.note_reply(cx.now, spacing) else { return };
         if let Some(tries) = tries {
-            self.unconfirmed_bytes -= tries.bytes;
+            self.bytes_in_window -= tries.bytes;
             judge_speed(cx, &tries);
         }
         self.note_good_line(cx);
         (self.contact, self.status_at) = (Contact::Answering, cx.now);
         cx.note_status(status, mark);
-        let is_whole = matches!(self.query, Query::Idle);
-        if is_whole {
+        let are_all_answered = matches!(self.query, Query::Idle);
+        if are_all_answered {
             cx.can1.ledger.confirm(mark);
         }
-        if self.call == Call::StatusAsked || self.call == Call::Verifying && is_whole {
+        if self.call == Call::StatusAsked || self.call == Call::Verifying && are_all_answered {
             self.end_call(cx, Ok(()));
         }
     }
@@ -216,8 +216,22 @@ impl State {
         } else if cause.kind() != ParseErrorKind::Partial || cx.reports.wants_frames() {
             cx.report_bad_line(ErrorKind::Damaged, cause);
         }
+        for _ in 0..possible_refusals(cause.line()) {
+            let text = format!("a bad line may have been a refusal: {cause}");
+            if self.call == Call::Verifying {
+                cx.can1.ledger.fail_command(cx.error(ErrorKind::Damaged, text));
+            } else {
+                cx.doubt(cx.can1.ledger.oldest(), ErrorKind::Damaged, text);
+            }
+        }
         Ok(())
     }
+}
+
+/// How many `?n` replies may be in a damaged line. Every other line has at least five characters.
+fn possible_refusals(line: &[u8]) -> usize {
+    let is_short = line.len() < 5 && line.iter().any(u8::is_ascii_digit);
+    line.iter().filter(|&&byte| byte == b'?').count().max(is_short.into())
 }
 
 /// Tells from the time that a status took whether the line keeps to its baud rate.

@@ -141,6 +141,23 @@ fn frames_around_a_lost_request_are_in_doubt_and_no_others() {
 }
 
 #[test]
+fn a_damaged_refusal_puts_a_frame_in_doubt_and_a_damaged_frame_does_not() {
+    let lines: [(&[u8], u64); 5] =
+        [(b"?R\r", 1), (b">2\r", 1), (b"?2M?2\r", 2), (b"t1231AAM?2\r", 1), (b"t1231AG\r", 0)];
+    for (text, in_doubt) in lines {
+        let mut line = paced("I-7530", 115_200, "125k", 8, "");
+        for number in 0..3 {
+            send(&mut line, number);
+        }
+        line.run_for(ms(10));
+        line.noise(Side::Host, text);
+        line.run_for(ms(10));
+        assert_eq!(flush(&mut line).is_err(), in_doubt > 0);
+        assert_eq!((line.host.counts().unconfirmed, line.host.counts().bad_lines), (in_doubt, 1));
+    }
+}
+
+#[test]
 fn a_lost_status_holds_a_flush_for_two_seconds_whatever_the_timeout() {
     for timeout in ["3s", "60s"] {
         let mut line = paced("I-7530", 115_200, "125k", 8, &format!("timeout={timeout}"));
