@@ -17,8 +17,8 @@ use crate::process::interrupt::{GLANCE, Interrupt};
 
 /// Prints the frames on the bus as a candump log.
 ///
-/// If the converter adds timestamps, the time is its own, carried on across overflows and reboots.
-/// A tick of unknown length counts as a microsecond. Without timestamps, the time is this computer's.
+/// The time is this computer's. With timestamps=on it is the converter's, carried on across overflows
+/// and reboots, and a tick of unknown length counts as a microsecond.
 /// Bad lines and faults are reported on stderr. --accept is exact, and leaves the converter's own
 /// filter as it is. Two CAN ports are can0 and can1, unless the key can-port names one.
 #[derive(clap::Args)]
@@ -85,6 +85,8 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
 
 /// Gives frames their times in the log.
 struct Clock {
+    /// Some models send a timestamp whether or not the connection asks for it.
+    uses_timestamps: bool,
     micros_per_tick: u32,
     ticks: TimestampUnwrapper,
     /// The newest frame's port, its count of ticks, its timestamp and when this computer read it.
@@ -97,12 +99,15 @@ impl Clock {
 
     fn new(connection: &Connection) -> Self {
         let micros_per_tick = connection.model().tick().map_or(1, |tick| tick.subsec_micros());
-        Self { micros_per_tick, ticks: TimestampUnwrapper::new(), newest: None }
+        let uses_timestamps = connection.timestamps();
+        Self { uses_timestamps, micros_per_tick, ticks: TimestampUnwrapper::new(), newest: None }
     }
 
     fn micros(&mut self, port: CanPort, time: SystemTime, timestamp: Option<Timestamp>) -> u64 {
         let since = |earlier| time.duration_since(earlier).unwrap_or_default();
-        let Some(next) = timestamp else { return since(SystemTime::UNIX_EPOCH).as_micros() as u64 };
+        let Some(next) = timestamp.filter(|_| self.uses_timestamps) else {
+            return since(SystemTime::UNIX_EPOCH).as_micros() as u64;
+        };
         let (other, count, newest, read_at) = self.newest.unwrap_or((port, 0, next, time));
         let (behind, tick) = (newest.ticks().wrapping_sub(next.ticks()), self.micros_per_tick);
         let lag = Duration::from_micros(u64::from(behind) * u64::from(tick));

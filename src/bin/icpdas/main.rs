@@ -81,7 +81,9 @@ enum Tool {
 
     #[command(after_help = "Examples:
   icpdas emulate --pty --baud 9600 --paced
-  icpdas emulate --model I-7540D --data-port 0 --config-port 0")]
+  icpdas emulate --model I-7540D --data-port 0 --config-port 0
+  icpdas emulate --model I-7565-H2 --pty
+  icpdas emulate --model ECAN-200-FD --listen 4001")]
     Emulate(emulate::Args),
 
     #[command(after_help = "Examples:

@@ -37,6 +37,9 @@ fn parse_period(text: &str) -> Result<Duration, &'static str> {
 
 pub fn run(connection: Connection, args: &Args) -> Outcome {
     let parse = |text: &String| -> Fallible<AnyFrame> {
+        if text.starts_with("can") {
+            return Err("name no interface; the key can-port=2 picks a second CAN port".into());
+        }
         let frame = text.parse()?;
         if let AnyFrame::Fd(_) = frame {
             connection.model().require(Feature::CanFd, connection.firmware())?;

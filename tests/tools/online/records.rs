@@ -62,8 +62,9 @@ fn dump_and_watch_show_both_ports_unless_one_is_named() {
     let lines = ["(0000000001.000000) can0 123#112233\n", "(0000000000.999900) can1 12345678#01\n"];
     for (keys, count, log) in [("", 2, lines.concat()), (",can-port=2", 1, lines[1].into())] {
         let address = scripted(b"9500000_125000_0_0\r", records.clone());
-        let connection =
-            format!("I-7565-H2@{address},bitrate=500k,bitrate2=125k,timeout=30s{keys}");
+        let connection = format!(
+            "I-7565-H2@{address},bitrate=500k,bitrate2=125k,timestamps=on,timeout=30s{keys}"
+        );
         assert_eq!(
             run("icpdas", &format!("dump {connection} --count {count}")),
             (0, log, String::new())
@@ -71,15 +72,25 @@ fn dump_and_watch_show_both_ports_unless_one_is_named() {
     }
 
     let packet = hex(&format!("55020050 {:0<144}0000000A000003E8", "000001230009000401020304"));
-    let (_, log, _) =
-        run("icpdas", &format!("dump ECAN-200-FD@{} --count 1", scripted(b"", packet.clone())));
-    assert_eq!(log, "(0000000010.001000) can1 123##101020304\n");
+    let dump = |keys| {
+        let address = scripted(b"", packet.clone());
+        run("icpdas", &format!("dump ECAN-200-FD@{address}{keys} --count 1")).1
+    };
+    assert_eq!(dump(",timestamps=on"), "(0000000010.001000) can1 123##101020304\n");
+    let now = std::time::UNIX_EPOCH.elapsed().unwrap().as_secs();
+    assert!(dump("")[1..11].parse::<u64>().unwrap() >= now);
     let (_, table, _) =
         run("icpdas", &format!("watch ECAN-200-FD@{},pace=1M --for 2", scripted(b"", packet)));
     assert!(
         table.contains("can1 bus load: 0 % of 1M") && table.contains("01  02  03  04"),
         "{table}"
     );
+}
+
+#[test]
+fn send_says_how_to_name_a_port() {
+    let (status, _, errors) = run("icpdas", "send I-7565-H2@./missing,bitrate=1M can1 126#01");
+    assert!(status == 1 && errors.contains("can-port=2"), "{errors}");
 }
 
 #[test]

@@ -34,8 +34,8 @@ impl DelayFlags {
             _ if waited > LONG => throttle::tell(
                 "long delay",
                 format_args!(
-                    "warning: frames wait {:.1} s for the converter. Send fewer, or drop late ones \
-                     with --max-delay",
+                    "warning: frames wait {:.1} s for the converter. If they are not one long \
+                     transfer, send fewer, or drop late ones with --max-delay",
                     waited.as_secs_f32()
                 ),
             ),

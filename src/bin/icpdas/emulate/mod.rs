@@ -44,7 +44,10 @@ pub struct Args {
     /// overflow. On a serial model this implies --paced
     #[arg(long)]
     paced_bus: bool,
-    #[command(flatten, next_help_heading = "All models but the I-7540D")]
+    #[command(
+        flatten,
+        next_help_heading = "Serial and USB models; the ECAN-200-FD takes only --listen"
+    )]
     serial: SerialFlags,
     #[command(flatten, next_help_heading = "I-7540D")]
     network: NetworkFlags,
