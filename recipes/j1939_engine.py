@@ -34,6 +34,8 @@ try:
     print("VIN", received[VEHICLE_ID].get(timeout=5).decode().rstrip("*"))
     data = received[ENGINE_CONTROLLER_1].get(timeout=5)
     print(int.from_bytes(data[3:5], "little") / 8, "rpm")
+except queue.Empty:
+    sys.exit("the engine does not answer")
 finally:
     ecu.stop()
     ecu.disconnect()

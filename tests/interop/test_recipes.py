@@ -237,6 +237,15 @@ def test_the_service_waits_reconnects_and_rotates_without_losing_a_frame(
     assert len(list(logs.iterdir())) == 5 and not old.exists()
 
 
+def test_the_service_fails_if_the_command_does(tmp_path):
+    path = f"{Path(programs()['icpdas']).parent}:{os.environ['PATH']}"
+    command = [RECIPES / "log-can", "I-9999@./missing", tmp_path]
+    ended = subprocess.run(
+        command, env={"PATH": path}, capture_output=True, check=False
+    )
+    assert ended.returncode == 2 and b"unknown model" in ended.stderr
+
+
 def test_generated_code_decodes_the_same_file(start):
     emulator, connection = emulate(start, "I-7530")
     program = start(rust_recipe("dbc"), f"{connection},timeout=30s")

@@ -1,7 +1,7 @@
 //! Writes a file to an object of a CANopen node, by an SDO block download with `zencan-client`.
 //!
 //! ```console
-//! $ canopen I-7565@/dev/ttyUSB0 5 1F50 1 firmware.bin
+//! $ cargo run --manifest-path recipes/rust/Cargo.toml --bin canopen -- I-7565@/dev/ttyUSB0 5 1F50 1 firmware.bin
 //! ```
 
 use std::error::Error;
