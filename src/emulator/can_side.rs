@@ -14,7 +14,7 @@ pub(super) type Given = VecDeque<(Instant, AnyFrame)>;
 pub(super) struct CanSide {
     pub bus: Bus<AnyFrame>,
     pub given: Given,
-    /// The same for a model's second CAN port.
+    /// The bus of a model's second CAN port.
     pub second_bus: Bus<AnyFrame>,
     pub second_given: Given,
     /// The converter's frames, until they are handed to the program.

@@ -36,6 +36,7 @@ use crate::{Bitrate, CanPort, Frame, Status};
 /// can.set_filter(&["7E8".parse()?]);
 ///
 /// can.send(&"7DF#02010D".parse()?)?;
+/// can.flush()?;
 /// emulator.send(&"100#".parse()?)?;
 /// emulator.send(&"7E8#03410D58".parse()?)?;
 /// assert_eq!(can.recv()?.to_string(), "7E8#03410D58");

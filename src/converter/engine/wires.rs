@@ -36,6 +36,7 @@ pub(crate) struct Ticket {
 
 /// All that a front needs to open a serial port or a socket.
 #[derive(Clone, Debug)]
+#[allow(dead_code, reason = "a system without serial ports reads only some fields")]
 pub(crate) struct Dial {
     pub address: Address,
     pub uart: UartSettings,

@@ -38,6 +38,7 @@ use driver::{Shared, TokioPort};
 /// can.set_filter(&["7E8".parse()?]);
 ///
 /// can.send(&"7DF#02010D".parse()?).await?;
+/// can.flush().await?;
 /// emulator.send(&"100#".parse()?)?;
 /// emulator.send(&"7E8#03410D58".parse()?)?;
 /// assert_eq!(can.recv().await?.to_string(), "7E8#03410D58");

@@ -7,7 +7,7 @@ use crate::Instant;
 
 /// After so many frames in a row, one at a time, counting the rest is likely to save time.
 const RUN_WORTH_COUNTING: u8 = 2;
-/// The same between writes, where each frame may only be the answer to the one that was sent.
+/// While frames are being sent it takes a longer run, since each frame may only be an answer to one.
 const RUN_BETWEEN_WRITES: u8 = 8;
 
 #[derive(Clone, Copy, Debug)]

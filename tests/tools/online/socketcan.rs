@@ -157,7 +157,8 @@ fn fd_frames_pass_where_the_interface_has_them() {
     assert_eq!(emulator.next_on_bus(), "can1 456##1CCDD");
     assert_eq!(interrupt(&mut bridge), "frames: 2 carried (1 received, 1 sent), 0 lost");
 
-    shell("ip link add dev narrow mtu 16 type vcan");
+    shell("ip link add dev narrow type vcan");
+    shell("ip link set narrow mtu 16");
     shell("ip link set narrow up");
     let mut bridge = Program::start("icpdas", &format!("bridge {connection} --socketcan narrow"));
     bridge.endpoint("socketcan");
