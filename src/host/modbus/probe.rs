@@ -66,6 +66,11 @@ impl Probe {
         !may_be_older
     }
 
+    /// Whether more reads of the whole status have been made than answered.
+    pub(super) const fn is_status_owed(&self) -> bool {
+        self.statuses_owed > 0
+    }
+
     /// Ends the probing, and returns whether the caller waits to hear of that.
     pub(super) const fn end(&mut self) -> bool {
         (self.needed, self.is_down) = (false, false);

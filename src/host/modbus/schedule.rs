@@ -190,6 +190,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         self.line.stop_waiting();
         let is_whole_status = self.reads_whole_status(task);
         let is_in_step = self.probe.answered(is_whole_status);
+        self.line.may_hear_more = self.probe.is_status_owed();
         if is_whole_status {
             self.take_count(now, reply);
         }

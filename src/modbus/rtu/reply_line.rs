@@ -59,6 +59,8 @@ impl Arrival {
 pub(crate) struct ReplyLine {
     is_waiting: bool,
     is_answered: bool,
+    /// Whether another reply may come right behind the latest answer, so that a mere gap is no silence.
+    pub may_hear_more: bool,
     takes_exceptions: bool,
     /// Whether a copy of the request came just when its echo would, and too soon for a reply.
     had_timely_copy: bool,
@@ -83,6 +85,7 @@ impl ReplyLine {
         Self {
             is_waiting: false,
             is_answered: false,
+            may_hear_more: false,
             takes_exceptions: false,
             had_timely_copy: false,
             echoes: None,
@@ -240,7 +243,7 @@ impl ReplyLine {
             0
         } else if self.arrival.remaining > 0 {
             lull.max(timeout)
-        } else if self.is_waiting || unexplained > FEW_STRAYS {
+        } else if self.is_waiting || self.may_hear_more || unexplained > FEW_STRAYS {
             lull
         } else {
             gap.into()

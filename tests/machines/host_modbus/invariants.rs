@@ -303,6 +303,13 @@ fn the_invariants_hold() {
 }
 
 #[test]
+fn the_session_does_not_talk_into_the_second_of_two_late_statuses() {
+    for seed in [127, 353, 441, 855] {
+        check(seed);
+    }
+}
+
+#[test]
 #[ignore = "soak: `.ci/run soak` runs it in release mode"]
 fn the_invariants_hold_over_10_000_seeds() {
     check_all(0..10_000);
