@@ -114,6 +114,8 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         if exception == Exception::ILLEGAL_DATA_VALUE && !was_counted {
             return self.note_empty(now);
         }
+        // The exception may answer noise that the converter took for a request, and the records follow.
+        self.line.may_hear_more = true;
         self.inbox.backlog = Backlog::UNKNOWN;
         self.pause_polling(now, back_off);
         self.inbox.back_off = (2 * back_off).clamp(20_000, LONGEST_BACK_OFF_MICROS);

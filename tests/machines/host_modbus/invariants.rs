@@ -19,6 +19,7 @@ const CHARACTERS: u32 = 2000;
 struct Run {
     link: Link,
     timeout: Duration,
+    is_adaptive: bool,
     command: Option<Command>,
     /// How many records its reads may ask for.
     records: RangeInclusive<usize>,
@@ -89,7 +90,7 @@ impl Run {
             false
         });
         let records = if is_adaptive { 1 } else { records }..=records;
-        Self { link, timeout, command: command.filter(|_| to_give.is_none()), records }
+        Self { link, timeout, is_adaptive, command: command.filter(|_| to_give.is_none()), records }
     }
 
     /// The head and the length of each reply that a read of the FIFO may get.
@@ -144,7 +145,8 @@ impl Run {
 
     /// The time that `docs/lines.md` states.
     fn recovery_time(&self) -> Duration {
-        3 * self.timeout + 600 * self.link.character_time() + ms(100)
+        let owed_statuses = if self.is_adaptive { 14 * 53 } else { 0 };
+        3 * self.timeout + (600 + owed_statuses) * self.link.character_time() + ms(100)
     }
 
     fn check_recovery(&mut self) {
@@ -303,8 +305,8 @@ fn the_invariants_hold() {
 }
 
 #[test]
-fn the_session_does_not_talk_into_the_second_of_two_late_statuses() {
-    for seed in [127, 353, 441, 855] {
+fn the_session_does_not_talk_into_a_reply_that_follows_another() {
+    for seed in [127, 353, 441, 855, 3201, 5205] {
         check(seed);
     }
 }
