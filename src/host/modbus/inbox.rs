@@ -88,7 +88,8 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     /// Takes the answer to a read of the whole status, which counts nothing if it is an exception.
     pub(super) fn take_count(&mut self, now: Instant, reply: &Reply) {
         let frames = reply.registers().first().copied().unwrap_or_default();
-        if self.settings.is_adaptive {
+        // After a refusal the count may be wrong, so the next read is of one record.
+        if self.settings.is_adaptive && self.inbox.refused_since.is_none() {
             if frames > 0 {
                 self.end_idle_pause(now);
             }
@@ -114,8 +115,9 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
         if exception == Exception::ILLEGAL_DATA_VALUE && !was_counted {
             return self.note_empty(now);
         }
-        // The exception may answer noise that the converter took for a request, and the records follow.
-        self.line.may_hear_more = true;
+        // The converter may have taken noise for a request, so the counted records may yet come.
+        self.line.may_hear_more = was_counted;
+        self.probe.needed |= was_counted;
         self.inbox.backlog = Backlog::UNKNOWN;
         self.pause_polling(now, back_off);
         self.inbox.back_off = (2 * back_off).clamp(20_000, LONGEST_BACK_OFF_MICROS);
@@ -132,7 +134,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
     pub(super) fn take_records(&mut self, now: Instant, reply: &Reply) {
         let asked_for = self.inbox.asked_for();
         let mut is_full = records_in(reply) == asked_for;
-        (self.inbox.read, self.inbox.seemed_empty) = (None, false);
+        (self.inbox.read, self.inbox.seemed_empty, self.inbox.refused_since) = (None, false, None);
         for record in Record::each_from_registers(&reply.registers()) {
             match record {
                 Ok(Some(record)) => {

@@ -97,7 +97,8 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
             Task::Queued(ModbusOperation::Command(_)) => self.inbox.backlog = Backlog::UNKNOWN,
             _ => {}
         }
-        self.inbox.seemed_empty = false;
+        self.inbox.seemed_empty &=
+            matches!(task, Task::Probe) && self.inbox.refused_since.is_some();
         self.strays.note_request();
         let ends = self.line.pace.after(now, self.line.sent().len());
         self.probe.asked(ends, self.reads_whole_status(task));

@@ -78,6 +78,8 @@ fn frames_that_were_counted_and_then_refused_are_reported() {
     script.expect_events(&[
         "reading the FIFO failed: the converter answered with exception 3 (illegal data value)",
     ]);
+    // A status shows that no records are still under way, and its count is not believed again.
+    script.exchange(STATUS, &status(13));
     deliver(&mut script, 2..3);
 }
 

@@ -201,13 +201,19 @@ impl Run {
         let mut lost = 0;
         for reply in self.fifo_replies().flat_map(|(head, len)| frames(&bytes, head, len)) {
             let len = reply.len();
-            let sent = &sent[reply.as_ptr().addr() - bytes.as_ptr().addr()..][..len];
+            let start = reply.as_ptr().addr() - bytes.as_ptr().addr();
+            // With no silence behind an exception, a reply is no frame of its own. It may be lost, if
+            // that is reported.
+            let is_joined = bytes[..start].ends_with(&with_crc(vec![1, 0x84, 3]))
+                && sent[start].start - sent[start - 1].end < self.link.character_time();
+            let sent = &sent[start..][..len];
             let frames = reply[3..].chunks_exact(18).filter_map(frame_in);
             let missing = frames.filter(|frame| !host.received.contains(frame)).count();
             if !self.was_host_cut_near(sent[0].start, sent[len - 1].end) {
                 let follows =
                     |pair: &[Sent]| pair[0].heard.is_some_and(|at| pair[1].heard == Some(at + 1));
-                assert!(missing == 0 || !sent.windows(2).all(follows), "at {:?}", sent[0].start);
+                let is_whole = !is_joined && sent.windows(2).all(follows);
+                assert!(missing == 0 || !is_whole, "at {:?}", sent[0].start);
                 lost += missing;
             }
         }
