@@ -39,8 +39,14 @@ fn expect_end_by(program: &mut Program, cause: Signal) {
     assert_eq!(program.child.wait().unwrap().signal(), Some(cause.as_raw()));
 }
 
+/// Under `nohup`, children would ignore a hangup too. A signal that is caught here starts afresh in them.
+pub fn let_children_hear_hangups() {
+    signal_hook::flag::register(Signal::HUP.as_raw(), std::sync::Arc::default()).unwrap();
+}
+
 #[test]
 fn a_hangup_loses_no_frame_even_if_it_comes_twice() {
+    let_children_hear_hangups();
     let mut dump = dump_whose_reader_is_behind();
     for _ in 0..2 {
         signal(&dump, Signal::HUP);

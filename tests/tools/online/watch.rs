@@ -138,6 +138,7 @@ fn each_accepted_id_has_a_row_with_its_changes_marked_on_every_link() {
 
 #[test]
 fn every_way_to_end_leaves_the_terminal_as_it_was() {
+    super::signals::let_children_hear_hangups();
     let watch = |args| {
         let bench = Bench::new(Link::SerialTcp);
         (Terminal::watch(&format!("{} {args}", bench.connection(PATIENT)), 24, 80), bench)
