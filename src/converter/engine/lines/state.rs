@@ -231,7 +231,7 @@ impl State {
 /// How many `?n` replies may be in a damaged line. Every other line has at least five characters.
 fn possible_refusals(line: &[u8]) -> usize {
     let is_short = line.len() < 5 && line.iter().any(u8::is_ascii_digit);
-    line.iter().filter(|&&byte| byte == b'?').count().max(is_short.into())
+    (line.split(|&byte| byte == b'?').count() - 1).max(is_short.into())
 }
 
 /// Tells from the time that a status took whether the line keeps to its baud rate.
