@@ -29,7 +29,10 @@ impl ModuleInfo {
         let text: [u8; 29] = *fields.first_chunk()?;
         let [_, _, _, _, _, _, _, _, _, _, major @ .., _, _, _] = *text.first_chunk::<15>()?;
         let is_printable = text.iter().all(|byte| matches!(byte, b' '..=b'~'));
-        (is_printable && major.iter().all(u8::is_ascii_digit)).then_some(Self { text })
+        // Eight hex digits begin a status, even one whose label is too long to keep.
+        let is_status = text.iter().take(8).all(u8::is_ascii_hexdigit);
+        (is_printable && !is_status && major.iter().all(u8::is_ascii_digit))
+            .then_some(Self { text })
     }
 
     /// What a device model says of itself: firmware 1.00, and a serial number of zeros.

@@ -181,6 +181,12 @@ fn malformed_commands_are_refused() {
 }
 
 #[test]
+fn a_status_with_an_endless_label_is_not_taken_for_module_information() {
+    let text = format!("!{}:B8060103{}\r", "G".repeat(60), "0".repeat(21));
+    assert!(Reply::parse(text.as_bytes()).is_err());
+}
+
+#[test]
 fn replies_decode_and_encode_to_their_exact_bytes() {
     for (text, words) in [
         (">S\r", "success"),
