@@ -18,7 +18,6 @@ use crate::converter::engine::{Dial, Engine, Order, Ticket};
 use crate::converter::os;
 use crate::converter::shared::{self, Duty, LAST_WORDS, READ_BYTES, Signal};
 use alarm::Alarm;
-use port::OpenPort;
 pub(super) use port::TokioPort;
 
 pub(super) type Shared = shared::Shared<Notify>;
@@ -54,7 +53,7 @@ type Hold = mpsc::Sender<()>;
 
 /// A port, and the future that opens and serves it.
 struct Carrier {
-    port: Arc<OnceLock<OpenPort>>,
+    port: Arc<OnceLock<TokioPort>>,
     future: Pin<Box<dyn Future<Output = ()> + Send>>,
     /// Ends with the last [`Hold`].
     holds: mpsc::Receiver<()>,
@@ -62,8 +61,7 @@ struct Carrier {
 
 impl Carrier {
     fn new(shared: &Arc<Shared>, ticket: Ticket, dial: Dial, borrowed: Option<TokioPort>) -> Self {
-        let port =
-            Arc::new(borrowed.map(OpenPort::from).map_or_else(OnceLock::new, OnceLock::from));
+        let port = Arc::new(borrowed.map_or_else(OnceLock::new, OnceLock::from));
         let (hold, holds) = mpsc::channel(1);
         let future = Box::pin(carry(shared.clone(), ticket, dial, port.clone(), hold));
         Self { port, future, holds }
@@ -138,12 +136,12 @@ async fn carry(
     shared: Arc<Shared>,
     ticket: Ticket,
     dial: Dial,
-    port: Arc<OnceLock<OpenPort>>,
+    port: Arc<OnceLock<TokioPort>>,
     hold: Hold,
 ) {
     let result = match port.get() {
         Some(_) => Ok(()),
-        None => TokioPort::open(&dial, hold).await.map(|open| drop(port.set(open.into()))),
+        None => TokioPort::open(&dial, hold).await.map(|open| drop(port.set(open))),
     };
     shared.with(|engine, now| engine.handle_opened(now, ticket, result));
     if let Some(port) = port.get() {
@@ -158,7 +156,7 @@ async fn carry(
     pending::<()>().await;
 }
 
-async fn read(shared: &Shared, ticket: Ticket, port: &OpenPort) -> io::Result<()> {
+async fn read(shared: &Shared, ticket: Ticket, port: &TokioPort) -> io::Result<()> {
     let mut block = vec![0; READ_BYTES];
     loop {
         let len = port.read(&mut block).await?;
@@ -169,7 +167,7 @@ async fn read(shared: &Shared, ticket: Ticket, port: &OpenPort) -> io::Result<()
     }
 }
 
-async fn write(shared: &Shared, ticket: Ticket, port: &OpenPort) -> io::Result<()> {
+async fn write(shared: &Shared, ticket: Ticket, port: &TokioPort) -> io::Result<()> {
     loop {
         let output = shared.until(&shared.writers, |engine, _| engine.wires().poll_output(ticket));
         let output = output.await;

@@ -132,7 +132,8 @@ impl TokioConverter {
         connection: impl IntoConnection,
         port: impl AsyncRead + AsyncWrite + Send + 'static,
     ) -> Result<Self> {
-        Self::start(connection.into_connection()?, Some(TokioPort::Borrowed(Box::pin(port)))).await
+        let port = TokioPort::Borrowed(std::sync::Mutex::new(Box::pin(port)));
+        Self::start(connection.into_connection()?, Some(port)).await
     }
 
     async fn start(connection: Connection, port: Option<TokioPort>) -> Result<Self> {

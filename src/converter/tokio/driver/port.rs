@@ -28,10 +28,11 @@ pub(in crate::converter::tokio) trait Stream:
 
 impl<T: AsyncRead + AsyncWrite + Send> Stream for T {}
 
+/// Two futures of one task share a port, so neither ever waits for its lock.
 pub(in crate::converter::tokio) enum TokioPort {
     Serial(Serial),
-    Tcp(TcpStream),
-    Borrowed(Pin<Box<dyn Stream>>),
+    Tcp(Mutex<TcpStream>),
+    Borrowed(Mutex<Pin<Box<dyn Stream>>>),
 }
 
 impl TokioPort {
@@ -41,30 +42,11 @@ impl TokioPort {
                 Serial::open(path.clone(), dial.clone(), hold).await.map(Self::Serial)
             }
             Address::Tcp { host, port } => (connect(host, *port, dial.timeout).await)
-                .map(Self::Tcp)
+                .map(|stream| Self::Tcp(stream.into()))
                 .map_err(|cause| os::connect_error(&dial.address, &cause)),
         }
     }
-}
 
-/// A port as two futures of one task share it, so that neither ever waits for a lock.
-pub(super) enum OpenPort {
-    Serial(Serial),
-    Tcp(Mutex<TcpStream>),
-    Borrowed(Mutex<Pin<Box<dyn Stream>>>),
-}
-
-impl From<TokioPort> for OpenPort {
-    fn from(port: TokioPort) -> Self {
-        match port {
-            TokioPort::Serial(port) => Self::Serial(port),
-            TokioPort::Tcp(stream) => Self::Tcp(stream.into()),
-            TokioPort::Borrowed(stream) => Self::Borrowed(stream.into()),
-        }
-    }
-}
-
-impl OpenPort {
     pub(super) async fn read(&self, block: &mut [u8]) -> io::Result<usize> {
         let Self::Serial(port) = self else {
             let mut block = ReadBuf::new(block);
