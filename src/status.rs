@@ -18,7 +18,7 @@ const ERROR: u8 = I7530Flags::ERROR_PASSIVE.bits();
 const ECAN_PASSIVE: u8 = 1 << 5;
 /// The customary warning limit of a CAN error counter, and the SJA1000's default.
 const WARNING_LIMIT: u8 = 96;
-const PASSIVE_LIMIT: u8 = 128;
+pub(crate) const PASSIVE_LIMIT: u8 = 128;
 
 /// How far a CAN controller has withdrawn from the bus, from best to worst.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -59,7 +59,7 @@ impl Connection {
     }
 
     /// Says whether the link turns an I-7565-H1's or H2's RTS on for each command, and off for frames.
-    /// Without that it leaves DTR and RTS alone, and sends no command unasked.
+    /// Without that it leaves DTR and RTS alone, and does not watch the status unless `restart` is set.
     ///
     /// # Errors
     ///
@@ -78,7 +78,7 @@ impl Connection {
     }
 
     /// Says whether the handle that `open` gives also receives from the other CAN port, if there is
-    /// one, as a logger of both buses needs. Its events name their port, and it sends on its own.
+    /// one, as a logger of both buses needs. Its events name their port. It still sends on its own port only.
     #[must_use]
     pub fn with_both_ports(self, both_ports: bool) -> Self {
         Self { ports: PortKeys { both_ports, ..self.ports }, ..self }

@@ -6,12 +6,12 @@ use std::time::Duration;
 use super::link::{Answer, Context, Request};
 use super::timers::{Timer, Timers};
 use super::wires::PortRole;
-use crate::Instant;
 use crate::ascii::config::{self, Reply};
 use crate::converter::connection::Address;
 use crate::converter::event::Many;
 use crate::converter::{Changed, Error, ErrorKind, Event, Result};
 use crate::host::{ConfigError, ConfigEvent, ConfigSession};
+use crate::{CanPort, Instant};
 
 /// Assumed: how much longer than the timeout a module may take to reboot.
 const REBOOT_TIME: Duration = Duration::from_secs(15);
@@ -83,6 +83,7 @@ impl ConfigPort {
             return Ok(());
         }
         if self.closes_by.is_some_and(|end| end <= cx.now) {
+            // The engine knows of the reboot, so it opens the ports again and reports nothing.
             return Err(self.error(ErrorKind::NoAnswer, "it has not rebooted"));
         }
         self.session.handle_timeout(cx.now);
@@ -104,7 +105,7 @@ impl ConfigPort {
     fn take(&mut self, cx: &mut Context, event: &ConfigEvent) -> Result<()> {
         if let ConfigEvent::KeepAlive(status) | ConfigEvent::Reply(Reply::Status(status)) = *event {
             (self.has_answered, self.has_new_status) = (true, true);
-            cx.note_status(status, cx.can1.ledger.mark());
+            cx.note_status(CanPort::Can1, status, cx.can1.ledger.mark());
         }
         let answer = match *event {
             ConfigEvent::KeepAlive(_) => return Ok(()),

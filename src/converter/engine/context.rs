@@ -6,7 +6,7 @@ use std::{fmt, format, mem};
 use log::Level;
 
 use super::job::Rates;
-use super::ledger::{Ledger, Mark};
+use super::ledger::Ledger;
 use super::link::Answer;
 use super::pacer::Pacer;
 use super::reports::Reports;
@@ -17,8 +17,8 @@ use crate::converter::connection::{Address, Protocol};
 use crate::converter::{Connection, Error, ErrorKind, Event, Pace, Result};
 use crate::modbus::StatusBlock;
 use crate::{
-    AnyFrame, Bitrate, BitrateSetting, CanPort, ErrorState, Frame, Instant, Link, Status,
-    Timestamp, UartSettings,
+    AnyFrame, Bitrate, BitrateSetting, CanPort, Frame, Instant, Link, Status, Timestamp,
+    UartSettings,
 };
 
 /// The least time between two paced writes. Frames that take less than this go out several at once.
@@ -32,8 +32,8 @@ pub(super) struct CanState {
     pub status: Option<Status>,
     /// Since when every status has shown bus-off.
     pub bus_off_since: Option<Instant>,
-    /// Whether frames of this link have set the converter's overflow flag, and it is still set.
-    has_overrun_converter: bool,
+    /// Whether this link has seen the flag for an overflow of sent frames rise, and it is still set.
+    pub has_overrun_converter: bool,
 }
 
 /// The state that the engine and its link share. A method whose name ends in `_on` takes a CAN port,
@@ -295,62 +295,5 @@ impl Context {
     /// When a call that began at `since` gives up, if the port takes no frame for `patience`.
     pub(super) fn stalls_at(&self, port: CanPort, since: Instant, patience: Duration) -> Instant {
         since.max(self.can(port).ledger.moved_at).max(self.can(port).pacer.ready_at()) + patience
-    }
-
-    pub(super) fn refuse(&mut self, frame: Option<Frame>, cause: impl fmt::Display) {
-        let event = self.can1.ledger.refuse(frame, ErrorKind::Refused.because(cause));
-        self.report(event);
-    }
-
-    pub(super) fn doubt(&mut self, mark: Mark, kind: ErrorKind, cause: impl fmt::Display) {
-        self.doubt_on(CanPort::Can1, mark, kind, cause);
-    }
-
-    /// Counts and reports the frames up to `mark` as in doubt, if they are not settled yet.
-    pub(super) fn doubt_on(
-        &mut self,
-        port: CanPort,
-        mark: Mark,
-        kind: ErrorKind,
-        cause: impl fmt::Display,
-    ) {
-        if let Some(event) = self.can_mut(port).ledger.doubt(mark, &kind.because(cause)) {
-            self.reports.event_on(self.now, Some(port), event);
-        }
-    }
-
-    pub(super) fn note_status(&mut self, status: Status, mark: Mark) {
-        self.note_status_on(CanPort::Can1, status, mark);
-    }
-
-    /// Keeps a status, and reports how it differs from the one before. Where it shows that the
-    /// converter may have dropped frames, those up to `mark` are in doubt.
-    pub(super) fn note_status_on(&mut self, port: CanPort, status: Status, mark: Mark) {
-        let before = self.can_mut(port).status.replace(status);
-        if status.error_state() != before.map_or(ErrorState::Active, Status::error_state) {
-            self.reports.event_on(self.now, Some(port), Event::BusState(status));
-        }
-        self.can_mut(port).bus_off_since =
-            status.is_bus_off().then(|| self.can(port).bus_off_since.unwrap_or(self.now));
-
-        let has_lost_for_bus =
-            status.has_uart_overflow() && before.is_some_and(|before| !before.has_uart_overflow());
-        let has_lost_from_bus = status.has_overflow() && !before.is_some_and(Status::has_overflow);
-        if has_lost_for_bus || has_lost_from_bus && self.reports.wants_frames() {
-            self.reports.event_on(self.now, Some(port), Event::Overflow(status));
-        }
-        let can = self.can_mut(port);
-        can.has_overrun_converter =
-            has_lost_for_bus || can.has_overrun_converter && status.has_uart_overflow();
-        let cause = if status.is_bus_off() || before.is_some_and(Status::is_bus_off) {
-            "the converter was bus-off"
-        } else if has_lost_for_bus {
-            "they came faster than the bus took them"
-        } else if can.has_overrun_converter && !Pacer::always_fit(can.ledger.unsettled(mark)) {
-            "the converter's overflow flag is still set, and hides any further loss until it is cleared"
-        } else {
-            return;
-        };
-        self.doubt_on(port, mark, ErrorKind::NotSent, cause);
     }
 }

@@ -23,9 +23,9 @@ impl Drain {
         )
     }
 
-    /// Moves a flush or a close on, and returns whether it may end. Closing a socket with unread input would discard what it has
-    /// not sent. So a close ends our output, and waits until the peer has closed its end or until the last frame
-    /// is as old as the timeout.
+    /// Moves a flush or a close on, and returns whether it may end. Closing a socket with unread input
+    /// would discard what it has not sent. So a close ends our output, and waits until the peer has closed
+    /// its end or until the last frame is as old as the timeout.
     pub(super) fn advance(&mut self, cx: &mut Context, request: &Request) -> bool {
         let is_socket = !cx.is_borrowed && cx.connection.address.tcp_port().is_some();
         let wire = cx.wires.get(PortRole::Data);

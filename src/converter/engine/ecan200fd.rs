@@ -55,7 +55,7 @@ impl Link for Ecan200FdLink {
                     cx.report_frame_on(port, &frame, Some(timestamp));
                 }
                 Ok((port, Content::Error(event), _)) => {
-                    cx.note_status_on(port, event.to_status(), cx.can(port).ledger.mark());
+                    cx.note_status(port, event.to_status(), cx.can(port).ledger.mark());
                 }
                 Err(cause) => cx.report_bad_line(ErrorKind::Damaged, cause),
             }

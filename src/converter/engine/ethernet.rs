@@ -11,9 +11,9 @@ use std::{format, mem};
 use log::Level;
 
 use super::config_port::ConfigPort;
-use super::drain::Drain;
 use super::ledger::Mark;
 use super::link::{Answer, Context, Link, Request};
+use super::outflow::Outflow;
 use super::timers::{Timer, Timers};
 use super::wires::PortRole;
 use crate::ascii::config::{self, DATA_PORT, Reply};
@@ -51,16 +51,14 @@ struct Call {
 #[derive(Debug, Default)]
 struct State {
     /// Whether the configuration port has answered, or been given up.
-    is_decided: bool,
+    has_tried_config: bool,
     has_warned: bool,
     frame_at: Option<Instant>,
     /// Why the witness was lost. A module that was switched off and on leaves the data connection
     /// open and deaf, so from then on only frames keep the link up.
     witness_lost: Option<Error>,
     call: Option<Call>,
-    drain: Drain,
-    /// The frames that had been written when the data port was last seen idle, and when that was.
-    witnessed: (Mark, Instant),
+    outflow: Outflow,
 }
 
 pub(super) struct EthernetLink {
@@ -111,7 +109,7 @@ impl EthernetLink {
             return Err(cause);
         }
         let lost = Config::Lost { retry_at: cx.now + cx.connection.timeout() };
-        let is_unknown = !self.state.is_decided && self.state.frame_at.is_none();
+        let is_unknown = !self.state.has_tried_config && self.state.frame_at.is_none();
         let cause = match mem::replace(&mut self.config, lost) {
             Config::Dialed(_) if is_unknown => {
                 let (address, time) =
@@ -135,7 +133,7 @@ impl EthernetLink {
         if self.lost_at(cx).is_some_and(|end| end <= cx.now) {
             return Err(self.state.witness_lost.take().unwrap_or(cause));
         }
-        self.state.is_decided = true;
+        self.state.has_tried_config = true;
         if !mem::replace(&mut self.state.has_warned, true) {
             let note = format!(
                 "going on without the configuration port: {cause}. There is no status, and a \
@@ -159,7 +157,7 @@ impl EthernetLink {
     }
 
     fn stalls_at(&self, cx: &Context) -> Option<Instant> {
-        self.state.drain.stalls_at(cx).filter(|_| self.is_flushing())
+        self.state.outflow.drain.stalls_at(cx).filter(|_| self.is_flushing())
     }
 
     fn take_message(&mut self, cx: &mut Context, item: Result<Message, ParseError>) {
@@ -197,7 +195,7 @@ impl EthernetLink {
             if cx.write_frame(write).is_none() {
                 break;
             }
-            self.state.drain.written_at = Some(cx.now);
+            self.state.outflow.drain.written_at = Some(cx.now);
         }
         cx.wires.get(PortRole::Data).output.bytes = bytes;
     }
@@ -209,7 +207,7 @@ impl EthernetLink {
         if stalls_at.is_some_and(|end| end <= cx.now) {
             (self.state.call, cx.answer) = (None, Some(Err(cx.stalled())));
             return;
-        } else if is_flushing && !self.state.drain.advance(cx, &call.request) {
+        } else if is_flushing && !self.state.outflow.drain.advance(cx, &call.request) {
             return;
         }
         let has_frames = cx.can1.ledger.unsettled(call.mark) > 0;
@@ -236,7 +234,7 @@ impl EthernetLink {
             Config::Dialed(port) | Config::Probing(port, _) => match port.advance(cx) {
                 Err(cause) => self.lose_config(cx, cause)?,
                 Ok(()) if port.has_answered && is_probe => return Err(wrong_port(cx)),
-                Ok(()) => self.state.is_decided |= port.has_answered,
+                Ok(()) => self.state.has_tried_config |= port.has_answered,
             },
             Config::Lost { retry_at } if *retry_at <= cx.now => self.dial_config(cx),
             _ => {}
@@ -244,31 +242,24 @@ impl EthernetLink {
         Ok(())
     }
 
-    /// A frame is taken to have arrived once two statuses have followed it, since the first may
-    /// have been asked for before it. Without a witness, the link must outlive it by the timeout.
+    /// Without a flush, a frame is confirmed once two statuses have followed it, since the first may
+    /// have been asked for before it. Without a witness, its age confirms it.
     fn settle_frames(&mut self, cx: &mut Context) {
         let has_status = match &mut self.config {
             Config::Dialed(port) => mem::take(&mut port.has_new_status),
             _ => false,
         };
-        let (mark, since) = self.state.witnessed;
-        let is_old = since + cx.connection.timeout() <= cx.now;
-        if (is_old || has_status && self.state.witness_lost.is_none())
-            && cx.wires[PortRole::Data].is_idle()
-        {
-            cx.can1.ledger.confirm(mark);
-            self.state.witnessed = (cx.can1.ledger.mark(), cx.now);
-        }
+        self.state.outflow.confirm_old(cx, has_status && self.state.witness_lost.is_none());
     }
 
     fn end_request(&mut self, cx: &mut Context) {
         if let Some(&Call { mark, .. }) = self.state.call.as_ref().filter(|_| self.is_flushing()) {
             // Once the witness is lost, only a later frame shows that the data port still works.
             match &self.state.witness_lost {
-                Some(cause) if self.state.frame_at <= self.state.drain.written_at => {
-                    cx.doubt(mark, cause.kind(), cause);
+                Some(cause) if self.state.frame_at <= self.state.outflow.drain.written_at => {
+                    cx.doubt(CanPort::Can1, mark, cause.kind(), cause);
                 }
-                _ => cx.can1.ledger.confirm(mark),
+                _ => cx.confirm(CanPort::Can1, mark),
             }
             cx.answer = Some(Ok(Answer::Done));
         } else if let (Some(Ok(Answer::Reply(Reply::Can(can)))), true) =
@@ -289,7 +280,7 @@ impl Link for EthernetLink {
             cx.dial_data_port();
         }
         if cx.is_borrowed || cx.connection.read_only() {
-            self.state.is_decided = true;
+            self.state.has_tried_config = true;
         } else {
             self.dial_config(cx);
         }
@@ -312,7 +303,7 @@ impl Link for EthernetLink {
     ) -> Result<()> {
         match port {
             PortRole::Config => self.lose_config(cx, cause),
-            PortRole::Data => self.state.drain.handle_closed(cx, cause, is_orderly),
+            PortRole::Data => self.state.outflow.drain.handle_closed(cx, cause, is_orderly),
         }
     }
 
@@ -339,7 +330,6 @@ impl Link for EthernetLink {
     }
 
     fn advance(&mut self, cx: &mut Context) -> Result<()> {
-        self.send_frames(cx);
         self.advance_config(cx)?;
         if self.state.call.as_ref().is_some_and(|call| !call.is_started) && cx.answer.is_none() {
             self.serve(cx);
@@ -349,6 +339,8 @@ impl Link for EthernetLink {
             self.end_request(cx);
         }
         self.settle_frames(cx);
+        // This comes last, or a steady sender would never leave the port idle for the steps above.
+        self.send_frames(cx);
         let is_lost = self.lost_at(cx).is_some_and(|end| end <= cx.now);
         self.state.witness_lost.take_if(|_| is_lost).map_or(Ok(()), Err)
     }
@@ -361,13 +353,13 @@ impl Link for EthernetLink {
         }
         timers.set(Timer::Silence, self.lost_at(cx));
         timers.set(Timer::Stall, self.stalls_at(cx));
-        timers.set(Timer::Hangup, self.state.drain.closes_by);
+        self.state.outflow.set_timers(cx, timers);
     }
 
     fn is_ready(&self, cx: &Context) -> bool {
         let is_open = cx.wires[PortRole::Data].is_open() || cx.connection.config_only();
         let has_frames = self.state.frame_at.is_some() && cx.reports.wants_frames();
-        is_open && (self.state.is_decided || has_frames)
+        is_open && (self.state.has_tried_config || has_frames)
     }
 
     /// The longest frame on a bus at 1 Mbit/s.

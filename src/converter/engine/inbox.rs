@@ -15,7 +15,7 @@ pub(crate) const INBOX_EVENTS: usize = 100_000;
 /// Room behind a full queue for what is not a frame, so that a lost link still shows.
 const SPARE: usize = 1_000;
 
-/// An [`Event`] in half its room, since that has to fit a CAN FD frame.
+/// An [`Event`] in half the memory: FD frames and rare events are boxed.
 #[derive(Clone, Debug)]
 pub(super) enum Item {
     Received(Compact, CanPort, SystemTime, Option<Timestamp>),

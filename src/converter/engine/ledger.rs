@@ -224,7 +224,7 @@ impl Ledger {
     }
 
     /// The mark just behind the oldest frame that is not settled, if there is one.
-    pub(super) fn oldest(&self) -> Mark {
+    pub(super) fn after_oldest(&self) -> Mark {
         self.written.min(Mark(self.settled.0 + 1))
     }
 
@@ -237,12 +237,8 @@ impl Ledger {
         self.settled == self.written
     }
 
-    /// Takes the frames up to `mark` as confirmed, except those that are already counted as lost.
-    pub(super) fn confirm(&mut self, mark: Mark) {
-        self.settle(mark);
-    }
-
-    fn settle(&mut self, mark: Mark) {
+    /// Settles the frames up to `mark`. Those that are not counted as lost are thereby confirmed.
+    pub(super) fn settle(&mut self, mark: Mark) {
         self.settled = self.settled.max(mark);
     }
 
@@ -250,12 +246,12 @@ impl Ledger {
     pub(super) fn doubt(&mut self, mark: Mark, cause: &Error) -> Option<Event> {
         let unconfirmed = self.unsettled(mark);
         self.settle(mark);
-        self.lose(0, unconfirmed, cause)
+        self.count_losses(0, unconfirmed, cause)
     }
 
     /// Counts the oldest unsettled frame as refused. The event names `frame` if the link knows it.
     pub(super) fn refuse(&mut self, frame: Option<Frame>, cause: Error) -> Event {
-        self.settle(self.oldest());
+        self.settle(self.after_oldest());
         self.losses.refused += 1;
         self.cause.get_or_insert_with(|| cause.clone());
         Event::Refused { frame, cause }
@@ -275,15 +271,15 @@ impl Ledger {
             self.cause.get_or_insert_with(|| cause.clone());
         }
         // The event that the link is down has the details.
-        self.lose(unsent as u64, unconfirmed, &cause.kind().because("the link went down"))
+        self.count_losses(unsent as u64, unconfirmed, &cause.kind().because("the link went down"))
     }
 
-    fn lose(&mut self, frames: u64, unconfirmed: u64, cause: &Error) -> Option<Event> {
-        (frames + unconfirmed > 0).then(|| {
-            self.losses.unsent += frames;
-            self.losses.in_doubt += unconfirmed;
+    fn count_losses(&mut self, unsent: u64, in_doubt: u64, cause: &Error) -> Option<Event> {
+        (unsent + in_doubt > 0).then(|| {
+            self.losses.unsent += unsent;
+            self.losses.in_doubt += in_doubt;
             self.cause.get_or_insert_with(|| cause.clone());
-            Event::Unsent { frames, unconfirmed, cause: cause.clone() }
+            Event::Unsent { frames: unsent, unconfirmed: in_doubt, cause: cause.clone() }
         })
     }
 

@@ -5,7 +5,8 @@
 //! After every call it takes the [`News`], to wake whoever waits for that.
 //!
 //! A *link* is one protocol's way to serve a converter, and a *job* is a call that waits for an answer.
-//! A sent frame is in the [`ledger`] until it is settled, and the [`pacer`] says when it may go.
+//! A sent frame is in the [`ledger`] until it is settled. The [`pacer`] says when it may go, and
+//! [`settling`] what it counts as.
 
 mod calls;
 mod config_port;
@@ -29,6 +30,7 @@ mod phases;
 mod plan;
 mod reports;
 mod sending;
+mod settling;
 mod summary;
 mod telnet;
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! An I-7530A-MR in Modbus slave mode.
 //!
-//! The converter confirms a frame when it has put it into its one output register. So the frame is
-//! settled only by what follows: the confirmation of the next, or a status that shows a healthy bus.
+//! The converter acknowledges a frame when it has put it into its one output register. So the frame is
+//! confirmed only by what follows: the acknowledgement of the next, or a status without bus-off.
 
 use std::time::Duration;
 use std::{format, mem};
@@ -21,7 +21,7 @@ use crate::{CanPort, Frame, Instant};
 /// A request that gets the exception "busy" is repeated so often, which takes half a second.
 const BUSY_RETRIES: u8 = 50;
 const BUSY_PAUSE: Duration = Duration::from_millis(10);
-/// A damaged or refused status is asked for so many times.
+/// A missing, damaged or refused status is asked for so many times.
 const TRIES: u8 = 3;
 /// However long the timeout is, a reply is waited for only so long, unless the status comes slowly.
 const REPLY_TIME: Duration = Duration::from_secs(2);
@@ -48,7 +48,7 @@ impl Contact {
 #[derive(Clone, Copy, Debug)]
 enum Doing {
     Nothing,
-    /// A frame. Its confirmation will show that the frames `before` it have left the output register.
+    /// A frame. Its acknowledgement will show that the frames `before` it have left the output register.
     Frame {
         before: Mark,
     },
@@ -84,7 +84,7 @@ impl ModbusLink {
     }
 
     /// A read removes frames from the converter, and the next program may want them.
-    fn read_only_what_is_wanted(&mut self, cx: &Context) {
+    fn limit_reads(&mut self, cx: &Context) {
         self.session.set_receive_limit(if cx.is_serving { cx.reports.wanted } else { Some(0) });
     }
 
@@ -153,7 +153,7 @@ impl ModbusLink {
             let timestamp = cx.connection.timestamps().then(|| record.timestamp());
             cx.reports.frame(cx.now, CanPort::Can1, &record.frame().into(), timestamp);
         }
-        self.read_only_what_is_wanted(cx);
+        self.limit_reads(cx);
         while let Some(event) = self.session.poll_event() {
             self.take(cx, event)?;
         }
@@ -161,7 +161,7 @@ impl ModbusLink {
         // so only the frames before it are confirmed.
         if self.session.pending() == 0 {
             if let Doing::Frame { before } = mem::replace(&mut self.doing, Doing::Nothing) {
-                cx.can1.ledger.confirm(before);
+                cx.confirm(CanPort::Can1, before);
             }
         }
         Ok(())
@@ -200,8 +200,8 @@ impl ModbusLink {
         }
         let mark = cx.can1.ledger.mark();
         (cx.block, self.stray) = (Some(block), None);
-        cx.note_status(block.status(), mark);
-        cx.can1.ledger.confirm(mark);
+        cx.note_status(CanPort::Can1, block.status(), mark);
+        cx.confirm(CanPort::Can1, mark);
         self.end_status(cx, Ok(()));
     }
 
@@ -231,12 +231,12 @@ impl ModbusLink {
         };
         match (operation, self.doing) {
             (ModbusOperation::Receive, _) => return self.take_failed_read(cx, error, event),
-            // The ledger counts frames and does not name them. So if the previous frame is unsettled
-            // too, settling the oldest one counts this failure, and leaves one frame unsettled.
+            // The ledger only counts frames, so the failure is booked on the oldest that is unsettled.
+            // If one is then left, it stands for the previous frame.
             (ModbusOperation::Send(frame), Doing::Frame { .. }) => {
                 self.doing = Doing::Nothing;
                 if error.may_have_acted() {
-                    cx.doubt(cx.can1.ledger.oldest(), kind, event);
+                    cx.doubt(CanPort::Can1, cx.can1.ledger.after_oldest(), kind, event);
                 } else {
                     cx.refuse(Some(frame), event);
                 }
@@ -301,7 +301,7 @@ impl Link for ModbusLink {
         self.set_reply_time(cx, REPLY_TIME);
         (self.contact, self.doing) = (Contact::greeting(cx.now), Doing::Nothing);
         (self.request, self.stray) = (None, None);
-        self.read_only_what_is_wanted(cx);
+        self.limit_reads(cx);
         cx.dial_data_port();
     }
 
@@ -335,7 +335,7 @@ impl Link for ModbusLink {
         if !cx.wires[PortRole::Data].is_open() {
             return Ok(());
         }
-        self.read_only_what_is_wanted(cx);
+        self.limit_reads(cx);
         self.session.handle_timeout(cx.now);
         self.take_events(cx)?;
         if matches!(self.doing, Doing::Nothing) {

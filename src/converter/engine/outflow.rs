@@ -1,15 +1,15 @@
 //! Writes the frames of an I-7565-H1, I-7565-H2 or ECAN-200-FD, and settles them where no status can.
 //!
-//! Such a frame counts as confirmed once the link has outlived it by the timeout, or once a flush has
-//! seen the port take it. Until then, a lost link or bus-off puts it in doubt.
+//! Such a frame counts as confirmed once the link has outlived it by one to two timeouts, or once a flush
+//! has seen the port take it. Until then, a lost link or bus-off puts it in doubt. An I-7540D's link
+//! confirms its frames in the same rounds, and ends each round early at a status.
 
 use super::drain::Drain;
 use super::ledger::Mark;
 use super::link::{Answer, Context, Request};
 use super::timers::{Timer, Timers};
 use super::wires::PortRole;
-use crate::converter::ErrorKind;
-use crate::{AnyFrame, CanPort, Instant, Status};
+use crate::{AnyFrame, CanPort, Instant};
 
 /// The most frames of one CAN port in one write.
 pub(super) const BATCH: usize = 144;
@@ -17,8 +17,8 @@ pub(super) const BATCH: usize = 144;
 #[derive(Debug, Default)]
 pub(super) struct Outflow {
     pub drain: Drain,
-    /// The frames of each CAN port that had been written when the port was last seen idle, and when that
-    /// was. They are settled one timeout later.
+    /// The frames of each CAN port that had been written when this round began, and when that was. They
+    /// are confirmed when it ends, one timeout later.
     awaited: ([Mark; 2], Instant),
     /// The flush or the close that is under way.
     pub flush: Option<Request>,
@@ -45,20 +45,27 @@ impl Outflow {
         }
     }
 
-    /// Confirms the frames that are old enough, and moves a flush on.
-    pub(super) fn settle(&mut self, cx: &mut Context) {
-        if self.settles_at(cx).is_some_and(|at| at <= cx.now) {
+    /// Begins the next round if this one is over or `ends_early`, and the port has taken every byte.
+    pub(super) fn confirm_old(&mut self, cx: &mut Context, ends_early: bool) {
+        if self.settles_at(cx).is_some_and(|at| at <= cx.now)
+            || ends_early && cx.wires[PortRole::Data].is_idle()
+        {
             for port in CanPort::BOTH {
-                settle_up_to(cx, port, *port.of(&self.awaited.0));
+                cx.confirm(port, *port.of(&self.awaited.0));
             }
             self.awaited = (CanPort::BOTH.map(|port| cx.can(port).ledger.mark()), cx.now);
         }
+    }
+
+    /// Confirms the frames that are old enough, and moves a flush on.
+    pub(super) fn settle(&mut self, cx: &mut Context) {
+        self.confirm_old(cx, false);
         let Some(request) = &self.flush else { return };
         if self.stalls_at(cx).is_some_and(|at| at <= cx.now) {
             (self.flush, cx.answer) = (None, Some(Err(cx.stalled())));
         } else if self.drain.advance(cx, request) {
             for port in CanPort::BOTH {
-                settle_up_to(cx, port, cx.can(port).ledger.mark());
+                cx.confirm(port, cx.can(port).ledger.mark());
             }
             (self.flush, cx.answer) = (None, Some(Ok(Answer::Done)));
         }
@@ -79,11 +86,4 @@ impl Outflow {
     fn stalls_at(&self, cx: &Context) -> Option<Instant> {
         self.flush.as_ref().and(self.drain.stalls_at(cx))
     }
-}
-
-fn settle_up_to(cx: &mut Context, port: CanPort, mark: Mark) {
-    if cx.can(port).status.is_some_and(Status::is_bus_off) {
-        cx.doubt_on(port, mark, ErrorKind::NotSent, "the converter was bus-off");
-    }
-    cx.can_mut(port).ledger.confirm(mark);
 }

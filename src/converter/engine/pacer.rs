@@ -24,7 +24,7 @@ const LEAST_SHARE: u32 = 10;
 const LONGEST_DEBT: Duration = Duration::from_millis(100);
 /// The shortest and the longest classic frame, each with the most stuff bits.
 const SHORTEST_BITS: u32 = 55;
-const LONGEST_BITS: u32 = 160;
+pub(super) const LONGEST_BITS: u32 = 160;
 
 /// What the frames are paced to.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -55,7 +55,7 @@ fn with_margin(time: Duration) -> Duration {
     time + time / 64
 }
 
-fn bit_time(bits: u32, rate: Bitrate) -> Duration {
+pub(super) fn bit_time(bits: u32, rate: Bitrate) -> Duration {
     Duration::from_micros((u64::from(bits) * 1_000_000).div_ceil(rate.bits_per_second().into()))
 }
 

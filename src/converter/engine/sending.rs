@@ -123,7 +123,7 @@ impl Engine {
 
     fn is_near(&self, port: CanPort, place: Place) -> bool {
         let CanState { ledger, pacer, .. } = self.cx.can(port);
-        // If the link is overdue to take a frame, the clock stops there, so a stuck port frees no `send`.
+        // The backlog counts from when the next frame was due, so it does not shrink while the port is stuck.
         let backlog = pacer.idle_at() - self.cx.now.min(pacer.ready_at());
         ledger.is_near(place, backlog, self.room())
     }

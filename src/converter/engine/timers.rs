@@ -22,15 +22,15 @@ pub(super) enum Timer {
     Session,
     /// The status is to be asked for.
     Heartbeat,
-    /// A reply is clearly late, so frames need not leave the line free for it any more.
+    /// The line is free again: a status is clearly late, or an H1 or H2 has had its rest after a command.
     Turnaround,
-    /// The replies that have not come by now are lost.
+    /// The replies that have not come by now are lost, so their request is given up or repeated.
     LateReplies,
     /// The converter has been silent for too long.
     Silence,
     /// An I-7540D's configuration port is to be tried again.
     Redial,
-    /// An I-7540D should have closed a connection by now.
+    /// A TCP peer should have closed a connection by now.
     Hangup,
 }
 

@@ -50,6 +50,13 @@ impl Records {
         }
     }
 
+    pub fn set_error_counters(&mut self, port: CanPort, tx_errors: u8, rx_errors: u8) {
+        match &mut self.model {
+            RecordModel::Usb(_, model) => model.set_error_counters(port, tx_errors, rx_errors),
+            RecordModel::Ethernet(model) => model.set_error_counters(port, tx_errors, rx_errors),
+        }
+    }
+
     /// Carries its frames, and collects its events.
     fn poll(&mut self, now: Instant) {
         for (bus, port) in self.buses.iter_mut().zip([CanPort::Can1, CanPort::Can2]) {

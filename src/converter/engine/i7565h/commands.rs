@@ -91,7 +91,13 @@ impl I7565HLink {
         let has_frames = |port| !cx.can(port).ledger.is_settled();
         match request {
             Request::Status => self.plan(cx, Purpose::Call, Command::ReadStatus(port)),
-            Request::I7565H(command) => self.plan(cx, Purpose::Call, *command),
+            Request::I7565H(command) => {
+                // Opening restarts both ports, and so hides a bus-off that has dropped frames.
+                if matches!(*command, AnyCommand::Short(Command::Open(_))) {
+                    self.plan_statuses(cx, Purpose::Call, has_frames);
+                }
+                self.plan(cx, Purpose::Call, *command);
+            }
             _ if has_modem_lines(cx) && CanPort::BOTH.into_iter().any(has_frames) => {
                 self.plan_statuses(cx, Purpose::Call, has_frames);
             }
@@ -161,7 +167,7 @@ impl I7565HLink {
             .map_or(Ok(()), |ask| self.write(cx, ask, None))
     }
 
-    /// A command that is repeated `began_at` an earlier time.
+    /// Writes a command. For a repetition, `began_at` is when it was first written.
     fn write(&mut self, cx: &mut Context, ask: Ask, began_at: Option<Instant>) -> Result<()> {
         let bytes = ask
             .command
@@ -179,7 +185,7 @@ impl I7565HLink {
         for port in CanPort::BOTH.into_iter().filter(|_| ask.is_open()) {
             // Without a pace, nothing says that they have left the converter.
             if !cx.can(port).pacer.is_pacing() {
-                cx.doubt_on(
+                cx.doubt(
                     port,
                     *port.of(&marks),
                     ErrorKind::NotSent,
@@ -273,8 +279,8 @@ impl I7565HLink {
                 AnyReply::Short(Reply::Status(status)),
             ) => {
                 let mark = *port.of(&exchange.marks);
-                cx.note_status_on(port, status.to_status(self.variant), mark);
-                cx.can_mut(port).ledger.confirm(mark);
+                cx.note_status(port, status.to_status(self.variant), mark);
+                cx.confirm(port, mark);
             }
             _ => {}
         }
@@ -294,8 +300,8 @@ impl I7565HLink {
             return self.end(cx, &exchange, Err(cause));
         }
         // The converter is there and has read the frames, whatever its status says.
-        for port in CanPort::BOTH {
-            cx.can_mut(port).ledger.confirm(*port.of(&exchange.marks));
+        if let AnyCommand::Short(Command::ReadStatus(port)) = *exchange.ask.command {
+            cx.confirm(port, *port.of(&exchange.marks));
         }
         cx.report(Event::BadLines { count: 1, cause });
         self.end(cx, &exchange, Ok(Answer::Done))
@@ -309,6 +315,8 @@ impl I7565HLink {
                 cx.now + (cx.now - exchange.began_at).clamp(SHORTEST_REST, LONGEST_REST);
         }
         self.moved_at = cx.now;
+        // A reset ends here only if it has failed, and then a lost port is no reboot.
+        cx.reboot_ends_by.take_if(|_| exchange.ask.is_reset());
         if exchange.ask.purpose != Purpose::Call || self.stage != Stage::Serving {
             return result.map(drop);
         }

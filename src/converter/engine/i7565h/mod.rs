@@ -2,8 +2,9 @@
 //!
 //! Where RTS can be set, it is on from a command until its reply, which holds the records back in the
 //! converter. The link then asks for each port's status every second, and that confirms the frames
-//! before it. Where RTS cannot be set, replies come among the records, and the link sends no command
-//! unasked. The [`reader`] copes with either, so a line that is set but has no effect does no harm.
+//! before it. Where RTS cannot be set, replies come among the records, and the link sends a command of
+//! its own only for the key `restart`, or to find a lost place. The [`reader`] copes with either, so a
+//! line that is set but has no effect does no harm.
 
 mod commands;
 mod reader;
@@ -13,12 +14,13 @@ use std::time::Duration;
 
 use super::link::{Context, LISTEN, Link, Request};
 use super::outflow::{BATCH, Outflow};
+use super::pacer::{LONGEST_BITS, bit_time};
 use super::timers::{Timer, Timers};
 use super::trace::trace;
 use super::wires::{Output, PortRole};
 use crate::converter::{Connection, Error, ErrorKind, Result};
 use crate::i7565h::{Command, Variant};
-use crate::{CanPort, Frame, Instant, Timestamp};
+use crate::{Bitrate, CanPort, Frame, Instant, Timestamp};
 use commands::{Ask, Exchange, Purpose};
 use reader::{Due, Item, Reader, Silence};
 
@@ -52,7 +54,7 @@ pub(super) struct I7565HLink {
     /// The silence that the reader was last told of.
     silence: Silence,
     /// Since when the reader has been without its place.
-    lost_at: Option<Instant>,
+    place_lost_at: Option<Instant>,
     /// The commands that wait for their turn: at most one call's, and a status for each port.
     plan: VecDeque<Ask>,
     exchange: Option<Exchange>,
@@ -74,7 +76,7 @@ impl I7565HLink {
             reader: Reader::default(),
             heard_at: None,
             silence: Silence::None,
-            lost_at: None,
+            place_lost_at: None,
             plan: VecDeque::new(),
             exchange: None,
             moved_at: Instant::ZERO,
@@ -111,7 +113,8 @@ impl I7565HLink {
                 None => break,
             }
         }
-        self.lost_at = (!self.reader.has_place()).then(|| self.lost_at.unwrap_or(cx.now));
+        self.place_lost_at =
+            (!self.reader.has_place()).then(|| self.place_lost_at.unwrap_or(cx.now));
         Ok(())
     }
 
@@ -136,14 +139,14 @@ impl I7565HLink {
     /// the key `restart` asks for it.
     fn watches_at(&self, cx: &Context) -> Option<Instant> {
         let is_wanted = has_modem_lines(cx) || cx.connection.restart().is_some();
-        let pause = if self.lost_at.is_some() { LISTEN } else { cx.heartbeat() };
+        let pause = if self.place_lost_at.is_some() { LISTEN } else { cx.heartbeat() };
         (is_wanted && cx.is_serving && self.is_free()).then(|| self.watched_at + pause)
     }
 
     /// When to open anew, since the bus is never silent and only a reply can show the place.
     fn reopens_at(&self, cx: &Context) -> Option<Instant> {
         Some(
-            self.lost_at.filter(|_| cx.is_serving && self.is_free())?
+            self.place_lost_at.filter(|_| cx.is_serving && self.is_free())?
                 + cx.heartbeat().max(2 * LONG_SILENCE),
         )
     }
@@ -284,8 +287,8 @@ impl Link for I7565HLink {
     /// The longest frame on the slower bus.
     fn frame_time(&self, connection: &Connection) -> Duration {
         let rates = connection.bitrate().into_iter().chain(connection.bitrate2());
-        Duration::from_secs(160)
-            / rates.map(crate::Bitrate::bits_per_second).min().unwrap_or(1_000_000)
+        let slowest = rates.min_by_key(|rate| rate.bits_per_second());
+        bit_time(LONGEST_BITS, slowest.unwrap_or(Bitrate::M1))
     }
 
     fn burst(&self, _: &Context, _: &Frame) -> usize {

@@ -14,7 +14,7 @@ use crate::converter::engine::pacer::NEAR;
 use crate::converter::engine::trace::trace;
 use crate::converter::{ErrorKind, Event, Result};
 use crate::host::{LineError, LineEvent};
-use crate::{DeviceError, Instant, Status};
+use crate::{CanPort, DeviceError, Instant, Status};
 
 /// The length of a status without its checksum.
 const STATUS_BYTES: usize = 10;
@@ -140,7 +140,7 @@ impl State {
         trace!(cx, "status requests without a reply: {missing}");
         self.query = Query::Idle;
         let cause = "a status request was lost on the line";
-        cx.doubt(mark, ErrorKind::NoAnswer, cause);
+        cx.doubt(CanPort::Can1, mark, ErrorKind::NoAnswer, cause);
         if self.call == Call::Verifying {
             let text = format!("the command may not have reached the converter: {cause}");
             self.end_call(cx, Err(cx.error(ErrorKind::NotSent, text)));
@@ -163,10 +163,10 @@ impl State {
         }
         self.note_good_line(cx);
         (self.contact, self.status_at) = (Contact::Answering, cx.now);
-        cx.note_status(status, mark);
+        cx.note_status(CanPort::Can1, status, mark);
         let are_all_answered = matches!(self.query, Query::Idle);
         if are_all_answered {
-            cx.can1.ledger.confirm(mark);
+            cx.confirm(CanPort::Can1, mark);
         }
         if self.call == Call::StatusAsked || self.call == Call::Verifying && are_all_answered {
             self.end_call(cx, Ok(()));
@@ -221,7 +221,7 @@ impl State {
             if self.call == Call::Verifying {
                 cx.can1.ledger.fail_command(cx.error(ErrorKind::Damaged, text));
             } else {
-                cx.doubt(cx.can1.ledger.oldest(), ErrorKind::Damaged, text);
+                cx.doubt(CanPort::Can1, cx.can1.ledger.after_oldest(), ErrorKind::Damaged, text);
             }
         }
         Ok(())

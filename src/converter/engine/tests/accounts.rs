@@ -297,3 +297,33 @@ fn sent_frames_are_reported_in_order_and_through_the_filter_to_a_handle_that_ask
         assert_eq!((line.host.events.len(), line.host.log.len()), (1, 0));
     }
 }
+
+/// Alone on its bus, a controller counts 128 errors and tries its first frame for ever.
+#[test]
+fn a_slow_sender_on_a_bus_without_acknowledgement_has_no_dropped_frame_confirmed() {
+    for has_overflowed_before in [false, true] {
+        let mut line = paced("I-7530", 115_200, "125k", 8, "");
+        line.device.bus.is_stuck = true;
+        line.device.model.set_error_counters(128, 0);
+        if has_overflowed_before {
+            send_all(&mut line, bulk(20));
+            flush(&mut line).unwrap_err();
+            line.host = Host::new("I-7530@pty", false);
+            open(&mut line).unwrap();
+        }
+        let mut sent = Vec::new();
+        send_for(&mut line, ms(20_000), ms(200), &mut sent);
+        flush(&mut line).unwrap_err();
+        line.device.bus.is_stuck = false;
+        line.run_for(ms(2000));
+        let arrived = sent.iter().filter(|frame| line.device.bus.sent.contains(frame)).count();
+        let in_doubt = line.host.counts().unconfirmed as usize;
+        assert!(arrived <= 9 && arrived + in_doubt >= 100, "{arrived} {in_doubt}");
+
+        // Each frame that is acknowledged takes one error off the counter.
+        line.device.model.set_error_counters(119, 0);
+        run(&mut line, Task::Status).unwrap();
+        send_all(&mut line, bulk(1));
+        assert_eq!(flush(&mut line), Ok(()));
+    }
+}

@@ -32,6 +32,8 @@ pub struct Network {
     pub config: Path,
     /// Whether the module closes its end of a connection once the host has.
     pub follows_close: bool,
+    /// How many writes a socket takes in 10 ms.
+    pub writes_in_a_step: usize,
     pub on_bus: Vec<Frame>,
     pub requests: Vec<String>,
     pub saves: usize,
@@ -49,6 +51,7 @@ impl Network {
             data: Path::Clear,
             config: Path::Clear,
             follows_close: true,
+            writes_in_a_step: usize::MAX,
             on_bus,
             requests,
             saves,
@@ -165,9 +168,8 @@ impl Network {
 
     fn write(&mut self, Socket { ticket, to_config, connection }: Socket) {
         let path = self.path(to_config);
-        while let Some(output) =
-            (path != Path::Blocked).then(|| self.host.engine.wires().poll_output(ticket)).flatten()
-        {
+        for _ in 0..if path == Path::Blocked { 0 } else { self.writes_in_a_step } {
+            let Some(output) = self.host.engine.wires().poll_output(ticket) else { break };
             let mut bytes = output.bytes.as_slice();
             self.requests.extend(to_config.then(|| String::from_utf8_lossy(bytes).into()));
             while path == Path::Clear && !bytes.is_empty() {

@@ -329,6 +329,77 @@ fn bus_off_is_its_ports_alone_and_puts_its_frames_in_doubt() {
 }
 
 #[test]
+fn ending_bus_off_on_one_port_confirms_no_frame_that_the_other_drops() {
+    for kind in USB {
+        let mut line = opened(kind, Bitrate::K500, "");
+        for port in CanPort::BOTH {
+            line.device.set_error_state(port, ErrorState::BusOff);
+        }
+        assert!(send(&mut line, Can2, numbered(0)));
+        run(&mut line, Can1, Task::Change(Change::EndBusOff)).unwrap();
+        run(&mut line, Can2, Task::Flush).unwrap();
+        let fate = (line.device.bus(Can2).sent.len(), line.host.counts().unconfirmed);
+        assert_eq!(fate, (0, 1), "{kind:?}");
+    }
+}
+
+#[test]
+fn frames_are_in_doubt_once_a_status_shows_that_no_node_acknowledges() {
+    for kind in ALL {
+        let mut line = opened(kind, Bitrate::K500, "");
+        for port in CanPort::BOTH {
+            assert!(send(&mut line, port, numbered(0)));
+        }
+        line.device.set_error_counters(Can2, 128, 0);
+        line.device.set_error_state(Can2, ErrorState::Passive);
+        line.run_for(ms(10));
+        for port in CanPort::BOTH {
+            _ = run(&mut line, port, Task::Status);
+            assert_eq!(line.host.engine.take_send_failure_on(port).is_err(), port == Can2);
+        }
+    }
+}
+
+/// Keeps the next `command` from the converter, and answers it with `reply`.
+fn answer(line: &mut Rig, command: &str, reply: &[u8]) {
+    let before = written(line).len();
+    line.trouble.lost_bytes = 1;
+    assert!(line.run_until(ms(1000), |line| written(line)[before..].ends_with(command)));
+    line.run_for(ms(5));
+    line.trouble.lost_bytes = 0;
+    line.noise(Side::Host, reply);
+}
+
+#[test]
+fn a_status_that_is_not_understood_confirms_no_frame_that_bus_off_has_dropped() {
+    for (port, is_known) in [(Can1, true), (Can2, false)] {
+        let mut line = opened(Kind::Rts, Bitrate::K500, "");
+        line.device.set_error_state(port, ErrorState::BusOff);
+        if is_known {
+            run(&mut line, port, Task::Status).unwrap();
+        }
+        assert!(send(&mut line, port, numbered(0)));
+        line.run_for(ms(100));
+        answer(&mut line, "D\r", b"!NO STATUS\r");
+        line.run_for(ms(500));
+        let counts = line.host.counts();
+        assert_eq!((counts.bad_lines, counts.unconfirmed), (1, 1), "{port}");
+    }
+}
+
+#[test]
+fn a_link_that_is_lost_after_a_refused_reset_is_reported() {
+    let mut line = opened(Kind::NoRts, Bitrate::K500, "");
+    let now = line.now();
+    let job = line.host.engine.submit_on(now, Can1, Task::Change(Change::Reboot)).unwrap();
+    answer(&mut line, "7\r", b"?F\r");
+    assert_eq!(kind(wait(&mut line, |engine| engine.poll_outcome(job))), Some(ErrorKind::Refused));
+    let (now, ticket) = (line.now(), line.host.ticket.unwrap());
+    line.host.engine.handle_closed(now, ticket, &Ok(()));
+    assert!(line.host.engine.is_over());
+}
+
+#[test]
 fn rates_filters_restarts_and_resets_take_effect() {
     for kind in USB {
         let mut line = opened(kind, Bitrate::K500, "restart=200ms");

@@ -325,3 +325,60 @@ fn a_link_that_has_ended_waits_for_nothing() {
         assert_eq!((network.host.engine.is_over(), network.host.engine.deadline()), (true, None));
     }
 }
+
+#[test]
+fn a_flush_ends_while_another_thread_keeps_the_socket_full() {
+    let mut network = Network::opened("pace=off", Path::Clear);
+    network.writes_in_a_step = 1;
+    network.send(0);
+    let job = network.host.engine.submit(network.now, Task::Flush).unwrap();
+    let outcome = (0..10).find_map(|_| {
+        while network.host.engine.try_send(network.now, &numbered(1)).is_some() {}
+        network.pass(10);
+        network.host.engine.poll_outcome(job)
+    });
+    assert!(matches!(outcome, Some(Ok(_))));
+}
+
+#[test]
+fn a_frame_is_confirmed_by_its_age_even_if_nothing_else_happens() {
+    let host = Host::new("I-7540D@localhost,pace=1M", true);
+    let module = Module::new(EthernetSettings::default(), EthernetPort::Data);
+    let mut line = Line::new(1, host, module).with_wiring(Wiring::Tcp);
+    open(&mut line).unwrap();
+    send(&mut line, 0);
+    line.run_for(ms(6100));
+    let now = line.now();
+    line.host.engine.abort(now);
+    assert_eq!((line.device.bus.sent.len(), line.host.counts().unconfirmed), (1, 0));
+}
+
+#[test]
+fn a_status_that_shows_trouble_in_sending_puts_frames_in_doubt() {
+    // Healthy, 128 receive errors, 128 transmit errors, and the flag for a transmit error.
+    for (status, in_doubt) in [("0C00000", 0), ("4C00800", 0), ("4080000", 1), ("0C08008", 1)] {
+        let mut network = Network::opened("", Path::Clear);
+        network.config = Path::Deaf;
+        network.send(0);
+        let job = network.host.engine.submit(network.now, Task::Flush).unwrap();
+        network.pass(50);
+        network.say(PortRole::Config, format!("!8{status}\r").as_bytes());
+        network.wait(|engine| engine.poll_outcome(job)).unwrap();
+        assert_eq!(network.host.counts().unconfirmed, in_doubt, "{status}");
+    }
+}
+
+#[test]
+fn frames_stay_in_doubt_if_the_last_status_before_the_witness_was_lost_showed_bus_off() {
+    let mut network = Network::opened("", Path::Clear);
+    network.module.set_error_state(crate::ErrorState::BusOff);
+    network.run(Task::Status).unwrap();
+    network.config = Path::Refused;
+    network.hang_up(PortRole::Config);
+    network.send(0);
+    for _ in 0..8 {
+        network.say(PortRole::Data, b"t1230\r");
+        network.pass(1000);
+    }
+    assert_eq!((network.host.engine.is_up(), network.host.counts().unconfirmed), (true, 1));
+}
