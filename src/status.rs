@@ -177,11 +177,12 @@ impl Status {
                 I7540DErrorFlags::from_bits_retain(self.faults),
             ),
             StatusLayout::Records if matches!(self.model, Model::Ecan200Fd) => {
-                StatusFlags::Ecan200Fd(self.controller)
+                StatusFlags::Ecan200Fd { controller: self.controller }
             }
-            StatusLayout::Records => {
-                StatusFlags::I7565H(Sja1000Flags::from_bits_retain(self.controller), self.faults)
-            }
+            StatusLayout::Records => StatusFlags::I7565H {
+                controller: Sja1000Flags::from_bits_retain(self.controller),
+                module_state: self.faults,
+            },
         }
     }
 
@@ -226,7 +227,7 @@ impl Status {
                     fifo.intersects(FifoFlags::all())
                 }
                 StatusFlags::I7540D(_, errors) => errors.contains(I7540DErrorFlags::CAN_OVERFLOW),
-                StatusFlags::I7565H(..) | StatusFlags::Ecan200Fd(_) => false,
+                StatusFlags::I7565H { .. } | StatusFlags::Ecan200Fd { .. } => false,
             }
     }
 
@@ -243,10 +244,10 @@ impl Status {
             StatusFlags::I7530(..) if self.model.family().status == StatusLayout::Tm => false,
             StatusFlags::I7530(controller, _) => controller.contains(I7530Flags::OVERRUN),
             StatusFlags::I7530AMr(controller, _) => controller.contains(I7530AMrFlags::OVERRUN),
-            StatusFlags::I7540D(controller, _) | StatusFlags::I7565H(controller, _) => {
+            StatusFlags::I7540D(controller, _) | StatusFlags::I7565H { controller, .. } => {
                 controller.contains(Sja1000Flags::OVERRUN)
             }
-            StatusFlags::Ecan200Fd(_) => false,
+            StatusFlags::Ecan200Fd { .. } => false,
         }
     }
 }
@@ -277,8 +278,10 @@ impl fmt::Display for Status {
             }
             StatusFlags::I7530AMr(_, fifo) => name_faults(f, fifo, FifoFlags::FAULTS),
             StatusFlags::I7540D(_, errors) => name_faults(f, errors, I7540DErrorFlags::FAULTS),
-            StatusFlags::I7565H(_, 0) | StatusFlags::Ecan200Fd(_) => Ok(()),
-            StatusFlags::I7565H(_, state) => write!(f, ", module state {state:X}"),
+            StatusFlags::I7565H { module_state: 0, .. } | StatusFlags::Ecan200Fd { .. } => Ok(()),
+            StatusFlags::I7565H { module_state, .. } => {
+                write!(f, ", module state {module_state:X}")
+            }
         }
     }
 }

@@ -112,12 +112,13 @@ impl Builder {
     ///
     /// Both directions share the bus, and the lower ID wins. A host that sends faster than the bus
     /// overflows the converter's buffer, and a bus that is faster than the UART overflows its FIFO.
+    /// An I-7565-H1, I-7565-H2 or ECAN-200-FD holds such a host back instead.
     pub fn with_paced_bus(self, paced_bus: bool) -> Self {
         Self { paced_bus, ..self }
     }
 
     /// Makes the converter, and so its host, wait while 1,024 frames have not been taken with
-    /// [`recv_timeout`](Emulator::recv_timeout). None then goes [unread](super::Counts::unread).
+    /// [`recv_timeout`](Emulator::recv_timeout). None is then [dropped](super::Counts::dropped).
     pub fn with_waiting_bus(self, waiting_bus: bool) -> Self {
         Self { waiting_bus, ..self }
     }

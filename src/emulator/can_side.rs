@@ -22,14 +22,28 @@ pub(super) struct CanSide {
     /// How many of those the bus takes before it waits for the program.
     pub room: usize,
     pub reports: Reports,
+    is_paced: bool,
 }
 
 impl CanSide {
     pub(super) fn new(is_paced: bool) -> Self {
-        let (mut bus, mut second_bus) = (Bus::default(), Bus::default());
-        (bus.is_paced, second_bus.is_paced) = (is_paced, is_paced);
-        let (given, second_given, carried) = Default::default();
-        Self { bus, given, second_bus, second_given, carried, room: 0, reports: Reports::new() }
+        let (bus, given, second_bus, second_given, carried, room) = Default::default();
+        let reports = Reports::new();
+        let mut side =
+            Self { bus, given, second_bus, second_given, carried, room, reports, is_paced };
+        side.set_power(true);
+        side
+    }
+
+    /// A power cut empties the controllers. Until it ends, frames take no time, so that none of those
+    /// that the converter is to miss is left over.
+    pub(super) fn set_power(&mut self, is_on: bool) {
+        for bus in [&mut self.bus, &mut self.second_bus] {
+            bus.is_paced = self.is_paced && is_on;
+            if !is_on {
+                bus.unload();
+            }
+        }
     }
 
     pub(super) const fn bus_of(&mut self, port: CanPort) -> &mut Bus<AnyFrame> {

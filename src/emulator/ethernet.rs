@@ -107,7 +107,10 @@ impl Ethernet {
             can.carry(self.time, delay, || self.is_on.then(|| self.device.poll_frame()).flatten())
         {
             let heard = self.is_on.then(|| self.device.handle_frame(self.time, &frame));
-            can.reports.reception(heard.unwrap_or(Reception::Offline));
+            // An overflow is counted from the event that names its client.
+            if heard != Some(Reception::Overflow) {
+                can.reports.reception(heard.unwrap_or(Reception::Offline));
+            }
         }
     }
 
@@ -214,13 +217,12 @@ impl Station for Ethernet {
         }
     }
 
-    fn obey(&mut self, order: Order, now: Instant, can: &mut CanSide) {
+    fn obey(&mut self, order: Order, now: Instant, _: &mut CanSide) {
         match order {
             Order::PowerOff => {
                 self.is_on = false;
                 self.clients.iter_mut().for_each(|client| client.stream.write());
                 self.dialler.stop();
-                can.bus.unload();
             }
             Order::PowerOn if !self.is_on => {
                 // It knows nothing of the connections from before, nor of those made meanwhile.
@@ -230,6 +232,7 @@ impl Station for Ethernet {
                     while server.listener.accept().is_some() {}
                 }
                 *self.device = EthernetDevice::new(*self.device.settings());
+                self.device.start_clock(now);
                 self.device.handle_timeout(now);
                 self.is_on = true;
             }

@@ -147,7 +147,7 @@ impl Emulator {
     /// It takes from both buses of a model with two, and passes over CAN FD frames.
     ///
     /// [`QUEUE_LIMIT`](crate::converter::QUEUE_LIMIT) frames wait for this call. Newer ones are
-    /// dropped, and counted as [unread](Counts::unread).
+    /// [dropped](Counts::dropped), and counted.
     ///
     /// # Errors
     ///
@@ -208,9 +208,9 @@ impl Emulator {
         self.order(Order::PowerOff);
     }
 
-    /// Starts it again at the same address, with what it has saved. An I-7540D closes every
-    /// connection that it had. So does a model that sends records, unless it is on a pty. If it is on,
-    /// nothing happens.
+    /// Starts it again at the same address, with what it has saved and its clock at zero. An I-7540D
+    /// closes every connection that it had. So does a model that sends records, unless it is on a
+    /// pty. If it is on, nothing happens.
     pub fn power_on(&self) {
         self.order(Order::PowerOn);
     }

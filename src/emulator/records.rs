@@ -92,11 +92,12 @@ impl Records {
 
     /// The client is held back while a port has no room, so a late thread loses no frame.
     fn receive(&mut self, can: &mut CanSide) -> bool {
-        let Some(client) = self.endpoint.client().filter(|_| can.has_room()) else { return false };
+        let Some(client) = self.endpoint.client() else { return false };
         let moved = client.receive(|bytes| match &mut self.device {
             None => *bytes = &[],
-            Some(Device::Usb(device)) if device.is_waiting_for_bus() => {}
-            Some(device) => either!(device, it => it.handle_bytes(self.time, bytes)),
+            Some(Device::Usb(it)) => it.handle_next_command(self.time, can.has_room(), bytes),
+            Some(Device::Ethernet(it)) if can.has_room() => it.handle_bytes(self.time, bytes),
+            Some(Device::Ethernet(_)) => {}
         });
         self.poll_events(can);
         moved
@@ -112,7 +113,8 @@ impl Records {
     /// Returns whether a frame has crossed a bus.
     fn carry(&mut self, can: &mut CanSide) -> bool {
         let client = self.endpoint.client().map(|client| client.is_catching_up());
-        let is_behind = client == Some(true) || self.endpoint.is_changing();
+        let is_behind =
+            self.device.is_some() && (client == Some(true) || self.endpoint.is_changing());
         let (delay, before) =
             (if is_behind { Duration::MAX } else { Duration::ZERO }, can.reports.counts);
         for port in CanPort::BOTH {
@@ -182,17 +184,14 @@ impl Station for Records {
 
     fn obey(&mut self, order: Order, now: Instant, can: &mut CanSide) {
         match (order, &mut self.device) {
-            (Order::PowerOff, _) => {
-                self.device = None;
-                can.bus.unload();
-                can.second_bus.unload();
-            }
+            (Order::PowerOff, _) => self.device = None,
             (Order::PowerOn, None) => {
                 // What the client has written so far has met no converter.
                 self.endpoint.refresh();
                 self.step(now, can);
                 self.endpoint.hang_up();
-                self.device = Some(Device::new(self.connection.model()));
+                let device = self.device.insert(Device::new(self.connection.model()));
+                either!(device, it => it.start_clock(now));
             }
             (Order::BusOff, Some(device)) => {
                 for port in CanPort::BOTH {

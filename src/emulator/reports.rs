@@ -26,7 +26,7 @@ pub struct Counts {
     pub unsent: u64,
     /// Those of `to_bus` that found the queue of [`recv_timeout`](super::Emulator::recv_timeout)
     /// full.
-    pub unread: u64,
+    pub dropped: u64,
 }
 
 pub(super) struct Reports {

@@ -146,7 +146,7 @@ impl Serial {
     /// Other nodes wait for a client that is behind. They wait for a slow UART too, unless the bus
     /// is paced and so as heedless as a real one.
     fn delay_of_other_nodes(&mut self, can: &CanSide) -> Duration {
-        if self.uart.client_is_behind() {
+        if self.is_on && self.uart.client_is_behind() {
             Duration::MAX
         } else if self.is_modbus() || !self.uart.wire_is_full() {
             Duration::ZERO
@@ -229,18 +229,19 @@ impl Station for Serial {
         self.uart.endpoint.watch(watch);
     }
 
-    fn obey(&mut self, order: Order, now: Instant, can: &mut CanSide) {
+    fn obey(&mut self, order: Order, now: Instant, _: &mut CanSide) {
         match order {
             Order::PowerOff => {
                 self.is_on = false;
                 self.uart.cut_output();
-                can.bus.unload();
             }
             Order::PowerOn if !self.is_on => {
                 // What the client has written so far has met no converter.
                 self.uart.refresh();
-                while self.receive(false) {}
+                while self.uart.cut_input() | self.receive(false) {}
+                self.is_mid_line = false;
                 *self.device = SerialDevice::new(self.device.settings().clone());
+                self.device.start_clock(now);
                 self.device.handle_timeout(now);
                 self.is_on = true;
             }

@@ -110,6 +110,9 @@ impl Shared {
             let has_more = station.turn(now, due.map_or(Duration::ZERO, |due| now - due), &mut can);
             if let Some(order) = order {
                 station.obey(order, now, &mut can);
+                if order != Order::BusOff {
+                    can.set_power(order == Order::PowerOn);
+                }
             }
             let has_news = taken > 0 || order.is_some() || counts != can.reports.counts;
             self.publish(&mut can, &*station, order.is_some());
@@ -131,7 +134,7 @@ impl Shared {
     fn publish(&self, can: &mut CanSide, station: &dyn Station, has_obeyed: bool) {
         let mut mail = self.mail();
         let room = QUEUE_LIMIT - mail.carried.len();
-        can.reports.counts.unread += can.carried.len().saturating_sub(room) as u64;
+        can.reports.counts.dropped += can.carried.len().saturating_sub(room) as u64;
         mail.carried.extend(can.carried.drain(..).take(room));
         mail.counts = can.reports.counts;
         mail.order.take_if(|_| has_obeyed);

@@ -55,6 +55,12 @@ impl Uart {
         }
     }
 
+    /// Forgets the bytes on their way to the converter, and returns whether there were any.
+    pub(super) fn cut_input(&mut self) -> bool {
+        let cut = |wire: &mut Wire| std::mem::replace(wire, Wire::new(wire.uart, READ_AHEAD));
+        self.inward().map(cut).is_some_and(|before| before.peek().is_some())
+    }
+
     /// Writes and reads, and lets clients go and come. Returns whether one did.
     pub(super) fn refresh(&mut self) -> bool {
         let has_changed = self.endpoint.refresh();

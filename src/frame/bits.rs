@@ -55,9 +55,10 @@ impl AnyFrame {
         counter.push(u32::from(frame.bitrate_switch()) << 1 | u32::from(frame.esi()), 2);
         counter.push(frame.dlc() as u32, 4);
         frame.data().iter().for_each(|&byte| counter.push(byte.into(), 8));
-        // The stuff count and the CRC have stuff bits in fixed places.
+        // The stuff count and the CRC have stuff bits in fixed places. The first of those also serves
+        // if the data has ended in five equal bits.
         let crc_field = if frame.data().len() > 16 { 4 + 21 + 7 } else { 4 + 17 + 6 };
-        counter.bits + crc_field + TAIL_BITS
+        counter.bits - u32::from(counter.ends_stuffed) + crc_field + TAIL_BITS
     }
 }
 
@@ -67,11 +68,12 @@ struct Counter {
     /// The latest bit on the bus, and how many in a row have had its level.
     level: bool,
     run: u8,
+    ends_stuffed: bool,
 }
 
 impl Counter {
     fn after_id(id: u32, is_extended: bool) -> Self {
-        let mut counter = Self { bits: 0, crc: 0, level: true, run: 0 };
+        let mut counter = Self { bits: 0, crc: 0, level: true, run: 0, ends_stuffed: false };
         // The start of frame.
         counter.push(0, 1);
         if is_extended {
@@ -93,7 +95,8 @@ impl Counter {
             self.crc = (self.crc << 1 ^ if feeds_back { CRC_GENERATOR } else { 0 }) & 0x7FFF;
             self.run = if bit == self.level { self.run + 1 } else { 1 };
             (self.level, self.bits) = (bit, self.bits + 1);
-            if self.run == 5 {
+            self.ends_stuffed = self.run == 5;
+            if self.ends_stuffed {
                 (self.level, self.run, self.bits) = (!bit, 1, self.bits + 1);
             }
         }

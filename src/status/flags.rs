@@ -148,9 +148,18 @@ pub enum StatusFlags {
     I7530AMr(I7530AMrFlags, FifoFlags),
     /// The flags of an I-7540D.
     I7540D(Sja1000Flags, I7540DErrorFlags),
-    /// The register of an I-7565-H1 or H2, whose bits are assumed to be the I-7540D's, and the digit
-    /// for the module's state, which is 0 on a healthy one.
-    I7565H(Sja1000Flags, u8),
-    /// The low byte of the status word in an ECAN-200-FD's error event.
-    Ecan200Fd(u8),
+    /// The flags of an I-7565-H1 or H2.
+    #[non_exhaustive]
+    I7565H {
+        /// The controller's register, whose bits are assumed to be the I-7540D's.
+        controller: Sja1000Flags,
+        /// The digit for the module's state, which is 0 on a healthy one.
+        module_state: u8,
+    },
+    /// The flags in an ECAN-200-FD's error event.
+    #[non_exhaustive]
+    Ecan200Fd {
+        /// The low byte of the status word.
+        controller: u8,
+    },
 }

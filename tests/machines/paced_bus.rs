@@ -23,13 +23,29 @@ fn bits(frame: &Frame) -> String {
             rest[at..].iter_mut().zip(b"1100010110011001").for_each(|(bit, by)| *bit ^= by & 1);
         }
     }
+    stuffed(plain.bytes().chain(rest.split_off(plain.len()))) + "101" + "1111111" + "111"
+}
+
+fn stuffed(plain: impl Iterator<Item = u8>) -> String {
     let mut stuffed = String::new();
-    for bit in plain.bytes().chain(rest.split_off(plain.len())) {
+    for bit in plain {
         stuffed.push(bit.into());
         stuffed.extend(stuffed.ends_with("00000").then_some('1'));
         stuffed.extend(stuffed.ends_with("11111").then_some('0'));
     }
-    stuffed + "101" + "1111111" + "111"
+    stuffed
+}
+
+#[test]
+fn an_fd_frame_has_one_stuff_bit_behind_its_data_whatever_that_ends_in() {
+    for byte in 0..=255 {
+        // SOF, ID, RRS, IDE, FDF, res, BRS, ESI and DLC, and all of the data but its last bit.
+        let plain = format!("0{:011b}0010000001{:07b}", 0x123, byte >> 1);
+        // The stuff count and the CRC have 21 bits, with a stuff bit before every fourth.
+        let bits = stuffed(plain.bytes()).len() + 1 + 21 + 21_usize.div_ceil(4) + 13;
+        let frame: icpdas_can::AnyFrame = format!("123##0{byte:02X}").parse().unwrap();
+        assert_eq!(frame.bits_on_bus() as usize, bits, "{frame}");
+    }
 }
 
 fn micros_at(rate: u32, frames: &[Frame]) -> u64 {

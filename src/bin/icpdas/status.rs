@@ -46,7 +46,7 @@ pub fn run(connection: Connection, args: &Args) -> Outcome {
     // An I-7565-H1 or H2 has no code for every rate that it can be opened with.
     let opened_at = conn::named_bitrate(&can.connection(), conn::own_port(&can.connection()));
     let bitrate = match (status.bitrate(), status.flags(), opened_at) {
-        (BitrateSetting::UserDefined, StatusFlags::I7565H(..), Some(rate)) => rate.into(),
+        (BitrateSetting::UserDefined, StatusFlags::I7565H { .. }, Some(rate)) => rate.into(),
         (shown, ..) => shown,
     };
     let mut out = io::stdout().lock();
@@ -123,7 +123,9 @@ pub fn faults(status: Status, connection: &Connection) -> Vec<Fault> {
     let faster = match connection.modbus() {
         Some(_) => "Read more often, raise the serial speed",
         None if conn::is_ethernet(connection) => "Read the data port faster",
-        None if matches!(status.flags(), StatusFlags::I7565H(..)) => "Keep the port open and read",
+        None if matches!(status.flags(), StatusFlags::I7565H { .. }) => {
+            "Keep the port open and read"
+        }
         None => "Raise the serial speed",
     };
     report(
@@ -159,7 +161,7 @@ pub fn faults(status: Status, connection: &Connection) -> Vec<Fault> {
                 "Check the bit rate and timing with `config show`, then run `config reboot`",
             );
         }
-        StatusFlags::I7565H(_, state) => report(
+        StatusFlags::I7565H { module_state: state, .. } => report(
             state != 0,
             "the module's state is not that of a healthy one",
             &format!("The meaning of its code, {state:X}, is not known; run `config reboot`"),

@@ -69,6 +69,11 @@ impl EthernetDevice {
     pub const fn new(settings: EthernetSettings) -> Self {
         Self::new_sized(settings)
     }
+
+    #[cfg(feature = "converter")]
+    pub(crate) const fn start_clock(&mut self, now: Instant) {
+        self.started = now;
+    }
 }
 
 impl<const SOCKETS: usize, const RX: usize, const TX: usize> EthernetDevice<SOCKETS, RX, TX> {

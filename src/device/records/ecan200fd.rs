@@ -42,6 +42,8 @@ pub struct Ecan200FdDevice<const RX: usize = 512, const TX: usize = 32> {
     packet: Outgoing<Packet>,
     /// The latest time that the caller has given, for an error event.
     now: Instant,
+    /// The origin of the records' time.
+    started: Instant,
     errors: Errors<ParseError>,
 }
 
@@ -50,6 +52,11 @@ impl Ecan200FdDevice {
     #[must_use]
     pub const fn new() -> Self {
         Self::new_sized()
+    }
+
+    #[cfg(feature = "converter")]
+    pub(crate) const fn start_clock(&mut self, now: Instant) {
+        self.started = now;
     }
 }
 
@@ -70,6 +77,7 @@ impl<const RX: usize, const TX: usize> Ecan200FdDevice<RX, TX> {
             decoder: Decoder::new(),
             packet: Outgoing(None),
             now: Instant::ZERO,
+            started: Instant::ZERO,
             errors: Errors(None),
         }
     }
@@ -157,7 +165,7 @@ impl<const RX: usize, const TX: usize> Ecan200FdDevice<RX, TX> {
         let waiting = core::iter::from_fn(|| port.of_mut(&mut self.ports).from_bus.pop());
         let mut records = waiting
             .take(Packet::MAX_RECORDS)
-            .map(|(at, frame)| timed(Record::new(port, frame), at));
+            .map(|(at, frame)| timed(Record::new(port, frame), at - self.started));
         records.find_map(|record| encoder.push(&record)).or_else(|| encoder.finish())
     }
 
@@ -166,13 +174,15 @@ impl<const RX: usize, const TX: usize> Ecan200FdDevice<RX, TX> {
         let port = ports.find(|port| mem::take(port.of_mut(&mut self.has_new_state)))?;
         let Controller { state, counters, .. } = *port.of(&self.ports);
         Some(
-            timed(Record::new_error(port, ErrorEvent::of_state(state, counters)), self.now)
-                .encode(),
+            timed(
+                Record::new_error(port, ErrorEvent::of_state(state, counters)),
+                self.now - self.started,
+            )
+            .encode(),
         )
     }
 }
 
-fn timed(record: Record, at: Instant) -> Record {
-    let micros = at.as_micros();
-    record.with_time((micros / 1_000_000) as u32, (micros % 1_000_000) as u32)
+fn timed(record: Record, uptime: core::time::Duration) -> Record {
+    record.with_time(uptime.as_secs() as u32, uptime.subsec_micros())
 }

@@ -79,6 +79,23 @@ impl I7565HDevice {
     }
 }
 
+/// What only the emulator needs.
+#[cfg(feature = "converter")]
+impl I7565HDevice {
+    pub(crate) const fn start_clock(&mut self, now: Instant) {
+        self.started = now;
+    }
+
+    /// Takes one command, so that its frame can reach the bus before a reset behind it. A new command
+    /// needs `has_room` and room in both ports, and one that has begun is always finished.
+    pub(crate) fn handle_next_command(&mut self, now: Instant, has_room: bool, input: &mut &[u8]) {
+        let has_room = has_room && !self.ports.iter().any(Controller::is_waiting_for_bus);
+        if self.reply.0.is_none() && (has_room || !self.decoder.is_idle()) {
+            self.take_command(now, input);
+        }
+    }
+}
+
 impl<const RX: usize, const TX: usize> I7565HDevice<RX, TX> {
     /// Makes a device that has just been plugged in, and has the sizes that its type names. Neither
     /// may be zero.
@@ -151,44 +168,40 @@ impl<const RX: usize, const TX: usize> I7565HDevice<RX, TX> {
     /// fills a port's queue. Poll the bytes and the frames, and offer the rest again.
     pub fn handle_bytes(&mut self, now: Instant, input: &mut &[u8]) {
         self.handle_timeout(now);
-        while !input.is_empty() && self.reply.0.is_none() {
-            if now < self.started {
-                *input = &[];
-            }
-            let item = self.decoder.feed(input).next();
-            let is_partial = !self.decoder.is_idle();
-            self.partial_until = is_partial.then(|| now.plus_micros(COMMAND_TIMEOUT_US));
-            match item {
-                Some(Ok(AnyCommand::Short(Command::Frame { port, frame }))) => {
-                    self.send(port, frame);
-                    if port.of(&self.ports).is_waiting_for_bus() {
-                        return;
-                    }
-                }
-                Some(Ok(AnyCommand::Short(Command::Reset))) => {
-                    self.reset(now);
-                    self.reply.0 = Some((AnyEncoded::reset_reply(), 0));
-                }
-                Some(Ok(command)) => {
-                    let reply = self.obey(now, &command);
-                    self.reply.0 = Some((reply.encode(), 0));
-                }
-                Some(Err(error)) => {
-                    // Assumed: the next byte is taken as the start of a command.
-                    self.end_command();
-                    self.errors.note(error);
-                    let reply = AnyReply::Short(Reply::Refused(Refusal::UnknownCommand));
-                    self.reply.0 = Some((reply.encode(), 0));
-                }
-                None => {}
-            }
-        }
+        while !input.is_empty() && self.reply.0.is_none() && !self.take_command(now, input) {}
     }
 
-    /// Whether another frame from the host could be dropped, although its bus would soon have room.
-    #[allow(dead_code, reason = "only the feature `converter` uses it")]
-    pub(crate) fn is_waiting_for_bus(&self) -> bool {
-        self.ports.iter().any(Controller::is_waiting_for_bus)
+    /// Takes bytes up to the end of one command. Returns whether that has filled a port's queue.
+    fn take_command(&mut self, now: Instant, input: &mut &[u8]) -> bool {
+        if now < self.started {
+            *input = &[];
+        }
+        let item = self.decoder.feed(input).next();
+        let is_partial = !self.decoder.is_idle();
+        self.partial_until = is_partial.then(|| now.plus_micros(COMMAND_TIMEOUT_US));
+        match item {
+            Some(Ok(AnyCommand::Short(Command::Frame { port, frame }))) => {
+                self.send(port, frame);
+                return port.of(&self.ports).is_waiting_for_bus();
+            }
+            Some(Ok(AnyCommand::Short(Command::Reset))) => {
+                self.reset(now);
+                self.reply.0 = Some((AnyEncoded::reset_reply(), 0));
+            }
+            Some(Ok(command)) => {
+                let reply = self.obey(now, &command);
+                self.reply.0 = Some((reply.encode(), 0));
+            }
+            Some(Err(error)) => {
+                // Assumed: the next byte is taken as the start of a command.
+                self.end_command();
+                self.errors.note(error);
+                let reply = AnyReply::Short(Reply::Refused(Refusal::UnknownCommand));
+                self.reply.0 = Some((reply.encode(), 0));
+            }
+            None => {}
+        }
+        false
     }
 
     /// Takes a frame from the bus of `port`.

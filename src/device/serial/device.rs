@@ -115,6 +115,11 @@ impl<M: SerialMode> SerialDevice<M> {
     pub fn new(settings: SerialSettings<M>) -> Self {
         Self::new_sized(settings)
     }
+
+    #[cfg(feature = "converter")]
+    pub(crate) const fn start_clock(&mut self, now: Instant) {
+        self.board.booted_at = now;
+    }
 }
 
 impl<M: SerialMode, const FIFO: usize> SerialDevice<M, FIFO> {

@@ -104,6 +104,70 @@ fn after_a_power_cut_it_is_back_with_what_it_has_saved() {
 }
 
 #[test]
+fn nothing_from_a_power_cut_comes_after_it_and_the_clock_starts_again() {
+    let serial = SerialSettings::new(Model::I7530).unwrap().with_bitrate(Bitrate::K10).unwrap();
+    let module = EthernetSettings::new(Model::I7540D).unwrap();
+    let can = module.can().with_timestamps(true).with_bitrate(Bitrate::K10);
+    for builder in [
+        Builder::from(serial.with_timestamps(true)),
+        module.with_can(can).unwrap().into(),
+        Model::I7565H1.into(),
+        Model::Ecan200Fd.into(),
+    ] {
+        let emulator = builder.with_paced_bus(true).start().unwrap();
+        std::thread::sleep(Duration::from_millis(100));
+        emulator.power_off();
+        connect(&emulator).send("t0020\r".repeat(300));
+        (0..300).try_for_each(|_| emulator.send(&frame("001#"))).unwrap();
+        let start = Instant::now();
+        emulator.power_on();
+        assert_eq!(emulator.counts().lost, 300, "{}", emulator.connection());
+
+        let can = open(&emulator);
+        assert_carries(&can, &emulator);
+        emulator.send(&frame("003#")).unwrap();
+        let Some(Event::Frame { timestamp: Some(timestamp), .. }) =
+            can.recv_event_timeout(TIMEOUT).unwrap()
+        else {
+            panic!("no frame from {}", emulator.connection());
+        };
+        let tick = can.connection().model().tick().unwrap_or(Duration::from_micros(1));
+        assert!(tick * timestamp.ticks() <= start.elapsed(), "{}", emulator.connection());
+    }
+}
+
+/// The frame `123#` for port 1 of an I-7565-H1.
+const H1_FRAME: &[u8; 21] = b"0\x23\x01\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0\0";
+
+#[test]
+fn a_reset_of_an_h1_drops_no_frame_that_has_come_before_it() {
+    let emulator = Emulator::start(Model::I7565H1).unwrap();
+    let mut client = connect(&emulator);
+    client.send("8500000_0_0_0\r").expect(">S\r");
+    client.0.write_all(&[&H1_FRAME.repeat(3)[..], b"7\r"].concat()).unwrap();
+    for _ in 0..3 {
+        assert_eq!(emulator.recv_timeout(TIMEOUT), Ok(Some(frame("123#"))));
+    }
+}
+
+#[test]
+fn an_h1_whose_bus_waits_keeps_its_place_in_the_commands() {
+    let emulator = Emulator::builder(Model::I7565H1).with_waiting_bus(true).start().unwrap();
+    let mut client = connect(&emulator);
+    client.send("8500000_0_0_0\r").expect(">S\r");
+    let frames = H1_FRAME.repeat(1030);
+    let (start, rest) = frames.split_at(1024 * H1_FRAME.len() + 1);
+    client.0.write_all(start).unwrap();
+    std::thread::sleep(Duration::from_millis(200));
+    client.0.write_all(rest).unwrap();
+    // That is longer than the converter waits for the rest of a command.
+    std::thread::sleep(Duration::from_millis(1200));
+    for _ in 0..1030 {
+        assert_eq!(emulator.recv_timeout(TIMEOUT), Ok(Some(frame("123#"))));
+    }
+}
+
+#[test]
 fn bus_off_lasts_until_the_controller_restarts() {
     for builder in each_protocol() {
         let emulator = builder.start().unwrap();
@@ -122,9 +186,29 @@ fn frames_that_nobody_takes_are_bounded_and_counted() {
     let emulator = Emulator::start(Model::I7530).unwrap();
     let flood = "t1230\r".repeat(QUEUE_LIMIT) + "t4560\rt4560\rS\r";
     connect(&emulator).send(flood).expect("!40000000\r");
-    assert_eq!((emulator.counts().unread, emulator.counts().unsent), (2, 0));
+    assert_eq!((emulator.counts().dropped, emulator.counts().unsent), (2, 0));
     let frames = std::iter::from_fn(|| emulator.recv_timeout(Duration::ZERO).unwrap());
     assert!(frames.eq(std::iter::repeat_n(frame("123#"), QUEUE_LIMIT)));
+}
+
+#[test]
+fn a_frame_that_a_stalled_client_of_an_i7540d_misses_is_counted_once() {
+    let emulator = Emulator::start(Model::I7540D).unwrap();
+    let mut client = connect(&emulator);
+    client.send("t1230\r");
+    assert!(emulator.recv_timeout(TIMEOUT).unwrap().is_some());
+    let (frame, mut sent) = (frame("12345678#0011223344556677"), 0);
+    while emulator.counts().lost == 0 {
+        emulator.send(&frame).unwrap();
+        sent += 1;
+    }
+    while emulator.counts().from_bus < sent {
+        std::thread::yield_now();
+    }
+    // Once the client has read what the converter has kept, the connection ends.
+    let lost = emulator.counts().lost;
+    client.0.shutdown(std::net::Shutdown::Write).unwrap();
+    assert_eq!(client.rest().matches('\r').count() as u64 + lost, sent);
 }
 
 #[test]
