@@ -180,7 +180,7 @@ impl fmt::Display for Event {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Counts {
-    /// Frames that have come from the bus, before any filter of a handle.
+    /// Frames that have come from the bus of this handle, or from both if it hears both, before any filter.
     pub received: u64,
     /// Frames that wait in this handle's queue. They are gone when its last clone is dropped.
     pub unread: u64,

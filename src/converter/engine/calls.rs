@@ -4,9 +4,9 @@ use std::format;
 
 use log::Level;
 
-use super::{Caller, Engine, InboxId, JobId, Outcome, Phase, Task, closed, reports};
+use super::{Caller, Engine, InboxId, JobId, Outcome, Phase, Task, closed, outage, reports};
 use crate::converter::event::Many;
-use crate::converter::{Connection, Counts, ErrorKind, Event, Result};
+use crate::converter::{Connection, Counts, Event, Result};
 use crate::modbus::StatusBlock;
 use crate::{AnyFrame, CanPort, Frame, Instant, Status};
 
@@ -126,7 +126,7 @@ impl Engine {
     pub(super) fn check_up(&self) -> Result<()> {
         match &self.trouble {
             Some(cause) if self.is_over() => Err(cause.clone()),
-            Some(cause) => Err(ErrorKind::Disconnected.because(Event::Down(cause.clone()))),
+            Some(cause) => Err(outage(cause)),
             None if self.is_closing => Err(closed()),
             None => Ok(()),
         }

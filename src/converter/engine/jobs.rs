@@ -155,6 +155,7 @@ impl Jobs {
             Ok(Some(request)) => Some(Turn::Start(self.running.insert(entry).job.port, request)),
             ended => {
                 self.end(cx, &entry, ended.map(|_| entry.job.outcome));
+                self.hold_frames(cx);
                 Some(Turn::Ended(entry.job.task))
             }
         }

@@ -257,13 +257,17 @@ impl Ledger {
         Event::Refused { frame, cause }
     }
 
-    /// Gives up every frame, since the link has ended.
-    pub(super) fn give_up_all(&mut self, now: Instant, cause: &Error) -> Option<Event> {
+    /// Fails each `send` that waits, which withdraws its frame uncounted.
+    pub(super) fn fail_sends(&mut self, now: Instant, cause: &Error) {
         while let Some(place) =
             self.queue.iter().map(|it| it.place).find(|place| self.reservations.contains_key(place))
         {
             self.release(now, place, Err(cause.clone()));
         }
+    }
+
+    /// Gives up every frame, since the link has ended.
+    pub(super) fn give_up_all(&mut self, cause: &Error) -> Option<Event> {
         let (unsent, unconfirmed) =
             (mem::take(&mut self.queue).len(), self.unsettled(self.written));
         (self.settled, self.command) = (self.written, None);

@@ -52,7 +52,7 @@ pub(super) use reports::InboxId;
 pub(super) use wires::{Dial, Order, Ticket};
 
 use super::connection::{Address, Protocol};
-use super::{Connection, Error, ErrorKind, Result};
+use super::{Connection, Error, ErrorKind, Event, Result};
 use crate::{CanPort, Instant};
 use jobs::{Caller, Jobs};
 use link::{Context, Link};
@@ -296,7 +296,7 @@ impl Engine {
         self.cx.now = now;
         if !self.is_over() {
             self.cx.reports.release_frames(now);
-            self.tear_down(&closed(), false);
+            self.tear_down(&closed(), false, &closed());
             self.end(closed());
         }
     }
@@ -336,6 +336,11 @@ impl Engine {
 
 fn closed() -> Error {
     ErrorKind::Closed.because("the link has been closed")
+}
+
+/// What a call gets while the link is being opened again.
+fn outage(cause: &Error) -> Error {
+    ErrorKind::Disconnected.because(Event::Down(cause.clone()))
 }
 
 fn no_response(address: &Address) -> Error {

@@ -19,7 +19,7 @@ const FRAMES_AHEAD: usize = 8;
 const TIME_AHEAD: Duration = Duration::from_millis(4);
 const MOST_AHEAD: usize = 24;
 /// However busy the bus seems, the sender gets one part in so many of its time.
-const LEAST_SHARE: u32 = 10;
+pub(super) const LEAST_SHARE: u32 = 10;
 /// Received frames are forgotten once they would hold the sender up for longer than this.
 const LONGEST_DEBT: Duration = Duration::from_millis(100);
 /// The shortest and the longest classic frame, each with the most stuff bits.

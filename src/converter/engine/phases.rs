@@ -9,7 +9,7 @@ use super::jobs::{Caller, Turn};
 use super::link::Answer;
 use super::pacer::Pacer;
 use super::trace::trace;
-use super::{Engine, Phase, SHORTEST_PAUSE, Task};
+use super::{Engine, Phase, SHORTEST_PAUSE, Task, outage};
 use crate::CanPort;
 use crate::converter::{Change, Error, ErrorKind, Event, Result};
 
@@ -22,6 +22,7 @@ impl Engine {
             Phase::Connecting if !self.link.is_ready(&self.cx) => return Ok(false),
             Phase::Connecting => {
                 if self.cx.reboot_ends_by.take().is_some() {
+                    self.telnet = None;
                     (self.phase, self.cx.answer) = (Phase::Up, Some(Ok(Answer::Done)));
                 } else if let Some(rate) = self.cx.connection.bitrate_to_save() {
                     let task = Task::Change(Change::SaveBitrate(rate.into()));
@@ -89,12 +90,13 @@ impl Engine {
         if let Phase::Settling(id) = self.phase {
             self.jobs.abandon(id);
         }
-        self.tear_down(&cause, true);
         let connection = &self.cx.connection;
         let tries_again = if self.has_opened { connection.reconnect() } else { connection.wait() };
         let is_hopeless = matches!(cause.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported);
         let event = Event::Down(cause.clone());
-        if !tries_again || is_hopeless || self.is_closing || self.cx.is_borrowed {
+        let is_over = !tries_again || is_hopeless || self.is_closing || self.cx.is_borrowed;
+        self.tear_down(&cause, true, &if is_over { cause.clone() } else { outage(&cause) });
+        if is_over {
             if self.is_up() {
                 self.cx.reports.end(&event);
             }
@@ -116,7 +118,8 @@ impl Engine {
         self.pause = LONGEST_PAUSE.min(2 * self.pause);
     }
 
-    pub(super) fn tear_down(&mut self, cause: &Error, discard: bool) {
+    /// Closes the ports and counts the frames. Each `send` that waits fails with `for_senders`.
+    pub(super) fn tear_down(&mut self, cause: &Error, discard: bool, for_senders: &Error) {
         if !matches!(self.phase, Phase::Pausing { .. }) {
             self.link.disconnect(&mut self.cx, cause);
         }
@@ -126,7 +129,8 @@ impl Engine {
         for port in CanPort::BOTH {
             let (now, can) = (self.cx.now, self.cx.can_mut(port));
             can.pacer = Pacer::default();
-            if let Some(unsent) = can.ledger.give_up_all(now, cause) {
+            can.ledger.fail_sends(now, for_senders);
+            if let Some(unsent) = can.ledger.give_up_all(cause) {
                 self.cx.reports.event_on(now, Some(port), unsent);
             }
         }

@@ -41,7 +41,9 @@ pub(crate) struct Reports {
     /// The frames that come while a lost link is being opened again, up to a queue's worth. They
     /// wait until it is up, because a program may want to answer them.
     early: Option<Vec<Item>>,
+    /// The counts that all handles share, and the frames from each bus.
     counts: Counts,
+    received: [u64; 2],
     summaries: Summaries,
     /// For the log. A front takes them after every call, and logs them outside its lock.
     notes: Vec<(Level, String)>,
@@ -59,6 +61,7 @@ impl Reports {
             wanted: (!connection.receive()).then_some(0),
             early: None,
             counts: Counts::default(),
+            received: [0; 2],
             summaries: Summaries::default(),
             notes: Vec::new(),
             has_news: false,
@@ -115,10 +118,15 @@ impl Reports {
     }
 
     pub(super) fn counts(&self, id: InboxId) -> Counts {
-        let Some(&Inbox { unread, dropped, passed_over, .. }) = self.inboxes.get(&id) else {
-            return self.counts;
-        };
-        Counts { unread, dropped, passed_over, ..self.counts }
+        let heard = CanPort::BOTH.into_iter().filter(|port| id.hears(Some(*port)));
+        let counts =
+            Counts { received: heard.map(|port| port.of(&self.received)).sum(), ..self.counts };
+        self.inboxes.get(&id).map_or(counts, |&Inbox { unread, dropped, passed_over, .. }| Counts {
+            unread,
+            dropped,
+            passed_over,
+            ..counts
+        })
     }
 
     pub(super) fn wants_frames(&self) -> bool {
@@ -132,7 +140,7 @@ impl Reports {
         frame: &AnyFrame,
         timestamp: Option<Timestamp>,
     ) {
-        self.counts.received += 1;
+        *port.of_mut(&mut self.received) += 1;
         let item = Item::Received(Compact::new(frame), port, self.time, timestamp);
         if let Some(early) = &mut self.early {
             early.push(item);

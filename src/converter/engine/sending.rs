@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::context::CanState;
 use super::link::Context;
+use super::pacer::LEAST_SHARE;
 use super::{Engine, Place};
 use crate::converter::{ErrorKind, Pace, Result};
 use crate::{AnyFrame, CanPort, Feature, Frame, Instant};
@@ -73,10 +74,10 @@ impl Engine {
         self.cx.can_mut(port).ledger.take_failure()
     }
 
-    /// How long dropping the last handle waits for the queued frames.
+    /// How long dropping the last handle waits for the queued frames, which may have to share the bus.
     pub(crate) fn drop_time(&self) -> Duration {
         self.cx.connection.timeout()
-            + self.cx.can1.ledger.queued_time().max(self.cx.can2.ledger.queued_time())
+            + LEAST_SHARE * self.cx.can1.ledger.queued_time().max(self.cx.can2.ledger.queued_time())
     }
 
     /// How long a call waits for the link to take another frame.

@@ -303,7 +303,8 @@ impl Scan {
                 .filter_map(|&model| {
                     let connection = clue.apply(self.connection(model).ok()?).ok()?;
                     if model.supports(Feature::ConfigPort) {
-                        Some(connection)
+                        // As its address, the name of a serial port would pass for a host's.
+                        self.address.tcp_port().map(|_| connection)
                     } else {
                         connection.with_uart(uart).ok()
                     }
@@ -394,4 +395,19 @@ fn take_step(
         }
     }
     Ok(Clue::find(heard, step.probe))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_address_with_a_tcp_port_can_be_an_i7540d() {
+        let clue = Clue::Lines { checksum: false, timestamps: false, bitrate_code: None };
+        for (address, can_be) in [("COM256", false), ("CNCA0", false), ("localhost:1", true)] {
+            let scan = Scan::new(address).unwrap();
+            let found = scan.conclude(scan.uart, clue).unwrap();
+            assert_eq!(found.models.contains(&Model::I7540D), can_be, "{address}");
+        }
+    }
 }

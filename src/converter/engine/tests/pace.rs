@@ -232,7 +232,7 @@ fn the_rate_comes_from_the_status_the_key_or_the_link_and_else_the_log_says_so()
         // The rig's steps of 10 ms would slow a fast bus, so time is counted in the link's own terms.
         let mut network = Network::opened(keys, Path::Clear);
         bulk(100).for_each(|frame| drop(network.host.engine.try_send(network.now, &frame)));
-        let queued = network.host.engine.drop_time().as_millis() - 3000;
+        let queued = network.host.engine.cx.can1.ledger.queued_time().as_millis();
         assert!(millis.contains(&(queued + 5)), "{keys}: {queued}");
         assert_eq!(network.host.warnings(), [""; 0]);
     }

@@ -400,6 +400,18 @@ fn a_link_that_is_lost_after_a_refused_reset_is_reported() {
 }
 
 #[test]
+fn a_frame_after_a_reset_is_not_taken_for_telnet() {
+    let mut line = opened(Kind::NoRts, Bitrate::K500, "");
+    line.host = Host::new("I-7565-H2@localhost:1,bitrate=500k,modem-lines=off", false);
+    open(&mut line).unwrap();
+    run(&mut line, Can1, Task::Change(Change::Reboot)).unwrap();
+    let (now, frame) = (line.now(), "123#FFFB01FFFB03".parse().unwrap());
+    line.device.bus(Can1).send_at(now, frame);
+    line.run_for(ms(100));
+    assert_eq!(received(&line, Can1), [frame]);
+}
+
+#[test]
 fn rates_filters_restarts_and_resets_take_effect() {
     for kind in USB {
         let mut line = opened(kind, Bitrate::K500, "restart=200ms");

@@ -1,6 +1,7 @@
 //! Waiting for a converter, getting past a serial device server, and ending bus-off.
 
 use super::network::{Network, Path};
+use super::program::{bulk, paced_module, send_all};
 use super::*;
 use crate::ErrorState;
 use crate::ascii::CanSettings;
@@ -133,4 +134,38 @@ fn a_rate_that_lasts_until_the_reboot_outlasts_a_restart() {
         [SerialEvent::ConfigureCan { bitrate: Bitrate::K500, .. }]
     ));
     assert!(!line.host.engine.status().unwrap().is_bus_off());
+}
+
+#[test]
+fn a_frame_that_waits_for_a_restart_goes_as_soon_as_that_has_ended() {
+    let mut line = opened(false, "restart=100ms");
+    line.device.model.set_error_state(ErrorState::BusOff);
+    assert!(line.run_until(MINUTE, |line| line.host.events.contains(&Event::Rebooting)));
+    send(&mut line, 0);
+    assert!(line.run_until(MINUTE, |line| !line.host.engine.status().unwrap().is_bus_off()));
+    assert!(line.run_until(ms(10), |line| line.device.bus.sent == [numbered(0)]));
+}
+
+#[test]
+fn a_send_that_waits_fails_like_any_other_in_an_outage() {
+    for (is_modbus, keys, kind) in [
+        (false, "reconnect=on", ErrorKind::Disconnected),
+        (true, "reconnect=on", ErrorKind::Disconnected),
+        (false, "", ErrorKind::NoAnswer),
+    ] {
+        let mut line = opened(is_modbus, keys);
+        line.power_cycle(Side::Device, MINUTE);
+        let errors = send_all(&mut line, bulk(1000)).errors;
+        assert!(!errors.is_empty() && errors.iter().all(|it| it.kind() == kind), "{:?}", errors[0]);
+    }
+}
+
+#[test]
+fn a_drop_waits_for_frames_that_have_to_share_the_bus() {
+    let mut line = paced_module("125k", "pace=125k");
+    let now = line.now();
+    line.device.bus.start_traffic(now, ms(1));
+    assert!(bulk(4000).all(|frame| line.host.engine.try_send(now, &frame) == Some(Ok(()))));
+    let limit = line.host.engine.drop_time();
+    assert!(line.run_until(limit, |line| line.host.counts().sent == 4000));
 }
