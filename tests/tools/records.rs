@@ -69,6 +69,11 @@ fn a_capture_becomes_a_log_with_ports_and_times() {
     let (status, out, errors) = decode(H1, "device", &capture);
     assert!(status == 0 && out == log && errors.contains("is it an H2?"), "{errors}");
 
+    let capture = hex("23010000 00000000 10270000 0000000000000000\
+                       23010000 00000000 01000000 0000000000000000");
+    let (status, _, errors) = decode(H1, "device", &capture);
+    assert!(status == 0 && errors.starts_with("warning: byte 20: the time steps back"), "{errors}");
+
     let (status, out, errors) = decode(H1, "host", b"8125000_0_0_0\rD\r");
     let words = "open an I-7565-H1 with port 1 at 125k\nread the status of port 1\n";
     assert_eq!((status, out.as_str(), errors.as_str()), (0, "", words));

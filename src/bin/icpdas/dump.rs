@@ -89,7 +89,7 @@ struct Clock {
     uses_timestamps: bool,
     micros_per_tick: u32,
     ticks: TimestampUnwrapper,
-    /// The newest frame's port, its count of ticks, its timestamp and when this computer read it.
+    /// The newest frame's port, its time in the log, its timestamp in microseconds and when this computer read it.
     newest: Option<(CanPort, u64, Timestamp, SystemTime)>,
 }
 
@@ -105,19 +105,20 @@ impl Clock {
 
     fn micros(&mut self, port: CanPort, time: SystemTime, timestamp: Option<Timestamp>) -> u64 {
         let since = |earlier| time.duration_since(earlier).unwrap_or_default();
-        let Some(next) = timestamp.filter(|_| self.uses_timestamps) else {
+        let Some(ticks) = timestamp.filter(|_| self.uses_timestamps) else {
             return since(SystemTime::UNIX_EPOCH).as_micros() as u64;
         };
+        // The unwrapper takes a tick for a microsecond. The product overflows more often than the
+        // converter's count, and this computer's clock shows how often.
+        let next = Timestamp::from_ticks(ticks.ticks().wrapping_mul(self.micros_per_tick));
         let (other, count, newest, read_at) = self.newest.unwrap_or((port, 0, next, time));
-        let (behind, tick) = (newest.ticks().wrapping_sub(next.ticks()), self.micros_per_tick);
-        let lag = Duration::from_micros(u64::from(behind) * u64::from(tick));
-        if other != port && lag.max(since(read_at)) < Self::DISORDER {
-            return count.saturating_sub(behind.into()) * u64::from(tick);
+        let behind = u64::from(newest.ticks().wrapping_sub(next.ticks()));
+        if other != port && Duration::from_micros(behind).max(since(read_at)) < Self::DISORDER {
+            return count.saturating_sub(behind);
         }
-        // The unwrapper takes a tick for a microsecond.
-        let count = self.ticks.extend_after(next, since(read_at) / tick);
+        let count = self.ticks.extend_after(next, since(read_at));
         self.newest = Some((port, count, next, time));
-        count * u64::from(tick)
+        count
     }
 }
 

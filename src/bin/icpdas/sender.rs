@@ -104,7 +104,7 @@ impl Sender {
     }
 
     /// Reports how many frames were sent, and fails with `cause`.
-    fn fail(&self, cause: Error) -> Fallible {
+    fn fail<T>(&self, cause: Error) -> Fallible<T> {
         self.tally.report(&self.can);
         Err(cause.into())
     }
@@ -117,7 +117,7 @@ impl Sender {
             return Ok(self.interrupt.obey());
         }
         let mut is_lost = match closed {
-            Err(cause) if cause.kind() != ErrorKind::Refused => return Err(cause.into()),
+            Err(cause) if cause.kind() != ErrorKind::Refused => return self.fail(cause),
             closed => closed.is_err() || self.tally.lost > 0,
         };
         if let Some((before, after)) = self.before.zip(self.can.last_status()) {

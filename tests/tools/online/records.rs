@@ -1,12 +1,12 @@
 //! The tools on the models with two CAN ports, against `emulate`.
 
 use std::io::{Read, Write};
-use std::net::TcpStream;
 
-use super::run;
+use super::slcan::talk;
+use super::{interrupt, run};
 use crate::common::wire::hex;
 use crate::converter::bench::listener;
-use crate::program::{Program, TIMEOUT, config};
+use crate::program::{Client, Program, config};
 
 /// An emulator, and the connection that reaches it with both ports on.
 pub fn emulate(model: &str) -> (Program, String) {
@@ -40,6 +40,42 @@ fn play_and_send_reach_the_port_that_is_meant() {
             "{errors}"
         );
     }
+}
+
+#[test]
+fn play_puts_no_frame_of_a_port_that_is_off_on_the_other_bus() {
+    let (mut emulator, both) = emulate("I-7565-H2");
+    let log = config("both-ports.log", "(1.0) can1 001#\n(1.0) can0 002#\n003#\n");
+    let play = |keys| {
+        let connection = both.replace("bitrate=500k,bitrate2=83.333k", keys);
+        run("icpdas", &format!("play {connection} {}", log.display()))
+    };
+    for (keys, complaint, carried) in [
+        ("bitrate=1M", "line 1: can1 is port 2, which is off", &["can0 002#", "can0 003#"][..]),
+        ("bitrate2=1M", "line 2: can0 is port 1, which is off", &["can1 001#", "can1 003#"]),
+        ("bitrate=1M,can-port=1", "one bus", &["can0 001#", "can0 002#", "can0 003#"]),
+    ] {
+        let (status, _, errors) = play(keys);
+        assert!(errors.contains(complaint) && (status == 0) == (carried.len() == 3), "{errors}");
+        for frame in carried {
+            assert_eq!(emulator.next_on_bus(), *frame);
+        }
+    }
+}
+
+#[test]
+fn the_log_follows_real_time_across_a_reset_of_an_h1() {
+    let (listener, port) = listener();
+    let args = format!("dump I-7565-H1@127.0.0.1:{port},bitrate=1M,timestamps=on,timeout=30s");
+    let mut dump = Program::start("icpdas", &args);
+    let mut converter = Client(listener.accept().unwrap().0);
+    converter.expect("81000000_0_0_0\r");
+    // The converter has run for 0.2 s, and after its reset for 0.3 s.
+    converter.send(hex("3E530D 23010000 00000000 D0070000 0000000000000000"));
+    assert!(dump.next_on_bus().starts_with("(0000000000.200000)"));
+    std::thread::sleep(std::time::Duration::from_secs(1));
+    converter.send(hex("23010000 00000000 B80B0000 0000000000000000"));
+    assert!(dump.next_on_bus()[1..18].parse::<f64>().unwrap() >= 1.2);
 }
 
 /// A converter that writes `bytes` once it has read `awaited`.
@@ -132,14 +168,28 @@ fn the_slcan_bridge_says_once_that_it_has_no_fd_frames() {
     let (mut emulator, connection) = emulate("ECAN-200-FD");
     let mut bridge =
         Program::start("icpdas", &format!("bridge {connection},can-port=2 --listen 0"));
-    let mut client =
-        TcpStream::connect(bridge.endpoint("slcan")).map(crate::program::Client).unwrap();
-    client.0.set_read_timeout(Some(TIMEOUT)).unwrap();
+    let mut client = bridge.connect("slcan");
     client.send("O\rF\rt0010\r").expect("\rF00\rz\r");
     assert_eq!(emulator.next_on_bus(), "can1 001#");
     emulator.put_on_bus("002#\ncan1 003##1AA\ncan1 003##1AA\ncan1 004#");
     client.expect("t0040\r");
     bridge.said("SLCAN has no CAN FD");
     super::signal(&bridge, rustix::process::Signal::INT);
-    assert!(!bridge.rest_of_stderr().contains("CAN FD"));
+    // The frame on the other port is none of this bridge's.
+    let errors = bridge.rest_of_stderr();
+    assert!(!errors.contains("CAN FD") && errors.contains("1 sent), 2 lost"), "{errors}");
+}
+
+#[test]
+fn the_slcan_bridge_sends_at_no_rate_that_is_known_to_be_another() {
+    let (_emulator, connection) = emulate("ECAN-200-FD");
+    let mut bridge = Program::start("icpdas", &format!("bridge {connection},pace=500k --listen 0"));
+    talk(&mut bridge.connect("slcan"), &[("S4", "!"), ("O", "!"), ("S6", ""), ("O", "")]);
+    interrupt(&mut bridge);
+
+    let (_emulator, connection) = emulate("I-7565-H2");
+    let mut bridge = Program::start("icpdas", &format!("bridge {connection} --listen 0"));
+    let lines = [("O", ""), ("S4", "!"), ("C", ""), ("O", "!"), ("S6", ""), ("O", "")];
+    talk(&mut bridge.connect("slcan"), &lines);
+    interrupt(&mut bridge);
 }

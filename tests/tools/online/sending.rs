@@ -117,6 +117,21 @@ fn a_period_outlasts_an_outage_and_counts_what_it_missed() {
 }
 
 #[test]
+fn a_period_outlasts_a_converter_that_falls_silent_and_ends_with_its_tally() {
+    use icpdas_can::{Model, emulator::Emulator};
+    let emulator = Emulator::start(Model::I7530).unwrap();
+    let args = format!("I-7530@{},reconnect=on 123# --every 2 --count 3000", emulator.address());
+    let mut sender = Program::start("icpdas", &format!("send {args}"));
+    assert!(emulator.recv_timeout(crate::program::TIMEOUT).unwrap().is_some());
+    emulator.power_off();
+    sender.said("the link is down");
+    emulator.power_on();
+    sender.said("the link is up again");
+    assert!(sender.said(" carried (").ends_with("outages: 1"));
+    assert_eq!(sender.end().0, 1);
+}
+
+#[test]
 fn play_reads_any_encoding_and_line_end_and_goes_on_after_a_bad_line() {
     let mut bench = Bench::new(Link::SerialTcp);
     for end in ["\n", "\r\n", "\r"] {

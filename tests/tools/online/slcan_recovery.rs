@@ -1,10 +1,13 @@
 //! The SLCAN bridge while its converter is away or bus-off.
 
-use std::io::Read;
+use std::io::{self, Read, Write};
+use std::net::TcpStream;
+
+use icpdas_can::{Model, emulator::Emulator};
 
 use super::slcan::{check, talk};
 use super::{Faulty, frames, interrupt, succeed};
-use crate::converter::bench::{Bench, Link, PATIENT, on_every_link};
+use crate::converter::bench::{Bench, Link, PATIENT, listener, on_every_link};
 use crate::program::{Client, Program};
 
 const BUS_OFF: &str = "!480FF000\r";
@@ -57,6 +60,43 @@ fn a_rate_that_is_named_during_an_outage_is_set_before_any_frame() {
 }
 
 #[test]
+fn a_frame_that_an_outage_has_cost_sets_the_flag_for_a_loss() {
+    let mut bench = Bench::new(Link::SerialPty);
+    let (mut bridge, mut client) = bridge_that_reconnects(&bench);
+    talk(&mut client, &[("O", "")]);
+    bench.kill();
+    bridge.said("the link is down");
+    talk(&mut client, &[("t1110", "!")]);
+    bench.restart();
+    bridge.said("the link is up again");
+    talk(&mut client, &[("F", "F08"), ("F", "F00")]);
+}
+
+#[test]
+fn a_rate_that_an_i7540d_only_saves_keeps_the_channel_closed() {
+    let emulator = Emulator::start(Model::I7540D).unwrap();
+    let ((listener, port), module) = (listener(), emulator.config_address().unwrap());
+    // The module gets every request but that for the status, which goes on showing 1M.
+    std::thread::spawn(move || {
+        let (mut host, mut block) = (listener.accept()?.0, [0; 64]);
+        let mut module = TcpStream::connect(module)?;
+        let (mut replies, mut to_host) = (module.try_clone()?, host.try_clone()?);
+        std::thread::spawn(move || io::copy(&mut replies, &mut to_host));
+        while let len @ 1.. = host.read(&mut block)? {
+            match &block[..len] {
+                b"99S" => host.write_all(b"!80C00000\r")?,
+                request => module.write_all(request)?,
+            }
+        }
+        io::Result::Ok(())
+    });
+    let args = format!("I-7540D@{},config-port={port},{PATIENT} --listen 0", emulator.address());
+    let mut bridge = Program::start("icpdas", &format!("bridge {args}"));
+    talk(&mut bridge.connect("slcan"), &[("S4", "!"), ("O", "!")]);
+    bridge.said("only after a reboot");
+}
+
+#[test]
 fn a_client_that_only_listens_gets_its_rate_too() {
     let mut bench = Bench::new(Link::SerialPty);
     let (mut bridge, mut client) = bridge_that_reconnects(&bench);
@@ -72,6 +112,7 @@ fn a_client_that_only_listens_gets_its_rate_too() {
 fn opening_the_channel_restarts_a_converter_only_while_it_is_bus_off() {
     let test = |client: &mut Client, converter: &Faulty| {
         talk(client, &[("O", ""), ("C", ""), ("O", ""), ("t1110", "z"), ("F", "F00"), ("C", "")]);
+        converter.wait_for("t1110");
         // The link has not seen this status yet, and the client must not be told of it afterwards.
         converter.show(BUS_OFF);
         talk(client, &[("O", ""), ("t2220", "z"), ("C", ""), ("O", ""), ("V", "V0101")]);

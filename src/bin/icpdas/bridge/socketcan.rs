@@ -152,7 +152,7 @@ impl Bridge<'_> {
         let is_virtual =
             link_kind::of(self.name).is_some_and(|kind| kind == "vcan" || kind == "vxcan");
         let (mut state, mut lost, mut checked_at) = (ErrorState::Active, 0, Instant::now());
-        let (mut is_stalled, mut ending_since) = (false, None);
+        let (mut is_stalled, mut ending_since, mut drops) = (false, None, 0);
         let mut report = |trouble| -> Fallible {
             let frame = error_frame(trouble, &mut state)?;
             if is_virtual { self.write(frame.into(), GLANCE).map(drop) } else { Ok(()) }
@@ -185,7 +185,7 @@ impl Bridge<'_> {
                 if lost > before {
                     report(Trouble::LostOutput)?;
                 }
-                if self.kernel_drops() > 0 && lost > before {
+                if std::mem::replace(&mut drops, self.kernel_drops()) < drops {
                     trouble::refuse("frames", "the socket was full; raise net.core.rmem_max");
                 }
             }

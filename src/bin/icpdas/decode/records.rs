@@ -8,7 +8,7 @@ use icpdas_can::i7565h::{self, AnyCommand, Command, StreamItem, Variant};
 use icpdas_can::{AnyFrame, CanPort, Frame, ecan200fd};
 
 use super::{Logged, SAMPLE, Sender, tell};
-use crate::files::text;
+use crate::files::{lines, text};
 use crate::process::{Fallible, Outcome, note};
 
 pub fn ecan200fd(input: impl Read) -> Outcome {
@@ -60,12 +60,15 @@ struct Report {
     out: BufWriter<StdoutLock<'static>>,
     /// The offset of the first byte after the latest item.
     offset: u64,
+    /// The time of each port's latest frame, in microseconds.
+    times: [u64; 2],
     status: ExitCode,
 }
 
 impl Report {
     fn new() -> Self {
-        Self { out: BufWriter::new(io::stdout().lock()), offset: 0, status: ExitCode::SUCCESS }
+        let out = BufWriter::new(io::stdout().lock());
+        Self { out, offset: 0, times: [0; 2], status: ExitCode::SUCCESS }
     }
 
     /// Calls `step` until all of `input` is used. It decodes at most one item, and says if it has.
@@ -94,7 +97,15 @@ impl Report {
         as_frame: impl FnOnce(&T) -> Option<Logged<F>>,
     ) -> Fallible<bool> {
         let Some(item) = item else { return Ok(false) };
-        if !tell(&mut self.out, format_args!("byte {}", self.offset), item, as_frame)? {
+        let checked = |item: &T| {
+            as_frame(item).inspect(|&(port, _, time)| {
+                if time < std::mem::replace(&mut self.times[port as usize], time) {
+                    let cause = "the time steps back, as after a reboot, and so does the log's";
+                    lines::report_bad(format_args!("warning: byte {}", self.offset), cause);
+                }
+            })
+        };
+        if !tell(&mut self.out, format_args!("byte {}", self.offset), item, checked)? {
             self.status = ExitCode::FAILURE;
         }
         Ok(true)

@@ -13,7 +13,7 @@ use icpdas_can::{AnyFrame, CanPort, Feature};
 
 use super::pace::{INTERFACES, Stamp};
 use crate::conn;
-use crate::files::{candump, log, text};
+use crate::files::{candump, lines, log, text};
 use crate::process::{Fallible, note};
 
 /// So many frames are read before they are due, and so many more to see whether a pause is real.
@@ -38,10 +38,21 @@ impl Reader {
     pub fn open(path: &Path, connection: &Connection) -> Fallible<Self> {
         let has_fd = connection.model().supports(Feature::CanFd);
         let uses_both = conn::uses_both_ports(connection) && connection.can_port().is_none();
+        let off = port_that_is_off(connection);
         let (input, (sender, frames)) = (text::open(path)?, mpsc::sync_channel(READ_AHEAD));
         let thread = thread::spawn(move || {
-            let (mut interfaces, mut lacks_times) = (Vec::new(), false);
+            let (mut interfaces, mut lacks_times, mut all_have_ports) = (Vec::new(), false, true);
             let all_good = candump::for_each_carried(input, has_fd, |entry| {
+                let port = log::port_of(entry.interface);
+                if let Some(name) = entry.interface.filter(|_| off == Some(port)) {
+                    let cause = format!(
+                        "{name} is {port}, which is off; give it a bit rate, or send all to one \
+                         port with the key can-port"
+                    );
+                    lines::report_bad(format_args!("line {}", entry.line), cause);
+                    all_have_ports = false;
+                    return Ok(());
+                }
                 if entry.has_unread_time && !std::mem::replace(&mut lacks_times, true) {
                     note!(
                         "warning: line {}: the time is not of a form such as (1700000000.5), so \
@@ -52,13 +63,9 @@ impl Reader {
                 let interface =
                     entry.interface.map_or(0, |name| number(name, &mut interfaces, uses_both));
                 let stamp = entry.time.map(|time| Stamp { interface, time });
-                Ok(sender.send(Logged {
-                    port: log::port_of(entry.interface),
-                    frame: entry.frame,
-                    stamp,
-                })?)
+                Ok(sender.send(Logged { port, frame: entry.frame, stamp })?)
             });
-            all_good.map_err(|cause| cause.to_string())
+            all_good.map(|all_good| all_good && all_have_ports).map_err(|cause| cause.to_string())
         });
         Ok(Self { peeked: VecDeque::new(), frames, thread })
     }
@@ -85,6 +92,14 @@ impl Reader {
         drop(self.frames);
         Ok(self.thread.join().map_err(|_| "reading the log has failed")??)
     }
+}
+
+/// The one of two CAN ports that has no bit rate, unless the key `can-port` sends all to the other.
+fn port_that_is_off(connection: &Connection) -> Option<CanPort> {
+    let has_choice =
+        connection.model().supports(Feature::SecondCanPort) && connection.can_port().is_none();
+    let is_off = |port: &CanPort| has_choice && !connection.can_ports().contains(port);
+    [CanPort::Can1, CanPort::Can2].into_iter().find(is_off)
 }
 
 /// The place of an interface among those that are `known`, to which it is added if it is new.

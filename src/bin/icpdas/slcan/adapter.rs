@@ -271,8 +271,9 @@ impl<'a> Adapter<'a> {
         match self.client {
             Client { is_silent: true, .. } => Err("silent mode is on, until M0".into()),
             Client { channel: Channel::Open, .. } => {
-                self.client.rate.ensure(self.can)?;
-                Ok(self.can.send(frame)?)
+                let sent =
+                    self.client.rate.ensure(self.can).and_then(|()| Ok(self.can.send(frame)?));
+                sent.inspect_err(|_| self.flags |= wire::flags(Trouble::LostOutput))
             }
             _ => Err("the channel has not been opened with O".into()),
         }

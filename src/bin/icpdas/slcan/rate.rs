@@ -5,9 +5,10 @@
 
 use std::time::{Duration, Instant};
 
-use icpdas_can::converter::{Change, Converter, ErrorKind};
+use icpdas_can::converter::{Change, Converter, ErrorKind, Pace};
 use icpdas_can::{Bitrate, BitrateSetting, Model, Status};
 
+use crate::conn;
 use crate::process::{Fallible, note};
 
 /// The pause between two tries to set a rate on a link that is up.
@@ -35,7 +36,16 @@ pub struct Shown {
 
 impl Shown {
     fn by(can: &Converter) -> Self {
-        Self { outages: can.counts().outages, bitrate: can.last_status().map(Status::bitrate) }
+        let connection = can.connection();
+        let bitrate = match (connection.model(), connection.pace()) {
+            (Model::Ecan200Fd, Pace::Bitrate(rate)) => Some(rate.into()),
+            (Model::Ecan200Fd, _) => None,
+            (Model::I7565H1 | Model::I7565H2, _) => {
+                conn::named_bitrate(&connection, conn::own_port(&connection)).map(Into::into)
+            }
+            _ => can.last_status().map(Status::bitrate),
+        };
+        Self { outages: can.counts().outages, bitrate }
     }
 }
 
@@ -43,15 +53,21 @@ impl Rate {
     /// Sets a rate now or, if the converter is away, once it is back.
     pub fn set(&mut self, can: &Converter, rate: Bitrate) -> Fallible {
         let connection = can.connection();
-        let can_be_read = match connection.model() {
-            Model::Ecan200Fd => false,
-            Model::I7565H1 | Model::I7565H2 => true,
-            _ => can.last_status().is_some(),
-        };
+        let known = Shown::by(can).bitrate;
+        let can_be_read = known.is_some();
         let change = Change::SaveBitrate(rate.into());
-        let Err(cause) = connection.check(change).and_then(|()| can.configure(change)) else {
-            *self = Self::Set(rate, Shown::by(can));
-            return Ok(());
+        // An ECAN-200-FD cannot be set, but the key `pace` may name its rate.
+        let is_named = connection.model() == Model::Ecan200Fd && known == Some(rate.into());
+        let cause = match connection.check(change).and_then(|()| can.configure(change)) {
+            Ok(changed) if changed.needs_reboot => {
+                *self = Self::Refused;
+                return Err("the converter takes on the new bit rate only after a reboot".into());
+            }
+            Err(cause) if !is_named => cause,
+            _ => {
+                *self = Self::Set(rate, Shown::by(can));
+                return Ok(());
+            }
         };
         let is_final = matches!(cause.kind(), ErrorKind::Refused | ErrorKind::Unsupported);
         let is_up = can.is_up();
