@@ -11,8 +11,11 @@ with canopen.Network().connect(
 ) as network:
     # With the node's EDS file as a second argument, its objects have names and types.
     node = network.add_node(int(sys.argv[2]), canopen.ObjectDictionary())
-    print(node.sdo.upload(DEVICE_NAME, 0).decode())
+    try:
+        print(node.sdo.upload(DEVICE_NAME, 0).decode())
 
-    node.nmt.state = "OPERATIONAL"
-    node.sdo.download(HEARTBEAT_TIME, 0, (100).to_bytes(2, "little"))
-    print(node.nmt.wait_for_heartbeat(timeout=5))
+        node.nmt.state = "OPERATIONAL"
+        node.sdo.download(HEARTBEAT_TIME, 0, (100).to_bytes(2, "little"))
+        print(node.nmt.wait_for_heartbeat(timeout=5))
+    except (canopen.SdoCommunicationError, canopen.nmt.NmtError):
+        sys.exit(f"node {node.id} does not answer")

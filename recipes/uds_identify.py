@@ -16,6 +16,9 @@ with can.Bus(interface="slcan", channel=sys.argv[1], sleep_after_open=0) as bus:
     stack = isotp.CanStack(bus, address=address, params={"blocksize": 32})
     config = {"data_identifiers": {VIN: udsoncan.AsciiCodec(17)}}
     with Client(PythonIsoTpConnection(stack), config=config) as client:
-        print("VIN", client.read_data_by_identifier_first(VIN))
-        for code in client.get_dtc_by_status_mask(CONFIRMED).service_data.dtcs:
-            print(f"{code.id:06X}")
+        try:
+            print("VIN", client.read_data_by_identifier_first(VIN))
+            for code in client.get_dtc_by_status_mask(CONFIRMED).service_data.dtcs:
+                print(f"{code.id:06X}")
+        except udsoncan.TimeoutException:
+            sys.exit("the ECU does not answer")

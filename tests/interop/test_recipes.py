@@ -152,6 +152,20 @@ def test_uds(bridged):
         stack.stop()
 
 
+@pytest.mark.parametrize(
+    "recipe", ["j1939_engine.py", "canopen_start.py 5", "uds_identify.py"]
+)
+@pytest.mark.parametrize("bridged", ["I-7530"], indirect=True)
+def test_a_recipe_says_that_nobody_answers(bridged, recipe):
+    script, *args = recipe.split()
+    command = [sys.executable, RECIPES / script, bridged[1], *args]
+    ended = subprocess.run(
+        command, capture_output=True, text=True, timeout=TIMEOUT, check=False
+    )
+    assert ended.returncode == 1 and "Traceback" not in ended.stderr
+    assert ended.stderr.endswith("does not answer\n")
+
+
 def first_line(program: Example, engine: Example) -> str:
     """Has the engine tell its state until the program has opened the converter and printed it."""
 
@@ -178,8 +192,14 @@ def test_cantools_decodes_a_dump(start):
     assert "EngineState(Speed: 1500.0 rpm, Coolant: 90 degC)" in decoded
 
 
+def with_icpdas() -> dict[str, str]:
+    return {"PATH": f"{Path(programs()['icpdas']).parent}:{os.environ['PATH']}"}
+
+
+# systemd signals every process of a service, and `kill` only the first.
+@pytest.mark.parametrize("kill", [os.killpg, os.kill])
 def test_the_service_waits_reconnects_and_rotates_without_losing_a_frame(
-    start, tmp_path
+    start, tmp_path, kill
 ):
     port, logs = tmp_path / "converter", tmp_path / "logs"
     logs.mkdir()
@@ -195,11 +215,10 @@ def test_the_service_waits_reconnects_and_rotates_without_losing_a_frame(
     ]:
         assert theirs in command
         command = command.replace(theirs, str(ours))
-    path = f"{Path(programs()['icpdas']).parent}:{os.environ['PATH']}"
     with (tmp_path / "journal").open("w") as journal:
         service = subprocess.Popen(
             shlex.split(command),
-            env={"PATH": path},
+            env=with_icpdas(),
             stderr=journal,
             start_new_session=True,
         )
@@ -230,20 +249,31 @@ def test_the_service_waits_reconnects_and_rotates_without_losing_a_frame(
             port.unlink()
             emulator.stop()
     finally:
-        # systemd signals every process of a service.
-        os.killpg(service.pid, signal.SIGTERM)
+        kill(service.pid, signal.SIGTERM)
         service.wait(TIMEOUT)
     assert [int.from_bytes(message.data) for message in logged()] == list(range(200))
     assert len(list(logs.iterdir())) == 5 and not old.exists()
 
 
 def test_the_service_fails_if_the_command_does(tmp_path):
-    path = f"{Path(programs()['icpdas']).parent}:{os.environ['PATH']}"
     command = [RECIPES / "log-can", "I-9999@./missing", tmp_path]
-    ended = subprocess.run(
-        command, env={"PATH": path}, capture_output=True, check=False
-    )
+    ended = subprocess.run(command, env=with_icpdas(), capture_output=True, check=False)
     assert ended.returncode == 2 and b"unknown model" in ended.stderr
+
+
+def test_the_service_fails_if_it_cannot_write(start, tmp_path):
+    emulator, connection = emulate(start, "I-7530")
+    # A limit of 0 on the size of files stands for a full disk.
+    limited = ["bash", "-c", 'ulimit -f 0 && exec "$@"', "-"]
+    command = [*limited, RECIPES / "log-can", f"{connection},timeout=30s", tmp_path]
+    with subprocess.Popen(
+        command, env=with_icpdas(), stderr=subprocess.PIPE
+    ) as service:
+        try:
+            wait_for(lambda: emulator.write("123#") or service.poll(), "a failure")
+        finally:
+            service.terminate()
+    assert service.returncode == -signal.SIGKILL
 
 
 def test_generated_code_decodes_the_same_file(start):
