@@ -36,6 +36,15 @@ async fn cancelled_calls_lose_and_repeat_nothing() {
 }
 
 #[tokio::test]
+async fn a_serial_port_opens_again_right_after_its_link_is_dropped() {
+    let bench = Rig::new(Link::SerialPty);
+    let connection = bench.connection(&format!("{PATIENT},read-only=on"));
+    for _ in 0..1000 {
+        drop(TokioConverter::open(connection.as_str()).await.unwrap());
+    }
+}
+
+#[tokio::test]
 async fn the_stream_ends_after_the_error_or_at_the_close() {
     let bench = Rig::new(Link::Ethernet);
     let can = TokioConverter::open(bench.connection(PATIENT)).await.unwrap();

@@ -80,3 +80,17 @@ fn with_restart_a_sender_starts_on_a_converter_that_it_finds_bus_off() {
         assert_eq!(converter.heard(), heard);
     }
 }
+
+#[test]
+fn without_wait_a_signal_that_is_ignored_stays_so() {
+    let (listener, port) = crate::converter::bench::listener();
+    let mut shell = Command::new("sh");
+    shell.args(["-c", r#"trap '' INT TERM; exec "$@""#, "sh", env!("CARGO_BIN_EXE_icpdas")]);
+    shell.args(["status", &format!("I-7530@127.0.0.1:{port},{PATIENT}")]);
+    let status = Program::spawn(shell.stdout(Stdio::null()).stderr(Stdio::piped()));
+    let converter = crate::program::Client(listener.accept().unwrap().0);
+    signal(&status, Signal::INT);
+    signal(&status, Signal::TERM);
+    super::keep_answering(&converter);
+    assert_eq!(status.end().0, 0);
+}

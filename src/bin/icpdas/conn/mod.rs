@@ -44,6 +44,9 @@ fn explain_conn() -> String {
 
 impl<Args: clap::Args> On<Args> {
     pub fn run(self, tool: fn(Connection, &Args) -> Outcome) -> Outcome {
+        if self.connection.wait() {
+            Interrupt::end_at_once()?;
+        }
         self.traced.run(|args| tool(self.connection, args))
     }
 }
@@ -52,7 +55,10 @@ impl<Args: clap::Args> Traced<Args> {
     /// Runs a tool with the library's log on stderr. What the library refuses unsent is bad usage.
     pub fn run(&self, tool: impl FnOnce(&Args) -> Outcome) -> Outcome {
         logger::install(self.trace);
-        Interrupt::end_at_once()?;
+        // That gives Ctrl-C one exit status for every tool.
+        if cfg!(windows) {
+            Interrupt::end_at_once()?;
+        }
         tool(&self.args).map_err(|error| match error.downcast_ref().map(converter::Error::kind) {
             Some(ErrorKind::InvalidInput | ErrorKind::Unsupported) => usage(error).into(),
             _ => error,

@@ -5,7 +5,9 @@
 
 use std::boxed::Box;
 use std::string::String;
-use std::sync::{Arc, mpsc};
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, OnceLock, mpsc};
+use std::time::Instant;
 use std::{format, io, thread};
 
 use tokio::sync::oneshot;
@@ -42,6 +44,39 @@ struct Held {
     stream: serial2_tokio::SerialPort,
     port: os::Serial,
     _hold: Hold,
+    closing: OnceLock<Closing>,
+}
+
+/// How many ports have been closed, and are not free yet.
+static CLOSING: AtomicUsize = AtomicUsize::new(0);
+
+struct Closing;
+
+impl Closing {
+    fn begin() -> Self {
+        CLOSING.fetch_add(1, SeqCst);
+        Self
+    }
+}
+
+impl Drop for Closing {
+    fn drop(&mut self) {
+        CLOSING.fetch_sub(1, SeqCst);
+    }
+}
+
+/// Tries again while the port may be in use only by a link that was just dropped, and could not wait.
+fn after_closing<T>(open: impl Fn() -> Result<T>) -> Result<T> {
+    let start = Instant::now();
+    loop {
+        let may_come_free = CLOSING.load(SeqCst) > 0 && start.elapsed() < os::CLOSE_TIME;
+        match open() {
+            Err(cause) if may_come_free && cause.kind() == ErrorKind::PortInUse => {
+                thread::sleep(os::RETRY_TIME);
+            }
+            opened => return opened,
+        }
+    }
 }
 
 pub(in crate::converter::tokio) struct Serial {
@@ -58,6 +93,7 @@ fn no_thread(cause: impl std::fmt::Display) -> Error {
 impl Serial {
     pub(super) fn close(self, discard: bool) {
         let held = self.held;
+        held.closing.get_or_init(Closing::begin);
         held.port.stop(discard);
         // The worker drops the port, since the system then waits for what has not been sent.
         let _ = self.worker.0.send(Box::new(move || held.port.stop(discard)));
@@ -79,14 +115,11 @@ impl Serial {
     pub(super) async fn open(path: String, dial: Dial, hold: Hold) -> Result<Self> {
         let (worker, runtime) =
             (Worker::start().map_err(no_thread)?, tokio::runtime::Handle::current());
-        let opened = worker.run(move || {
+        let opened = worker.run(move || -> Result<Held> {
             let _context = runtime.enter();
             let open_again = |settings| serial2_tokio::SerialPort::open(&path, settings);
-            os::Serial::open_with(&path, &dial, open_again).map(|(port, stream)| Held {
-                stream,
-                port,
-                _hold: hold,
-            })
+            let (port, stream) = after_closing(|| os::Serial::open_with(&path, &dial, open_again))?;
+            Ok(Held { stream, port, _hold: hold, closing: OnceLock::new() })
         });
         Ok(Self { held: Arc::new(opened.await.map_err(no_thread)??), worker })
     }
@@ -105,8 +138,10 @@ impl Serial {
     pub(super) async fn open(path: String, dial: Dial, hold: Hold) -> Result<Self> {
         let worker = Worker::start().map_err(no_thread)?;
         let reader = Worker::start().map_err(no_thread)?;
-        let opened = worker
-            .run(move || os::Serial::open(&path, &dial).map(|port| Held { port, _hold: hold }));
+        let opened = worker.run(move || -> Result<Held> {
+            let port = after_closing(|| os::Serial::open(&path, &dial))?;
+            Ok(Held { port, _hold: hold, closing: OnceLock::new() })
+        });
         Ok(Self { held: Arc::new(opened.await.map_err(no_thread)??), worker, reader })
     }
 
