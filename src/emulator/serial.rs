@@ -184,6 +184,9 @@ impl Serial {
     }
 
     fn receive(&mut self, only_to_end_line: bool) -> bool {
+        if !self.is_on {
+            self.uart.cut_input();
+        }
         self.uart.receive(self.time, only_to_end_line, |bytes| {
             if self.is_on {
                 self.device.handle_bytes(self.time, bytes);
@@ -238,7 +241,7 @@ impl Station for Serial {
             Order::PowerOn if !self.is_on => {
                 // What the client has written so far has met no converter.
                 self.uart.refresh();
-                while self.uart.cut_input() | self.receive(false) {}
+                while self.receive(false) {}
                 self.is_mid_line = false;
                 *self.device = SerialDevice::new(self.device.settings().clone());
                 self.device.start_clock(now);

@@ -55,10 +55,11 @@ impl Uart {
         }
     }
 
-    /// Forgets the bytes on their way to the converter, and returns whether there were any.
-    pub(super) fn cut_input(&mut self) -> bool {
-        let cut = |wire: &mut Wire| std::mem::replace(wire, Wire::new(wire.uart, READ_AHEAD));
-        self.inward().map(cut).is_some_and(|before| before.peek().is_some())
+    /// Forgets the bytes on their way to the converter.
+    pub(super) fn cut_input(&mut self) {
+        if let Some(inward) = self.inward() {
+            *inward = Wire::new(inward.uart, READ_AHEAD);
+        }
     }
 
     /// Writes and reads, and lets clients go and come. Returns whether one did.

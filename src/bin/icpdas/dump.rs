@@ -89,6 +89,8 @@ struct Clock {
     uses_timestamps: bool,
     micros_per_tick: u32,
     ticks: TimestampUnwrapper,
+    /// The microseconds of the first frame's time that do not fit into a timestamp.
+    base: Option<u64>,
     /// The newest frame's port, its time in the log, its timestamp in microseconds and when this computer read it.
     newest: Option<(CanPort, u64, Timestamp, SystemTime)>,
 }
@@ -99,8 +101,8 @@ impl Clock {
 
     fn new(connection: &Connection) -> Self {
         let micros_per_tick = connection.model().tick().map_or(1, |tick| tick.subsec_micros());
-        let uses_timestamps = connection.timestamps();
-        Self { uses_timestamps, micros_per_tick, ticks: TimestampUnwrapper::new(), newest: None }
+        let (uses_timestamps, ticks) = (connection.timestamps(), TimestampUnwrapper::new());
+        Self { uses_timestamps, micros_per_tick, ticks, base: None, newest: None }
     }
 
     fn micros(&mut self, port: CanPort, time: SystemTime, timestamp: Option<Timestamp>) -> u64 {
@@ -116,7 +118,9 @@ impl Clock {
         if other != port && Duration::from_micros(behind).max(since(read_at)) < Self::DISORDER {
             return count.saturating_sub(behind);
         }
-        let count = self.ticks.extend_after(next, since(read_at));
+        let uptime = u64::from(ticks.ticks()) * u64::from(self.micros_per_tick);
+        let base = *self.base.get_or_insert(uptime - u64::from(next.ticks()));
+        let count = base + self.ticks.extend_after(next, since(read_at));
         self.newest = Some((port, count, next, time));
         count
     }

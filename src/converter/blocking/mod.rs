@@ -58,8 +58,8 @@ use crate::{Bitrate, CanPort, Frame, Status};
 /// [`subscribe`](Self::subscribe) makes a handle with its own.
 ///
 /// Dropping the last handle does what [`close`](Self::close) does, for at most the connection's
-/// timeout and the time that the queued frames take. So a program that sends and returns from `main`
-/// loses no frame. One that leaves a handle with another thread, or calls `exit`, has to
+/// timeout and the time that the queued frames take on a busy bus. So a program that sends and returns
+/// from `main` loses no frame. One that leaves a handle with another thread, or calls `exit`, has to
 /// [`flush`](Self::flush) first.
 #[derive(Clone)]
 pub struct Converter(Arc<Handle>);

@@ -9,14 +9,12 @@ use crate::converter::{ErrorKind, Event};
 use crate::status::PASSIVE_LIMIT;
 use crate::{CanPort, ErrorState, Frame, I7540DErrorFlags, Status, StatusFlags};
 
-const BUS_OFF: &str = "the converter was bus-off";
-
 impl Context {
-    /// Takes note that the converter has the frames up to `mark`. That confirms them, unless it is
-    /// known to be bus-off.
+    /// Takes note that the converter has the frames up to `mark`. That confirms them, unless its
+    /// latest status shows that it cannot send.
     pub(super) fn confirm(&mut self, port: CanPort, mark: Mark) {
-        if self.can(port).status.is_some_and(Status::is_bus_off) {
-            self.doubt(port, mark, ErrorKind::NotSent, BUS_OFF);
+        if let Some(cause) = self.can(port).status.and_then(why_it_cannot_send) {
+            self.doubt(port, mark, ErrorKind::NotSent, cause);
         }
         self.can_mut(port).ledger.settle(mark);
     }
@@ -52,7 +50,6 @@ impl Context {
 
         let has_risen =
             |flag: fn(Status) -> bool| flag(status) && before.is_some_and(|it| !flag(it));
-        let in_either = |state: fn(Status) -> bool| state(status) || before.is_some_and(state);
         let has_dropped_sent = has_risen(Status::has_uart_overflow);
         let has_dropped_received =
             status.has_overflow() && !before.is_some_and(Status::has_overflow);
@@ -62,12 +59,12 @@ impl Context {
         let can = self.can_mut(port);
         can.has_overrun_converter =
             has_dropped_sent || can.has_overrun_converter && status.has_uart_overflow();
-        let cause = if in_either(Status::is_bus_off) {
-            BUS_OFF
+        let cause = if let Some(cause) =
+            why_it_cannot_send(status).or(before.and_then(why_it_cannot_send))
+        {
+            cause
         } else if has_dropped_sent {
             "they came faster than the bus took them"
-        } else if in_either(may_drop_unseen) {
-            "the converter could not send; check that another node acknowledges, at the same bit rate"
         } else if has_risen(has_transmit_error) {
             "the converter reports a transmit error"
         } else if can.has_overrun_converter && !Pacer::always_fit(can.ledger.unsettled(mark)) {
@@ -79,11 +76,19 @@ impl Context {
     }
 }
 
-/// Whether frames pile up in the converter, and no flag is left to show that it drops one. A controller
-/// that no node acknowledges counts 128 errors, and then tries its first frame for ever.
-fn may_drop_unseen(status: Status) -> bool {
+/// A controller that no node acknowledges counts 128 errors, and then tries its first frame for ever. The
+/// others pile up, which counts here unless an overflow flag is left to show that one is dropped.
+fn why_it_cannot_send(status: Status) -> Option<&'static str> {
     let has_flag = matches!(status.flags(), StatusFlags::I7530(..) | StatusFlags::I7530AMr(..));
-    status.tx_errors() >= PASSIVE_LIMIT && (!has_flag || status.has_uart_overflow())
+    if status.is_bus_off() {
+        Some("the converter was bus-off")
+    } else if status.tx_errors() >= PASSIVE_LIMIT && (!has_flag || status.has_uart_overflow()) {
+        Some(
+            "the converter could not send; check that another node acknowledges, at the same bit rate",
+        )
+    } else {
+        None
+    }
 }
 
 fn has_transmit_error(status: Status) -> bool {

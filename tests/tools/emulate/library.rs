@@ -155,11 +155,15 @@ fn an_h1_whose_bus_waits_keeps_its_place_in_the_commands() {
     let emulator = Emulator::builder(Model::I7565H1).with_waiting_bus(true).start().unwrap();
     let mut client = connect(&emulator);
     client.send("8500000_0_0_0\r").expect(">S\r");
-    let frames = H1_FRAME.repeat(1030);
-    let (start, rest) = frames.split_at(1024 * H1_FRAME.len() + 1);
-    client.0.write_all(start).unwrap();
-    std::thread::sleep(Duration::from_millis(200));
-    client.0.write_all(rest).unwrap();
+    // The frame that makes the bus wait comes together with the first byte of the next.
+    let (frames, len) = (H1_FRAME.repeat(1030), H1_FRAME.len());
+    for (piece, carried) in [(0..1023 * len, 1023), (1023 * len..1024 * len + 1, 1024)] {
+        client.send(&frames[piece]);
+        while emulator.counts().to_bus < carried {
+            std::thread::yield_now();
+        }
+    }
+    client.send(&frames[1024 * len + 1..]);
     // That is longer than the converter waits for the rest of a command.
     std::thread::sleep(Duration::from_millis(1200));
     for _ in 0..1030 {

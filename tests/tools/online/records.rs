@@ -107,6 +107,12 @@ fn dump_and_watch_show_both_ports_unless_one_is_named() {
         );
     }
 
+    // After two hours, the time has more microseconds than 32 bits hold.
+    let late = hex("3E530D 23010000 00000000 00A24A04 0000000000000000");
+    let connection = format!("I-7565-H1@{},bitrate=1M", scripted(b"81000000_0_0_0\r", late));
+    let log = run("icpdas", &format!("dump {connection},timestamps=on,timeout=30s --count 1")).1;
+    assert_eq!(log, "(0000007200.000000) can0 123#\n");
+
     let packet = hex(&format!("55020050 {:0<144}0000000A000003E8", "000001230009000401020304"));
     let dump = |keys| {
         let address = scripted(b"", packet.clone());

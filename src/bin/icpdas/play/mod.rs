@@ -26,7 +26,7 @@ const MISSED: Duration = Duration::from_millis(50);
 /// It reads what `encode` reads. A frame without a time follows the one before at once, and so does
 /// one whose time goes back. A bad line is reported, the rest is still sent, and the exit status is
 /// 1, as it is for the failures that `send` names. On a model with two CAN ports, can1 goes to port
-/// 2 and all else to port 1, unless the key can-port names one.
+/// 2 and all else to port 1, unless the key can-port names one. A line for a port that is off is bad.
 #[derive(clap::Args)]
 pub struct Args {
     /// The log, or - for stdin

@@ -357,6 +357,11 @@ fn frames_are_in_doubt_once_a_status_shows_that_no_node_acknowledges() {
             _ = run(&mut line, port, Task::Status);
             assert_eq!(line.host.engine.take_send_failure_on(port).is_err(), port == Can2);
         }
+        for port in CanPort::BOTH {
+            assert!(send(&mut line, port, numbered(1)));
+            run(&mut line, port, Task::Flush).unwrap();
+            assert_eq!(line.host.engine.take_send_failure_on(port).is_err(), port == Can2);
+        }
     }
 }
 
@@ -364,7 +369,7 @@ fn frames_are_in_doubt_once_a_status_shows_that_no_node_acknowledges() {
 fn answer(line: &mut Rig, command: &str, reply: &[u8]) {
     let before = written(line).len();
     line.trouble.lost_bytes = 1;
-    assert!(line.run_until(ms(1000), |line| written(line)[before..].ends_with(command)));
+    assert!(line.run_until(ms(1000), |line| written(line).split_off(before).ends_with(command)));
     line.run_for(ms(5));
     line.trouble.lost_bytes = 0;
     line.noise(Side::Host, reply);
