@@ -1,9 +1,10 @@
 """Sends a file as one ISO-TP message from 7E0, and prints the answer from 7E8 in hex.
 
 $ icpdas bridge I-7565@/dev/ttyUSB0 --listen 5555
-$ python isotp_send.py socket://127.0.0.1:5555 request.bin
+$ python recipes/isotp_send.py socket://127.0.0.1:5555 request.bin
 """
 
+import argparse
 import sys
 from pathlib import Path
 
@@ -28,7 +29,11 @@ def exchange(channel: str, request: bytes) -> bytearray | None:
 
 
 if __name__ == "__main__":
-    answer = exchange(sys.argv[1], Path(sys.argv[2]).read_bytes())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("url", help="the bridge, such as socket://127.0.0.1:5555")
+    parser.add_argument("file", type=Path)
+    args = parser.parse_args()
+    answer = exchange(args.url, args.file.read_bytes())
     if answer is None:
         sys.exit("no answer")
     print(answer.hex())

@@ -1,5 +1,6 @@
-"""Prints an engine's VIN and speed from a J1939 bus: j1939_engine.py socket://127.0.0.1:5555"""
+"""Prints the VIN and the speed of the engine at address 0 of a J1939 bus."""
 
+import argparse
 import queue
 import sys
 
@@ -19,8 +20,12 @@ def keep(priority: int, pgn: int, source: int, time: float, data: list[int]) -> 
         received[pgn].put(bytes(data))
 
 
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("url", help="the bridge, such as socket://127.0.0.1:5555")
+url = parser.parse_args().url
+
 ecu = j1939.ElectronicControlUnit()
-ecu.connect(interface="slcan", channel=sys.argv[1], sleep_after_open=0)
+ecu.connect(interface="slcan", channel=url, sleep_after_open=0)
 try:
     # A service tool has an address of its own. Other devices must claim one.
     tool = j1939.ControllerApplication(
@@ -31,7 +36,10 @@ try:
 
     # The answer has more than 8 bytes, so it comes by the transport protocol.
     tool.send_request(0, VEHICLE_ID, ENGINE)
-    print("VIN", received[VEHICLE_ID].get(timeout=5).decode().rstrip("*"))
+    try:
+        print("VIN", received[VEHICLE_ID].get(timeout=5).decode().rstrip("*"))
+    except queue.Empty:
+        print("no VIN", file=sys.stderr)
     data = received[ENGINE_CONTROLLER_1].get(timeout=5)
     print(int.from_bytes(data[3:5], "little") / 8, "rpm")
 except queue.Empty:

@@ -1,5 +1,6 @@
-"""Prints an ECU's VIN and trouble codes with UDS: uds_identify.py socket://127.0.0.1:5555"""
+"""Prints the VIN and the trouble codes of the ECU that takes UDS on 7E0 and answers on 7E8."""
 
+import argparse
 import sys
 
 import can
@@ -10,15 +11,24 @@ from udsoncan.connections import PythonIsoTpConnection
 
 VIN, CONFIRMED = 0xF190, 0x08
 
-with can.Bus(interface="slcan", channel=sys.argv[1], sleep_after_open=0) as bus:
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("url", help="the bridge, such as socket://127.0.0.1:5555")
+url = parser.parse_args().url
+
+with can.Bus(interface="slcan", channel=url, sleep_after_open=0) as bus:
     address = isotp.Address(txid=0x7E0, rxid=0x7E8)
     # A block size makes the ECU wait for us, so no answer is too long for a serial line.
     stack = isotp.CanStack(bus, address=address, params={"blocksize": 32})
     config = {"data_identifiers": {VIN: udsoncan.AsciiCodec(17)}}
     with Client(PythonIsoTpConnection(stack), config=config) as client:
         try:
-            print("VIN", client.read_data_by_identifier_first(VIN))
+            try:
+                print("VIN", client.read_data_by_identifier_first(VIN))
+            except udsoncan.NegativeResponseException as refusal:
+                print("no VIN:", refusal, file=sys.stderr)
             for code in client.get_dtc_by_status_mask(CONFIRMED).service_data.dtcs:
                 print(f"{code.id:06X}")
         except udsoncan.TimeoutException:
             sys.exit("the ECU does not answer")
+        except udsoncan.NegativeResponseException as refusal:
+            sys.exit(f"no trouble codes: {refusal}")

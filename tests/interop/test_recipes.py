@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import can
@@ -164,6 +165,44 @@ def test_a_recipe_says_that_nobody_answers(bridged, recipe):
     )
     assert ended.returncode == 1 and "Traceback" not in ended.stderr
     assert ended.stderr.endswith("does not answer\n")
+
+
+@pytest.mark.parametrize(
+    ("recipe", "script", "output"),
+    [
+        (
+            "j1939_engine.py",
+            {"18EA00F9#ECFE00": "0CF00400#FFFFFFE02EFFFFFF"},
+            ["1500.0 rpm"],
+        ),
+        (
+            "canopen_start.py 5",
+            {
+                "605#4008100000000000": "585#8008100000000206",
+                "605#2B17100064000000": "585#6017100000000000",
+                "": "705#05",
+            },
+            ["OPERATIONAL"],
+        ),
+        (
+            "uds_identify.py",
+            {"7E0#0322F190": "7E8#037F2231", "7E0#03190208": "7E8#075902FF01020308"},
+            ["010203"],
+        ),
+    ],
+)
+@pytest.mark.parametrize("bridged", ["I-7530"], indirect=True)
+def test_a_recipe_goes_on_if_the_node_does_not_name_itself(
+    bridged, recipe, script, output
+):
+    """The node answers each frame in `script`, and says what "" has while the bus is idle."""
+    (bus, url), (file, *args) = bridged, recipe.split()
+    with ThreadPoolExecutor() as pool:
+        printed = pool.submit(run, file, url, *args)
+        while not printed.done():
+            if answer := script.get(bus.emulator.poll(0.1) or ""):
+                bus.emulator.write(answer)
+    assert printed.result() == output
 
 
 def first_line(program: Example, engine: Example) -> str:

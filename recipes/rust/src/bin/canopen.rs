@@ -18,11 +18,16 @@ async fn main() -> Result<(), Box<dyn Error>> {
     let [connection, node, index, sub_index, file] = &args[..] else {
         return Err("usage: canopen CONN NODE HEX-INDEX SUB-INDEX FILE".into());
     };
+    let node = node.parse().map_err(|_| "NODE is a decimal number, such as 5")?;
+    let index = u16::from_str_radix(index.trim_start_matches("0x"), 16)
+        .map_err(|_| "HEX-INDEX has four hex digits, such as 1F50")?;
+    let sub_index = sub_index.parse().map_err(|_| "SUB-INDEX is a decimal number, such as 1")?;
     let data = std::fs::read(file).map_err(|cause| format!("{file}: {cause}"))?;
 
     let can = TokioConverter::open(connection).await?;
-    let mut client = SdoClient::new_std(node.parse()?, Bus(can.clone()), Bus(can.clone()));
-    client.block_download(u16::from_str_radix(index, 16)?, sub_index.parse()?, &data).await?;
+    let mut client = SdoClient::new_std(node, Bus(can.clone()), Bus(can.clone()));
+    let written = client.block_download(index, sub_index, &data).await;
+    written.map_err(|cause| format!("the download to node {node} has failed: {cause}"))?;
     println!("{} bytes written", data.len());
     Ok(can.close().await?)
 }
