@@ -139,18 +139,22 @@ impl fmt::Display for Timestamp {
 pub struct TimestampUnwrapper {
     count: u64,
     latest: Option<Timestamp>,
+    /// After a reboot that may have been only a delay: by how much the count may still gain on the
+    /// caller's clock.
+    leeway: Option<u64>,
 }
 
 impl TimestampUnwrapper {
     /// Makes an unwrapper that has seen no timestamp yet.
     #[must_use]
     pub const fn new() -> Self {
-        Self { count: 0, latest: None }
+        Self { count: 0, latest: None, leeway: None }
     }
 
     /// Takes the next timestamp, and returns its count of ticks with all earlier overflows added.
     /// A timestamp below the one before is taken as one overflow.
     pub const fn extend(&mut self, next: Timestamp) -> u64 {
+        self.leeway = None;
         self.advance(next, self.ticks_until(next) as u64)
     }
 
@@ -159,7 +163,9 @@ impl TimestampUnwrapper {
     /// on every model, and that a reboot starts the ticks at zero.
     ///
     /// The converter's ticks count wherever they can be right, with as many overflows as fit into
-    /// `elapsed`. Across a reboot, `elapsed` counts in their place.
+    /// `elapsed`. Across a reboot, `elapsed` counts in their place. A frame that is delayed for longer
+    /// than the converter had been running looks like a reboot too. The frames that were delayed with it
+    /// then get the time at which they came, so that the count does not stay ahead.
     ///
     /// ```
     /// use core::time::Duration;
@@ -185,7 +191,18 @@ impl TimestampUnwrapper {
         let may_have_rebooted =
             next.0 as u64 <= elapsed.saturating_add(slack) || self.steps_back(next);
         let has_rebooted = may_have_rebooted && by_ticks.abs_diff(elapsed) > slack;
-        self.advance(next, if has_rebooted { elapsed } else { by_ticks })
+        let (step, leeway) = match self.leeway {
+            _ if has_rebooted && by_ticks < elapsed => (elapsed, Some(JITTER)),
+            _ if has_rebooted && self.steps_back(next) => (elapsed, None),
+            _ if has_rebooted => (elapsed, self.leeway),
+            Some(leeway) => {
+                let most = leeway.saturating_add(elapsed);
+                (if by_ticks < most { by_ticks } else { most }, Some(most.saturating_sub(by_ticks)))
+            }
+            None => (by_ticks, None),
+        };
+        self.leeway = leeway;
+        self.advance(next, step)
     }
 
     /// Returns whether `next` is below the timestamp before it, and more than five minutes of

@@ -105,6 +105,8 @@ impl Sender {
 
     /// Reports how many frames were sent, and fails with `cause`.
     fn fail<T>(&self, cause: Error) -> Fallible<T> {
+        // Only the end of the link settles the last frames.
+        let _ = self.can.close();
         self.tally.report(&self.can);
         Err(cause.into())
     }

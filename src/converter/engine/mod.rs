@@ -96,6 +96,8 @@ pub(super) struct Engine {
     /// Whether the link is to end, so that it is not opened again whatever happens.
     is_closing: bool,
     pause: Duration,
+    /// From when the latest opening counts as a success, so that the pauses begin anew.
+    proven_at: Option<Instant>,
     /// Set while a serial device server may still turn out to speak telnet.
     telnet: Option<TelnetCheck>,
     /// The kinds of cause that the log has had in this outage.
@@ -129,6 +131,7 @@ impl Engine {
             has_opened: false,
             is_closing: false,
             pause: SHORTEST_PAUSE,
+            proven_at: None,
             telnet: None,
             told_causes: HashSet::new(),
             told_phase: Phase::Connecting,
@@ -166,6 +169,7 @@ impl Engine {
         if bytes.is_empty() || !self.cx.wires.is_current(ticket) {
             return;
         }
+        self.proven_at = Some(now);
         let is_telnet = self.telnet.as_mut().is_some_and(|check| check.finds_telnet(bytes));
         self.on_port(now, ticket, |link, cx| {
             cx.trace_transfer(ticket.port, Direction::Read, bytes);

@@ -67,7 +67,9 @@ impl Engine {
 
     fn come_up(&mut self) {
         trace!(self.cx, "the link is up");
-        (self.phase, self.pause, self.cx.is_serving) = (Phase::Up, SHORTEST_PAUSE, true);
+        (self.phase, self.cx.is_serving) = (Phase::Up, true);
+        // Some links are up before a byte has come, even if a forwarder then closes them at once.
+        self.proven_at.get_or_insert(self.cx.now + LONGEST_PAUSE);
         // A read-only link is up before any byte has come.
         self.telnet.take_if(|_| !self.cx.connection.read_only());
         self.told_causes.clear();
@@ -101,6 +103,9 @@ impl Engine {
                 self.cx.reports.end(&event);
             }
             return self.end(cause);
+        }
+        if self.proven_at.take().is_some_and(|at| at <= self.cx.now) && self.is_up() {
+            self.pause = SHORTEST_PAUSE;
         }
         let is_new = self.told_causes.insert(cause.kind());
         if self.is_up() {

@@ -90,6 +90,18 @@ fn frames_that_have_waited_keep_the_converters_time() {
     }
 }
 
+#[test]
+fn a_delay_that_looks_like_a_reboot_does_not_shift_the_time_for_good() {
+    let (mut unwrapper, mut read_at) = (TimestampUnwrapper::new(), 0);
+    for sent_at in (0..10_000_000).step_by(10_000) {
+        // The program is stopped from 1 s to 5 s after the converter has started.
+        let now = if (1_000_000..5_000_000).contains(&sent_at) { 5_000_000 } else { sent_at };
+        let elapsed = Duration::from_micros(now - std::mem::replace(&mut read_at, now));
+        let count = unwrapper.extend_after(Timestamp::from_ticks(sent_at as u32), elapsed);
+        assert!((sent_at..=now + 250_000).contains(&count), "{count} for {sent_at}");
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(500))]
 

@@ -12,6 +12,8 @@ mod reader;
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use log::Level;
+
 use super::link::{Context, LISTEN, Link, Request};
 use super::outflow::{BATCH, Outflow};
 use super::pacer::{LONGEST_BITS, bit_time};
@@ -109,7 +111,13 @@ impl I7565HLink {
                         cx.report_bad_line(ErrorKind::Damaged, cause);
                     }
                 }
-                Some(Item::Damage(cause)) => cx.report_bad_line(ErrorKind::Damaged, cause),
+                Some(Item::Damage { cause, has_refusal }) => {
+                    cx.report_bad_line(ErrorKind::Damaged, cause);
+                    for port in CanPort::BOTH.into_iter().filter(|_| has_refusal) {
+                        let cause = "the converter seems to have refused what it was sent";
+                        cx.doubt(port, cx.can(port).ledger.mark(), ErrorKind::Damaged, cause);
+                    }
+                }
                 None => break,
             }
         }
@@ -173,7 +181,7 @@ impl I7565HLink {
                 self.plan_statuses(cx, Purpose::Watch, |_| true);
             }
             _ if self.reopens_at(cx).is_some_and(|at| at <= cx.now) => {
-                trace!(cx, "opening anew, to find where a record starts");
+                cx.reports.note(Level::Warn, "opening anew, to find where a record starts");
                 self.plan_open(cx, Purpose::Watch);
             }
             _ => {}

@@ -51,8 +51,11 @@ pub(super) enum Item {
     Reply(Box<AnyReply>),
     /// A line of text that is not the reply that is due.
     OtherText(String),
-    /// Bytes have been dropped, for this reason.
-    Damage(String),
+    /// Bytes have been dropped. Since a frame gets no reply, the refusal of a damaged one ends up here.
+    Damage {
+        cause: String,
+        has_refusal: bool,
+    },
 }
 
 /// What stands at some place while a reply is due.
@@ -123,9 +126,12 @@ impl Reader {
         } else {
             Vec::new()
         };
+        let item = cut.map(|len| {
+            self.damage(format!("a record broke off after {len} bytes, or those before it were read from the wrong place"))
+        });
         self.restart();
         self.remnant = remnant;
-        cut.map(|len| Item::Damage(format!("a record broke off after {len} bytes, or those before it were read from the wrong place")))
+        item
     }
 
     /// A busy computer or a network can pause inside a record, which then goes on after all. Returns
@@ -221,8 +227,15 @@ impl Reader {
     }
 
     fn lose_place(&mut self, cause: impl std::fmt::Display) -> Item {
+        let item = self
+            .damage(format!("{cause}; frames are lost until the start of a record is found again"));
         (self.has_place, self.start) = (false, self.start + 1);
-        Item::Damage(format!("{cause}; frames are lost until the start of a record is found again"))
+        item
+    }
+
+    fn damage(&self, cause: String) -> Item {
+        let mut starts = self.rest().windows(3).take(Record::LEN);
+        Item::Damage { cause, has_refusal: starts.any(|it| matches!(it, [b'?', _, b'\r'])) }
     }
 }
 

@@ -417,6 +417,34 @@ fn a_frame_after_a_reset_is_not_taken_for_telnet() {
 }
 
 #[test]
+fn the_refusal_of_a_damaged_frame_puts_frames_in_doubt_and_other_noise_does_not() {
+    for (noise, in_doubt) in [(b"?F\r".to_vec(), 1), (b"?F\r".repeat(9), 1), (vec![0xA5; 27], 0)] {
+        let mut line = opened(Kind::NoRts, Bitrate::K500, "");
+        assert!(send(&mut line, Can1, numbered(0)));
+        line.noise(Side::Host, &noise);
+        line.run_for(ms(500));
+        let counts = line.host.counts();
+        assert_eq!((counts.bad_lines, counts.unconfirmed), (1, in_doubt));
+    }
+}
+
+#[test]
+fn the_pauses_grow_while_a_forwarder_closes_each_connection_at_once() {
+    let mut line = opened(Kind::Ethernet, Bitrate::K500, "reconnect=on");
+    let hang_up = |line: &mut Rig| {
+        assert!(line.run_until(ms(2100), |line| line.host.engine.is_up()));
+        let (now, ticket) = (line.now(), line.host.ticket.unwrap());
+        line.host.engine.handle_closed(now, ticket, &Ok(()));
+    };
+    (0..8).for_each(|_| hang_up(&mut line));
+    line.run_for(ms(5000));
+    hang_up(&mut line);
+    line.run_for(ms(200));
+    let pauses = line.host.dials.windows(2).skip(1).map(|pair| (pair[1] - pair[0]).as_millis());
+    assert_eq!(pauses.collect::<Vec<_>>(), [200, 400, 800, 1600, 2000, 2000, 2000, 3100]);
+}
+
+#[test]
 fn rates_filters_restarts_and_resets_take_effect() {
     for kind in USB {
         let mut line = opened(kind, Bitrate::K500, "restart=200ms");
