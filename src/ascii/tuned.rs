@@ -1,7 +1,10 @@
 //! The fast path for frame lines, which every way of reading one tries first.
 //!
 //! It takes a line's length from its DLC instead of searching for the CR. It declines anything
-//! unusual, and the grammar decides; tests hold the two equal.
+//! unusual, and the grammar decides; a property test and a fuzz target hold the two equal.
+//!
+//! It uses SSE2 through `safe_arch` on x86-64, a word at a time on other 64-bit targets, and a byte at a
+//! time on smaller ones.
 #![allow(clippy::inline_always, reason = "a frame must reach the caller in registers")]
 
 mod block;

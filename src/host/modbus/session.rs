@@ -91,7 +91,8 @@ const EVENTS: usize = 16;
 ///   it up for only as long as the longest frame and one timeout take. A reply to a read may pause
 ///   for a whole timeout once its first three bytes have come.
 /// - **Echo.** An RS-485 adapter that returns what is sent needs no setting, even if it clips the
-///   echo or adds stray bytes. The first echo is reported once, as [`Noise`](ModbusEvent::Noise).
+///   echo or adds stray bytes. The first echo is reported once, as [`Noise`](ModbusEvent::Noise). CAN
+///   data in an echo that spells a reply is not taken for one.
 ///
 /// Here is one FIFO read, byte by byte.
 ///

@@ -1,4 +1,7 @@
 //! Modbus RTU framing.
+//!
+//! `reply_line` is a master's side of a shared serial line, for `ModbusSession` and the device's master
+//! mode alike. `request_line` is the slave's side, and `echo` recognises an echo for both.
 
 mod crc;
 mod decoder;

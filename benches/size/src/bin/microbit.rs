@@ -1,6 +1,17 @@
 //! The loop of the example `firmware` as an I-7530, on the UART of QEMU's micro:bit.
 //!
-//! The board has no CAN controller. Each frame that it is asked to send comes back as received.
+//! The board is a Cortex-M0 with 16 KiB of RAM, and has no CAN controller. Each frame that it is asked
+//! to send comes back as received. QEMU ignores the baud rate, nothing is saved to flash, and the image
+//! has not been run on a real board.
+//!
+//! ```sh
+//! images=$(benches/size/build thumbv6m-none-eabi --bin microbit)
+//! qemu-system-arm -machine microbit -display none -kernel "$images/microbit" -serial pty
+//! ```
+//!
+//! The first command uses rustup's `thumbv6m-none-eabi` target if you have it, and otherwise unpacks
+//! Debian's Rust under `target/`. QEMU prints the path of its serial port. Use that in another
+//! terminal, as in `icpdas status I-7530@/dev/pts/3`.
 #![no_std]
 #![no_main]
 
