@@ -175,12 +175,13 @@ impl fmt::Display for Event {
 }
 
 /// What has happened on a link since it was opened, whether or not anyone has received the
-/// [`Event`]s. All but `unread`, `dropped` and `passed_over` are the same for every handle, and are
-/// the sum of both CAN ports.
+/// [`Event`]s. The counts `received`, `unread`, `dropped` and `passed_over` are this handle's. The
+/// others are the same for every handle, and are the sum of both CAN ports.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Counts {
     /// Frames that have come from the bus of this handle, or from both if it hears both, before any filter.
+    /// Those beyond the receive limit are not counted.
     pub received: u64,
     /// Frames that wait in this handle's queue. They are gone when its last clone is dropped.
     pub unread: u64,
@@ -192,11 +193,11 @@ pub struct Counts {
     pub overflows: u64,
     /// Lines that could not be read.
     pub bad_lines: u64,
-    /// Frames that the link has handed to the port for writing.
+    /// Frames that the link has taken from the queue to write, with those that are `unconfirmed` or `refused`.
     pub sent: u64,
     /// Frames that `send` had accepted, and that were never written.
     pub unsent: u64,
-    /// Frames among those sent of which it will never be known whether they reached the bus.
+    /// Frames among those sent that a fault has put in doubt, so that they may not have reached the bus.
     pub unconfirmed: u64,
     /// Frames among those sent that the converter has refused.
     pub refused: u64,

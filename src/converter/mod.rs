@@ -45,9 +45,9 @@
 //!
 //! # A link that is lost
 //!
-//! The link asks for the converter's status about once a second. A converter that has not been heard
-//! for the connection's `timeout` counts as gone, as does one whose port has closed. Every call
-//! then fails with the cause, but `recv` first gives the frames that were queued.
+//! Where it can, the link asks for the converter's status about once a second. A converter that has then
+//! not been heard for the connection's `timeout` counts as gone, as does one whose port has closed. Every
+//! call then fails with the cause, but `recv` first gives the frames that were queued.
 //!
 //! With `reconnect=on` the port is opened again instead, after a pause that grows from 0.1 to 2
 //! seconds. Meanwhile `recv` waits and `send` fails at once. A frame is never sent twice, and never

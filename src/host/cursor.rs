@@ -24,7 +24,7 @@ impl<const N: usize> Cursor<N> {
     /// Appends as much of `bytes` as fits. The caller has asked for the [`room`](Self::room).
     pub(super) fn push(&mut self, bytes: &[u8]) {
         if self.end + bytes.len() > N {
-            // `copy_within` would keep a panic.
+            // `copy_within` would leave a path to a panic in the binary.
             let cells = Cell::from_mut(self.bytes.as_mut_slice()).as_slice_of_cells();
             let kept = cells.get(self.start..self.end).unwrap_or_default();
             cells.iter().zip(kept).for_each(|(to, from)| to.set(from.get()));

@@ -10,6 +10,7 @@
 //! `receive`, calls `handle_timeout` at the `deadline`, and takes each `poll_event`. Each session's
 //! page shows the whole loop. To send and receive frames and nothing more, the driver in
 //! [`io`](crate::io) is simpler.
+//! `Converter` runs these sessions, but reads and writes an I-7540D's data port with the codec alone.
 
 mod config;
 mod cursor;

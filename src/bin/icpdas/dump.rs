@@ -110,8 +110,8 @@ impl Clock {
         let Some(ticks) = timestamp.filter(|_| self.uses_timestamps) else {
             return since(SystemTime::UNIX_EPOCH).as_micros() as u64;
         };
-        // The unwrapper takes a tick for a microsecond. The product overflows more often than the
-        // converter's count, and this computer's clock shows how often.
+        // The unwrapper counts microseconds, so the ticks are scaled first. That count wraps sooner
+        // than the converter's, and this computer's clock shows how often.
         let next = Timestamp::from_ticks(ticks.ticks().wrapping_mul(self.micros_per_tick));
         let (other, count, newest, read_at) = self.newest.unwrap_or((port, 0, next, time));
         let behind = u64::from(newest.ticks().wrapping_sub(next.ticks()));

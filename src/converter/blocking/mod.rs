@@ -223,9 +223,9 @@ impl Converter {
         self.send_any(&(*frame).into())
     }
 
-    /// Waits until every frame that was sent before is written and, on a serial model, a later
-    /// status has come. That does not prove that a frame has reached the bus. On an ECAN-200-FD, and
-    /// on an I-7565-H1 or H2 without modem lines, it proves only that the operating system has them.
+    /// Waits until every frame that was sent before is written, and a later status has come. That does
+    /// not prove that a frame has reached the bus. An ECAN-200-FD has no status, and an I-7565-H1 or H2
+    /// without modem lines is not asked for one, so there it proves only that the operating system has them.
     ///
     /// [`send`](Self::send) has an example.
     ///

@@ -24,7 +24,7 @@ use crate::{
 /// The least time between two paced writes. Frames that take less than this go out several at once.
 const SHORTEST_WAIT: Duration = Duration::from_micros(500);
 
-/// All that each CAN port has for itself, so that trouble on one bus never holds up the other.
+/// All that each CAN port has for itself, so that a slow bus holds up no frame for the other.
 #[derive(Debug, Default)]
 pub(super) struct CanState {
     pub ledger: Ledger,
@@ -36,8 +36,7 @@ pub(super) struct CanState {
     pub has_overrun_converter: bool,
 }
 
-/// The state that the engine and its link share. A method whose name ends in `_on` takes a CAN port,
-/// and the one without that ending acts on the first.
+/// The state that the engine and its link share. A method that takes no CAN port acts on the first.
 #[derive(Debug)]
 pub(super) struct Context {
     pub now: Instant,

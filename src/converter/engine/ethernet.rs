@@ -243,7 +243,7 @@ impl EthernetLink {
     }
 
     /// Without a flush, a frame is confirmed once two statuses have followed it, since the first may
-    /// have been asked for before it. Without a witness, its age confirms it.
+    /// have been asked for before it. Its age confirms it too, after one to two timeouts.
     fn settle_frames(&mut self, cx: &mut Context) {
         let has_status = match &mut self.config {
             Config::Dialed(port) => mem::take(&mut port.has_new_status),

@@ -7,7 +7,7 @@
 //! |---|---|---|
 //! | reserved | in the queue, if `send` has to wait | the call returns, or withdraws it uncounted |
 //! | accepted | in the queue | the link takes it, or is lost, which counts it as unsent |
-//! | written | in the port's output or beyond, and counted as sent | it is confirmed, refused or counted as in doubt |
+//! | written | with the link, the port or the converter, and counted as sent | it is confirmed, refused or counted as in doubt |
 
 use std::boxed::Box;
 use std::collections::{BTreeMap, VecDeque};

@@ -63,7 +63,7 @@ pub(super) trait Link: Send {
         Duration::ZERO
     }
 
-    /// How many such frames the link would take at once if they were not paced.
+    /// How many frames like this fit in one unpaced write. A paced link gives `try_send` that much more room.
     fn burst(&self, _: &Context, _: &Frame) -> usize {
         0
     }

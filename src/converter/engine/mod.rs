@@ -7,6 +7,8 @@
 //! A *link* is one protocol's way to serve a converter, and a *job* is a call that waits for an answer.
 //! A sent frame is in the [`ledger`] until it is settled. The [`pacer`] says when it may go, and
 //! [`settling`] what it counts as.
+//!
+//! A method whose name ends in `_on` acts on the CAN port that it is given.
 
 mod calls;
 mod config_port;
@@ -66,7 +68,7 @@ const SHORTEST_PAUSE: Duration = Duration::from_millis(100);
 enum Phase {
     Connecting,
     /// The converter is there, and this job sets the connection's bit rate.
-    Settling(JobId),
+    SettingRate(JobId),
     Up,
     Pausing {
         until: Instant,

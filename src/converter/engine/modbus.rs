@@ -231,8 +231,8 @@ impl ModbusLink {
         };
         match (operation, self.doing) {
             (ModbusOperation::Receive, _) => return self.take_failed_read(cx, error, event),
-            // The ledger only counts frames, so the failure is booked on the oldest that is unsettled.
-            // If one is then left, it stands for the previous frame.
+            // The ledger settles the oldest frame first, which may be the one before this. It only
+            // counts frames, so the totals come out the same.
             (ModbusOperation::Send(frame), Doing::Frame { .. }) => {
                 self.doing = Doing::Nothing;
                 if error.may_have_acted() {

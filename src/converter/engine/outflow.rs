@@ -1,8 +1,9 @@
 //! Writes the frames of an I-7565-H1, I-7565-H2 or ECAN-200-FD, and settles them where no status can.
 //!
-//! Such a frame counts as confirmed once the link has outlived it by one to two timeouts, or once a flush
-//! has seen the port take it. Until then, a lost link or bus-off puts it in doubt. An I-7540D's link
-//! confirms its frames in the same rounds, and ends each round early at a status.
+//! The ECAN-200-FD has no status, and an H1 or H2 without RTS is not asked for one. There a frame is
+//! confirmed if the link is still up one to two timeouts later, or once a flush has seen the port take it.
+//! Until then, a lost link or bus-off puts it in doubt. An I-7540D's link confirms its frames in the same
+//! rounds, and ends each round early at a status.
 
 use super::drain::Drain;
 use super::ledger::Mark;

@@ -14,7 +14,7 @@ use crate::{AnyFrame, Bitrate, Frame, Instant};
 pub(super) const NEAR: Duration = Duration::from_millis(20);
 /// Assumed: every converter holds as many frames as the I-7530A-MR's UART buffer has room for.
 const FRAMES_AHEAD: usize = 8;
-/// On a fast bus those would leave sooner than a timer is exact. Assumed: a converter also holds
+/// On a fast bus, eight frames are gone before a timer can fire. Assumed: a converter also holds
 /// what its bus carries in this time, and a serial one at most so many frames.
 const TIME_AHEAD: Duration = Duration::from_millis(4);
 const MOST_AHEAD: usize = 24;

@@ -27,13 +27,13 @@ impl Engine {
                 } else if let Some(rate) = self.cx.connection.bitrate_to_save() {
                     let task = Task::Change(Change::SaveBitrate(rate.into()));
                     let job = self.jobs.submit(&mut self.cx, CanPort::Can1, task, Caller::Waiting);
-                    self.phase = Phase::Settling(job?);
+                    self.phase = Phase::SettingRate(job?);
                 } else {
                     self.come_up();
                 }
                 return Ok(true);
             }
-            Phase::Settling(id) => {
+            Phase::SettingRate(id) => {
                 if let Some(outcome) = self.jobs.take_outcome(id) {
                     // A bit rate that was refused would be written to the EEPROM again and again.
                     self.is_closing |=
@@ -89,7 +89,7 @@ impl Engine {
             self.phase = Phase::Pausing { until: self.cx.now + 2 * SHORTEST_PAUSE };
             return;
         }
-        if let Phase::Settling(id) = self.phase {
+        if let Phase::SettingRate(id) = self.phase {
             self.jobs.abandon(id);
         }
         let connection = &self.cx.connection;

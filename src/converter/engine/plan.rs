@@ -119,7 +119,7 @@ fn plan_i7565h(change: &Change, port: CanPort, connection: &Connection) -> Resul
     })
 }
 
-/// The link has to know of every command that changes more than a filter.
+/// Allows only the commands that read or set a filter. Others would change what the link keeps track of.
 pub(super) fn check_exchange(command: &AnyCommand, connection: &Connection) -> Result<()> {
     use i7565h::Command::{ClearFilter, ReadFilter, ReadInfo, ReadStatus, ReadTiming};
     let model = connection.model();

@@ -124,7 +124,8 @@ impl Engine {
 
     fn is_near(&self, port: CanPort, place: Place) -> bool {
         let CanState { ledger, pacer, .. } = self.cx.can(port);
-        // The backlog counts from when the next frame was due, so it does not shrink while the port is stuck.
+        // The time that the written frames still need. It stops shrinking once the next frame is due, so
+        // that a stuck port does not look idle.
         let backlog = pacer.idle_at() - self.cx.now.min(pacer.ready_at());
         ledger.is_near(place, backlog, self.room())
     }

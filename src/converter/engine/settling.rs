@@ -10,8 +10,8 @@ use crate::status::PASSIVE_LIMIT;
 use crate::{CanPort, ErrorState, Frame, I7540DErrorFlags, Status, StatusFlags};
 
 impl Context {
-    /// Takes note that the converter has the frames up to `mark`. That confirms them, unless its
-    /// latest status shows that it cannot send.
+    /// Settles the frames up to `mark`, which the link takes the converter to have. They are confirmed,
+    /// or in doubt if its latest status shows that it cannot send.
     pub(super) fn confirm(&mut self, port: CanPort, mark: Mark) {
         if let Some(cause) = self.can(port).status.and_then(why_it_cannot_send) {
             self.doubt(port, mark, ErrorKind::NotSent, cause);
@@ -76,8 +76,8 @@ impl Context {
     }
 }
 
-/// A controller that no node acknowledges counts 128 errors, and then tries its first frame for ever. The
-/// others pile up, which counts here unless an overflow flag is left to show that one is dropped.
+/// A controller that no node acknowledges counts 128 errors, and then tries its first frame for ever. Later
+/// frames pile up and may be dropped, unless the model has an overflow flag and that is still clear.
 fn why_it_cannot_send(status: Status) -> Option<&'static str> {
     let has_flag = matches!(status.flags(), StatusFlags::I7530(..) | StatusFlags::I7530AMr(..));
     if status.is_bus_off() {

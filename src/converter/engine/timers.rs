@@ -10,7 +10,7 @@ pub(super) enum Timer {
     Dial,
     /// The line and the bus have room for the next frame.
     Pace,
-    /// A `send` has not come back for its frame, which then goes without it.
+    /// A `send` that may return has not been polled for too long, so its frame goes anyway.
     Claim,
     /// The link has taken no frame for too long.
     Stall,

@@ -303,7 +303,7 @@ impl Scan {
                 .filter_map(|&model| {
                     let connection = clue.apply(self.connection(model).ok()?).ok()?;
                     if model.supports(Feature::ConfigPort) {
-                        // As its address, the name of a serial port would pass for a host's.
+                        // An I-7540D would take the name of a serial port for that of a host.
                         self.address.tcp_port().map(|_| connection)
                     } else {
                         connection.with_uart(uart).ok()

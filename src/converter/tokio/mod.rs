@@ -216,8 +216,9 @@ impl TokioConverter {
         self.send_any(&(*frame).into()).await
     }
 
-    /// Waits until every frame that was sent before is written and, on a serial model, a later
-    /// status has come. That does not prove that a frame has reached the bus.
+    /// Waits until every frame that was sent before is written, and a later status has come. That does
+    /// not prove that a frame has reached the bus. An ECAN-200-FD has no status, and an I-7565-H1 or H2
+    /// without modem lines is not asked for one, so there it proves only that the operating system has them.
     ///
     /// [`send`](Self::send) has an example.
     ///
@@ -232,7 +233,8 @@ impl TokioConverter {
 
     /// Waits for the next frame. With `reconnect=on` it waits through an outage.
     ///
-    /// The other [`Event`]s in the queue are skipped. They are still counted, and go to the log.
+    /// The other [`Event`]s in the queue are skipped. They are still counted, and go to the log. So are
+    /// CAN FD frames, which [`recv_any`](Self::recv_any) gives.
     ///
     /// ```
     /// # use std::time::Duration;
@@ -371,7 +373,8 @@ impl TokioConverter {
     ///
     /// This writes the converter's EEPROM, and a serial model reboots, so it is skipped where the
     /// rate is known to match. A user-defined rate that cannot be read back is written once for
-    /// each [`open`](Self::open). Frames that are sent meanwhile wait for the new rate.
+    /// each [`open`](Self::open). Frames that are sent meanwhile wait for the new rate. An I-7565-H1 or
+    /// H2 is opened anew instead, and saves nothing.
     ///
     /// ```
     /// # use icpdas_can::converter::TokioConverter;

@@ -38,7 +38,7 @@ enum Activity {
 enum Pair {
     InForce,
     Pending,
-    /// The caller has been told, so a new connection may be due to the reboot that it has arranged.
+    /// The caller knows that a reboot is needed, so the next connection may follow one.
     Told,
 }
 
@@ -128,8 +128,8 @@ impl ConfigSession {
         self
     }
 
-    /// Sets the silence that ends a dotted address that could go on, and a request that gets no
-    /// reply. The default is 100 ms.
+    /// Sets the silence after which a reply such as `10.0.0.2` is complete, though more digits could
+    /// follow, and after which a request that gets no reply has succeeded. The default is 100 ms.
     #[must_use]
     pub const fn with_quiet_time(mut self, quiet_time: Duration) -> Self {
         self.waits.quiet = micros(quiet_time);

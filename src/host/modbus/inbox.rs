@@ -77,7 +77,7 @@ impl<const QUEUE: usize> ModbusSession<QUEUE> {
             && matches!(self.inbox.backlog, Backlog::Empty { at } if now < at.plus_micros(QUIET_MICROS))
     }
 
-    /// Takes the confirmation of a frame.
+    /// Reads the FIFO without a pause after a frame has been acknowledged, since a node may answer it.
     pub(super) fn expect_an_answer(&mut self, now: Instant) {
         if self.settings.is_adaptive {
             self.inbox.answer_due = now.plus_micros(ANSWER_MICROS);

@@ -4,8 +4,8 @@
 //! a request, the probe, whose reply shows that it was made after the lost one. Once that reply
 //! comes, nothing older can.
 //!
-//! A plain session reads a number of status registers that no reply still under way can have. An
-//! adaptive one reads the whole status, until more such replies have come than can be older.
+//! A plain session gives each probe a length that no reply under way has. An adaptive one reads the
+//! whole status, and counts off the replies that earlier reads of it may still get.
 
 use crate::Instant;
 use crate::modbus::{Field, Function, Record, Request, StatusBlock, UnitId};

@@ -52,7 +52,7 @@ impl<Args: clap::Args> On<Args> {
 }
 
 impl<Args: clap::Args> Traced<Args> {
-    /// Runs a tool with the library's log on stderr. What the library refuses unsent is bad usage.
+    /// Runs a tool with the library's log on stderr. Invalid or unsupported input is bad usage.
     pub fn run(&self, tool: impl FnOnce(&Args) -> Outcome) -> Outcome {
         logger::install(self.trace);
         // That gives Ctrl-C one exit status for every tool.

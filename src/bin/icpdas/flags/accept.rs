@@ -43,7 +43,7 @@ pub struct Typed<'a> {
 }
 
 impl Typed<'_> {
-    /// The width that the digits suggest, if they leave no doubt, as `0123` and `800` do.
+    /// The width that the digits suggest, or `None` if they could mean either, as `0123` and `800` do.
     pub fn width(&self) -> Option<IdFormat> {
         match (self.digits, self.last <= Standard.max_id()) {
             (..=3, true) => Some(Standard),

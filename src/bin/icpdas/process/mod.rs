@@ -11,7 +11,7 @@ use std::{error::Error, process::ExitCode};
 /// A result whose error is ready to be shown.
 pub type Fallible<T = ()> = Result<T, Box<dyn Error>>;
 
-/// What a tool's `run` returns. `Ok` carries a failure that has been reported already.
+/// What a tool's `run` returns. `Ok` has the exit status, and any failure in it has been reported already.
 pub type Outcome = Fallible<ExitCode>;
 
 /// Writes a line to stderr, with the arguments of `eprintln!`.

@@ -33,7 +33,7 @@ closes, its own system discards what it has not sent yet.
 A pty cannot tell one client from the next. After a client that left without C, the next may first
 get frames that were meant for it. With --listen, each client starts afresh.";
 
-/// So many bytes of a TCP client are read ahead, since closing discards what it has not sent.
+/// So many bytes of a TCP client are read ahead, since one that closes may discard its unsent bytes.
 const READ_AHEAD: usize = 1 << 20;
 /// So many events are taken in one turn, so that the client is served during a burst too.
 const BATCH: usize = 256;

@@ -24,7 +24,7 @@ pub struct Table {
     unlisted: u64,
 }
 
-/// A frame of a row: how many there had been with it, and when it came.
+/// How many frames a row had at some time.
 #[derive(Clone, Copy)]
 struct Mark {
     count: u64,
@@ -36,7 +36,7 @@ struct Row {
     /// When each byte last changed.
     changed: Vec<Option<SystemTime>>,
     latest: Mark,
-    /// The period is measured from the first of these, which the second replaces in its time.
+    /// The period is measured from the first. Every [`AVERAGED`], the second takes its place.
     starts: [Mark; 2],
 }
 

@@ -15,7 +15,7 @@ use crate::{CanPort, Instant};
 
 /// The vendor's libraries keep the port closed for so long after a reset.
 const RESET_TIME: Duration = Duration::from_secs(2);
-/// The limits of the rest after a command, which lasts as long as RTS was on.
+/// After a command, RTS stays off for as long as it was on, within these limits.
 const SHORTEST_REST: Duration = Duration::from_millis(2);
 const LONGEST_REST: Duration = Duration::from_millis(50);
 
@@ -23,7 +23,7 @@ const LONGEST_REST: Duration = Duration::from_millis(50);
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Purpose {
     Opening,
-    /// The link itself, to watch the converter or to find its place in the stream.
+    /// The link itself, to watch the converter or to find where a record starts.
     Watch,
     /// The engine's request, which ends with the last command for it.
     Call,
@@ -287,7 +287,7 @@ impl I7565HLink {
         self.end(cx, &exchange, Ok(Answer::I7565H(reply)))
     }
 
-    /// No real reply was seen, so one of an unknown form is shown as it came.
+    /// The replies of a real converter are not known for sure, so one of another form is quoted as it came.
     pub(super) fn take_other_text(&mut self, cx: &mut Context, text: &str) -> Result<()> {
         let Some(exchange) = self.exchange.take() else {
             cx.report_bad_line(ErrorKind::Damaged, format!("\"{text}\" answers no command"));

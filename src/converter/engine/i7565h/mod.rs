@@ -3,8 +3,8 @@
 //! Where RTS can be set, it is on from a command until its reply, which holds the records back in the
 //! converter. The link then asks for each port's status every second, and that confirms the frames
 //! before it. Where RTS cannot be set, replies come among the records, and the link sends a command of
-//! its own only for the key `restart`, or to find a lost place. The [`reader`] copes with either, so a
-//! line that is set but has no effect does no harm.
+//! its own only for the key `restart`, or when the [`reader`] has lost its *place*, which is where the
+//! next record starts. The reader copes with either, so a line that is set but has no effect does no harm.
 
 mod commands;
 mod reader;
@@ -28,7 +28,7 @@ use reader::{Due, Item, Reader, Silence};
 
 /// Assumed: the bytes of a record that are sent together come within this time.
 const SHORT_SILENCE: Duration = Duration::from_millis(25);
-/// After this time the vendor's Linux library drops a part of a record, and takes the place as known.
+/// After this time the vendor's Linux library drops a part of a record, and expects a new one.
 const LONG_SILENCE: Duration = Duration::from_millis(100);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -55,7 +55,7 @@ pub(super) struct I7565HLink {
     heard_at: Option<Instant>,
     /// The silence that the reader was last told of.
     silence: Silence,
-    /// Since when the reader has been without its place.
+    /// Since when the reader has not known where the next record starts.
     place_lost_at: Option<Instant>,
     /// The commands that wait for their turn: at most one call's, and a status for each port.
     plan: VecDeque<Ask>,
@@ -143,7 +143,7 @@ impl I7565HLink {
         self.stage == Stage::Serving && !has_call
     }
 
-    /// When to ask for the status. With RTS, its reply also shows a lost place at once. Without, only
+    /// When to ask for the status. With RTS, its reply also shows where a record starts. Without, only
     /// the key `restart` asks for it.
     fn watches_at(&self, cx: &Context) -> Option<Instant> {
         let is_wanted = has_modem_lines(cx) || cx.connection.restart().is_some();
@@ -151,7 +151,7 @@ impl I7565HLink {
         (is_wanted && cx.is_serving && self.is_free()).then(|| self.watched_at + pause)
     }
 
-    /// When to open anew, since the bus is never silent and only a reply can show the place.
+    /// When to open anew, since the bus is never silent and only a reply can show where a record starts.
     fn reopens_at(&self, cx: &Context) -> Option<Instant> {
         Some(
             self.place_lost_at.filter(|_| cx.is_serving && self.is_free())?

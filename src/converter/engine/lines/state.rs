@@ -57,7 +57,7 @@ pub(super) enum Call {
     Command(Command),
     /// The session is following a reboot or a change of format.
     Changing,
-    /// The command is written, and ends well only if no request behind it is lost.
+    /// The command is written. It succeeds if every try of the next status request is answered.
     Verifying,
 }
 
