@@ -32,8 +32,9 @@ struct Limits {
     /// The time of one character, or zero if the serial line sets no limit.
     character: Duration,
     bus: Option<Bitrate>,
-    /// Whether the link can bring frames faster than the bus takes them.
-    can_outrun_bus: bool,
+    /// The rate at which other nodes send, if the link can bring frames faster than the bus takes them.
+    /// It is faster than `bus` where the key `pace` asks for less than the bus has.
+    shared_bus: Option<Bitrate>,
     is_serial: bool,
 }
 
@@ -48,6 +49,9 @@ pub(super) struct Pacer {
     ends: VecDeque<Instant>,
     /// The latest time for the next frame, however many received frames have delayed it.
     starves_at: Instant,
+    /// Received frames put off the end of the written ones only until then. On a bus that is never free,
+    /// whatever waits for that end would else wait for ever.
+    latest_idle_at: Instant,
 }
 
 /// Adds 1.6 %, or a converter whose clock is a little slow would fall ever further behind.
@@ -59,22 +63,27 @@ pub(super) fn bit_time(bits: u32, rate: Bitrate) -> Duration {
     Duration::from_micros((u64::from(bits) * 1_000_000).div_ceil(rate.bits_per_second().into()))
 }
 
+fn time_on_bus(frame: &(impl Copy + Into<AnyFrame>), rate: Bitrate) -> Duration {
+    with_margin(bit_time((*frame).into().bits_on_bus(), rate))
+}
+
 impl Pacer {
     /// Takes its limits from the connection, and from the rate that the converter is `known` to have.
     pub(super) fn follow(&mut self, connection: &Connection, known: Option<Bitrate>) {
         let named = if let Pace::Bitrate(rate) = connection.pace() { Some(rate) } else { None };
         let rate = known.into_iter().chain(named).min_by_key(|rate| rate.bits_per_second());
+        let real_rate = known.or(named);
         self.limits = match connection.protocol() {
             _ if connection.pace() == Pace::Off => Limits::default(),
             // The slave confirms each frame, and answers "busy" until the bus has taken it.
             Protocol::Modbus(_) => Limits::default(),
             Protocol::I7565H(_) => {
-                Limits { bus: rate, can_outrun_bus: true, is_serial: true, ..Limits::default() }
+                Limits { bus: rate, shared_bus: real_rate, is_serial: true, ..Limits::default() }
             }
             // No classic bus is faster.
             Protocol::Ethernet | Protocol::Ecan200Fd => Limits {
                 bus: rate.or(Some(Bitrate::M1)),
-                can_outrun_bus: true,
+                shared_bus: real_rate.or(Some(Bitrate::M1)),
                 ..Limits::default()
             },
             Protocol::Lines => {
@@ -86,7 +95,7 @@ impl Pacer {
                 Limits {
                     character: connection.wire_time(usize::from(!self.is_line_fast)),
                     bus: rate.filter(|_| can_outrun_bus || !self.is_line_fast),
-                    can_outrun_bus,
+                    shared_bus: real_rate.filter(|_| can_outrun_bus),
                     is_serial: true,
                 }
             }
@@ -102,8 +111,7 @@ impl Pacer {
     }
 
     fn bus_time(&self, frame: &(impl Copy + Into<AnyFrame>)) -> Duration {
-        let time = |rate| with_margin(bit_time((*frame).into().bits_on_bus(), rate));
-        self.limits.bus.map_or(Duration::ZERO, time)
+        self.limits.bus.map_or(Duration::ZERO, |rate| time_on_bus(frame, rate))
     }
 
     /// How long a frame of so many bytes on the link delays those behind it.
@@ -134,13 +142,15 @@ impl Pacer {
         }
         self.ends.push_back(end);
         self.starves_at = now + LEAST_SHARE * bus_time.max(self.line_time(bytes));
+        self.latest_idle_at = now + LONGEST_DEBT.max(LEAST_SHARE * (end - now));
     }
 
     /// A frame of another node has kept the written ones off the bus for its time.
     pub(super) fn note_received(&mut self, now: Instant, frame: &(impl Copy + Into<AnyFrame>)) {
-        if self.limits.can_outrun_bus && now < self.idle_at() && self.room_at() < now + LONGEST_DEBT
-        {
-            let time = self.bus_time(frame);
+        let Some(rate) = self.limits.shared_bus else { return };
+        let is_waiting = now < self.idle_at() && self.idle_at() < self.latest_idle_at;
+        if is_waiting && self.room_at() < now + LONGEST_DEBT {
+            let time = time_on_bus(frame, rate);
             self.ends.iter_mut().filter(|end| now < **end).for_each(|end| *end += time);
         }
     }

@@ -265,3 +265,35 @@ fn a_change_waits_until_the_frames_before_it_have_left_the_bus() {
     run(&mut line, Task::Change(Change::SetCan(can))).unwrap();
     assert!(line.device.bus.sent.iter().copied().eq(bulk(5)));
 }
+
+/// Has other nodes take so many percent of a bus for three seconds, with frames that lose every arbitration.
+fn load_bus(line: &mut Line<Host, Device>, kbits: u64, percent: u64) {
+    let (start, other) = (line.now(), Frame::standard(0x7FF, &[0x55; 8]).unwrap());
+    let period = u64::from(other.bits_on_bus()) * 100_000 / kbits / percent;
+    for micros in (0..3_000_000).step_by(period as usize) {
+        line.device.bus.send_at(start + Duration::from_micros(micros), other);
+    }
+}
+
+#[test]
+fn a_bus_that_is_never_free_does_not_hold_a_change_up() {
+    for frames in [1, 20] {
+        let mut line = paced("I-7565", 921_600, "125k", 12, "");
+        load_bus(&mut line, 125, 100);
+        line.run_for(ms(10));
+        send_all(&mut line, bulk(frames));
+        let start = line.now();
+        run(&mut line, Task::Change(Change::Clear)).unwrap();
+        assert!(line.now() - start < ms(1500), "{frames}: {:?}", line.now() - start);
+        assert!(line.device.bus.sent.iter().copied().eq(bulk(frames)));
+    }
+}
+
+#[test]
+fn a_pace_below_the_buss_rate_leaves_other_nodes_only_the_time_that_they_take() {
+    // The others would need twice the time that there is, if they too ran at 50k.
+    let mut line = paced("I-7565", 921_600, "250k", 12, "pace=50k");
+    load_bus(&mut line, 250, 40);
+    let (percent, _) = share(&mut line, &bulk(200).collect::<Vec<_>>(), 921_600, 50_000);
+    assert!((55..=62).contains(&percent), "{percent}");
+}
