@@ -31,7 +31,10 @@ LINKS = {
         "--model I-7540D --data-port {} --config-port {}",
         "I-7540D@{},config-port={}",
     ),
+    "records-com": ("--model I-7565-H1 --pty", "I-7565-H1@{},bitrate=1M"),
+    "records-tcp": ("--model ECAN-200-FD --listen {}", "ECAN-200-FD@{},pace=1M"),
 }
+PORT_NAMES = {"ethernet": ["data", "config"], "records-tcp": ["data", "data"]}
 FRAMES = [
     f"{n:03X}#{n:04X}" if n % 2 else f"1FFFFF{n:02X}#0A0D1A00FF" for n in range(60)
 ]
@@ -95,7 +98,7 @@ class Bench:
         if "--pty" in args:
             self.address = self._com(self.bus.endpoint("uart"))
         else:
-            names = ["data", "config"] if self._link == "ethernet" else ["uart", "uart"]
+            names = PORT_NAMES.get(self._link, ["uart", "uart"])
             self._ports = [self.bus.address(name)[1] for name in names]
             self.address = f"127.0.0.1:{self._ports[0]}"
         self.connection = connection.format(self.address, self._ports[1])
@@ -105,7 +108,7 @@ class Bench:
         self.bus.stop()
 
     def expect(self, frames: list[str]) -> None:
-        assert [self.bus.read() for _ in frames] == frames
+        assert [self.bus.read().removeprefix("can0 ") for _ in frames] == frames
 
 
 def ask(program: Example, call: str) -> str:
@@ -209,6 +212,16 @@ def test_a_port_has_its_lines_raised_and_outlives_a_bad_character(
     program.said("probe: state")
     assert set(probed(program, "state")) == {
         "baud=115200 dtr=1 rts=1 abort=0 replace=1 with=0"
+    }
+
+
+@on_both_fronts
+def test_with_modem_lines_off_both_lines_stay_as_they_were(start, wine, com, front):
+    bench = Bench(start, com, "records-com")
+    program = opened(wine, front, bench, f"{PATIENT},modem-lines=off")
+    program.said("probe: state")
+    assert {state.split(" abort")[0] for state in probed(program, "state")} == {
+        "baud=9600 dtr=1 rts=0"
     }
 
 

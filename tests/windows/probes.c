@@ -55,6 +55,8 @@ static BOOL WINAPI get_comm_state(HANDLE port, DCB *state) {
     BOOL is_done = GetCommState(port, state);
     state->fAbortOnError = TRUE;
     state->ErrorChar = '0';
+    state->fDtrControl = DTR_CONTROL_ENABLE;
+    state->fRtsControl = RTS_CONTROL_DISABLE;
     return is_done;
 }
 

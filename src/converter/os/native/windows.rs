@@ -23,11 +23,13 @@ const WRITE_BYTES: usize = 512;
 fn configured(
     mut settings: serial2::Settings,
     uart: UartSettings,
+    raises_lines: bool,
 ) -> io::Result<serial2::Settings> {
+    let lines_on = if raises_lines { u32::MAX } else { settings.as_raw_dbc()._bitfield };
     make_raw(&mut settings, uart)?;
     let state = settings.as_raw_dbc_mut();
     // `set_raw` has turned both lines off.
-    state._bitfield |= DTR_CONTROL_ENABLE | RTS_CONTROL_ENABLE;
+    state._bitfield |= lines_on & (DTR_CONTROL_ENABLE | RTS_CONTROL_ENABLE);
     // A character with a parity error is then read as NUL, which spoils its line.
     state._bitfield |= ERROR_CHAR;
     state.ErrorChar = 0;
@@ -51,8 +53,8 @@ impl Serial {
             // `serial2` adds the prefix of a device itself.
             let prefixes = [r"\\.\", r"\\?\", "//./"];
             let name = prefixes.iter().find_map(|prefix| path.strip_prefix(prefix));
-            let mut port =
-                serial2::SerialPort::open(name.unwrap_or(path), |old| configured(old, uart))?;
+            let settings = |old| configured(old, uart, modem_lines);
+            let mut port = serial2::SerialPort::open(name.unwrap_or(path), settings)?;
             port.set_read_timeout(BLOCK_TIME)?;
             port.set_write_timeout(timeout)?;
             if modem_lines {
@@ -65,7 +67,7 @@ impl Serial {
     }
 
     pub(crate) fn set_uart(&self, uart: UartSettings) -> io::Result<()> {
-        self.port.set_configuration(&configured(self.port.get_configuration()?, uart)?)?;
+        self.port.set_configuration(&configured(self.port.get_configuration()?, uart, true)?)?;
         self.allow_wire_time(uart)
     }
 
