@@ -63,3 +63,24 @@ fn late_frames_are_dropped_and_counted_and_the_next_is_sent() {
     assert!(interrupt(&mut bridge).ends_with(&format!("{} sent), {lost} lost", sent + 1)));
     assert_eq!(emulator.recv_timeout(Duration::ZERO), Ok(None));
 }
+
+#[test]
+fn the_frames_that_wait_when_the_converter_is_lost_are_counted() {
+    let emulator = slow_bus();
+    let mut bridge = bridge(&emulator, "--listen 0");
+    let mut client = bridge.connect("slcan");
+    client.send(format!("O\r{}", SETPOINT.repeat(SETPOINTS))).expect("\rz\r");
+    drop(emulator);
+
+    let (status, errors) = bridge.end();
+    assert!(status == 1 && errors.contains("error: lost the connection"), "{errors}");
+    let (sent, lost) = sent_and_lost(&errors);
+    assert!(sent + lost == SETPOINTS && lost > SETPOINTS / 2, "{errors}");
+}
+
+/// The two numbers in `frames: 9 carried (0 received, 9 sent), 191 lost`.
+pub fn sent_and_lost(errors: &str) -> (usize, usize) {
+    let tally = errors.lines().find(|line| line.starts_with("frames: ")).expect(errors);
+    let before = |words| tally.split_once(words)?.0.rsplit(' ').next()?.parse().ok();
+    before(" sent").zip(before(" lost")).unwrap()
+}

@@ -406,3 +406,18 @@ fn frames_that_have_waited_too_long_are_dropped_and_reported() {
     let sent = emulator.counts().to_bus;
     assert!(tally.contains(" lost") && !tally.contains(" 0 lost") && sent < 500, "{tally}");
 }
+
+#[test]
+#[ignore = "needs SocketCAN"]
+fn the_frames_that_wait_when_the_converter_is_lost_are_counted() {
+    let emulator = super::delays::slow_bus();
+    let mut bridge = join(&format!("{},{PATIENT}", emulator.connection()), "stranded");
+    // The bus needs 11 s for these.
+    shell("cangen stranded -g 0 -p 10 -n 1000 -I 123 -L 8");
+    bridge.said("warning: frames wait");
+    drop(emulator);
+
+    let (status, errors) = bridge.end();
+    let (sent, lost) = super::delays::sent_and_lost(&errors);
+    assert!(status == 1 && sent + lost == 1000 && lost > 0, "{errors}");
+}

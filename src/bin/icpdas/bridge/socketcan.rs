@@ -54,7 +54,7 @@ pub fn run(connection: Connection, name: &str, delay: DelayFlags) -> Outcome {
 
     let (queue, queued) = mpsc::sync_channel(QUEUE);
     let mut tally = Tally::default();
-    thread::scope(|scope| {
+    let ended = thread::scope(|scope| {
         let reader = scope.spawn(move || bridge.read_interface(&queue));
         scope.spawn(move || bridge.feed_converter(&queued, delay));
         let delivered = bridge.feed_interface(&mut tally);
@@ -62,10 +62,10 @@ pub fn run(connection: Connection, name: &str, delay: DelayFlags) -> Outcome {
         let read = reader.join().map_err(|_| "reading the interface has failed")?;
         read.map_err(|cause| explain(name, &cause))?;
         delivered.or_else(|cause| if bridge.interrupt.has_come() { Ok(()) } else { Err(cause) })
-    })?;
+    });
     tally.lost += bridge.lost_output();
     tally.report(&bridge.can);
-    Ok(bridge.interrupt.obey())
+    ended.map(|()| bridge.interrupt.obey())
 }
 
 fn open(name: &str) -> io::Result<CanFdSocket> {
@@ -128,10 +128,7 @@ impl Bridge<'_> {
     /// Ends the link when the interface is read no more, and the queue has been sent.
     fn feed_converter(&self, queued: &Receiver<(AnyFrame, Instant)>, delay: DelayFlags) {
         for (frame, arrival) in queued {
-            if self.has_failed.load(Relaxed) {
-                break;
-            }
-            if !delay.admits(&frame, arrival) {
+            if self.has_failed.load(Relaxed) || !delay.admits(&frame, arrival) {
                 self.unsent.fetch_add(1, Relaxed);
             } else if let Err(cause) = self.can.send_any(&frame) {
                 trouble::refuse(frame, &cause);
@@ -146,7 +143,8 @@ impl Bridge<'_> {
         let _ = self.can.close();
     }
 
-    /// Runs until the link has ended, and returns why it has.
+    /// Passes frames to the interface. It always ends in an error, which says why the link or the
+    /// interface has ended.
     fn feed_interface(&self, tally: &mut Tally) -> Fallible {
         // Any other interface may put an error frame on a bus, as a data frame.
         let is_virtual =

@@ -55,7 +55,8 @@ pub fn run(connection: &Connection, flags: EndpointFlags, delay: DelayFlags) -> 
     let (mut adapter, mut input) = (Adapter::new(&can, interrupt), Input::new(delay));
     // A pty holds its client back, but then nothing shows how long a line has waited in it.
     let read_ahead = if flags.pty && !delay.has_limit() { 1 } else { READ_AHEAD };
-    while !interrupt.has_come() {
+    let mut collected = Ok(0);
+    while !interrupt.has_come() && collected.is_ok() {
         let mut is_busy = endpoint.refresh();
         if is_busy {
             input.finish(&mut adapter);
@@ -74,14 +75,10 @@ pub fn run(connection: &Connection, flags: EndpointFlags, delay: DelayFlags) -> 
             client.keep_open(!input.is_empty());
         }
         adapter.keep_rate();
-        let collected = adapter.collect(BATCH);
-        is_busy |= collected == Ok(BATCH);
+        collected = adapter.collect(BATCH);
+        is_busy |= !matches!(collected, Ok(..BATCH));
         if let Some(client) = client {
             deliver(&mut adapter, client);
-            // The frames that came before a failure are still delivered.
-            collected.inspect_err(|_| drain(&mut adapter, client, &alarm))?;
-        } else {
-            collected?;
         }
         if !is_busy && !endpoint.is_ready_to_change() {
             // Until now, the client's next line could be the one that opens the channel.
@@ -103,6 +100,7 @@ pub fn run(connection: &Connection, flags: EndpointFlags, delay: DelayFlags) -> 
         drain(&mut adapter, client, &alarm);
     }
     adapter.tally().report(&can);
+    collected?;
     Ok(interrupt.obey())
 }
 
