@@ -20,7 +20,7 @@ def exchange(channel: str, request: bytes) -> bytearray | None:
         stack.start()
         try:
             stack.send(request, send_timeout=10)
-            # The frames may still wait in the bridge: 4,095 bytes take 1.2 s at 115200 baud.
+            # The frames may still wait in the bridge: 4,095 bytes take over a second at 115200 baud.
             return stack.recv(block=True, timeout=5)
         except (isotp.BlockingSendFailure, isotp.BlockingSendTimeout):
             return None

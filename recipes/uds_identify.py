@@ -19,7 +19,8 @@ with can.Bus(interface="slcan", channel=url, sleep_after_open=0) as bus:
     address = isotp.Address(txid=0x7E0, rxid=0x7E8)
     # A block size makes the ECU wait for us, so no answer is too long for a serial line.
     stack = isotp.CanStack(bus, address=address, params={"blocksize": 32})
-    config = {"data_identifiers": {VIN: udsoncan.AsciiCodec(17)}}
+    # This timeout is for a whole answer, and the default of 1 s is too short for a long one.
+    config = {"p2_timeout": 5, "data_identifiers": {VIN: udsoncan.AsciiCodec(17)}}
     with Client(PythonIsoTpConnection(stack), config=config) as client:
         try:
             try:

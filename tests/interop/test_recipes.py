@@ -130,7 +130,8 @@ def test_canopen(bridged):
 
 def test_uds(bridged):
     bus, url = bridged
-    codes = range(0x010000, 0x010000 + 100)
+    # These fill the longest classic ISO-TP message.
+    codes = range(0x010000, 0x010000 + 1023)
     answers = {
         b"\x22\xf1\x90": b"\x62\xf1\x90" + VIN.encode(),
         b"\x19\x02\x08": b"\x59\x02\xff"
