@@ -11,7 +11,8 @@ use crate::sender::Sender;
 /// Sends frames, and waits until the converter has taken them.
 ///
 /// The exit status is 1 if it refuses one, is bus-off, or newly flags a failure to send. In normal
-/// mode a converter tells of a refusal only if its error replies are on.
+/// mode a converter tells of a refusal only if its error replies are on. An ECAN-200-FD confirms
+/// nothing, nor does an I-7565-H1 or H2 without modem lines.
 #[derive(clap::Args)]
 pub struct Args {
     /// As for cansend: 123#1122, 12345678#DEADBEEF, 123#R8, or 123##1AABB for CAN FD

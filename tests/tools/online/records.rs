@@ -27,7 +27,7 @@ fn play_and_send_reach_the_port_that_is_meant() {
         let (mut emulator, connection) = emulate(model);
         let log = config(&format!("{model}.log"), format!("(1.0) can0 001#AA\n(1.1) {second}\n"));
         let (played, _, errors) = run("icpdas", &format!("play {connection} {}", log.display()));
-        assert!(played == 0 && !errors.contains("one bus"), "{errors}");
+        assert!(played == 0 && !errors.contains("both go to"), "{errors}");
         let mut carried = [emulator.next_on_bus(), emulator.next_on_bus()];
         carried.sort();
         assert_eq!(carried, ["can0 001#AA", second]);
@@ -61,6 +61,14 @@ fn play_puts_no_frame_of_a_port_that_is_off_on_the_other_bus() {
             assert_eq!(emulator.next_on_bus(), *frame);
         }
     }
+}
+
+#[test]
+fn play_names_the_port_that_two_interfaces_share() {
+    let (_emulator, connection) = emulate("I-7565-H2");
+    let log = config("three-buses.log", "(1.0) can0 001#\n(1.0) can1 002#\n(1.0) vcan7 003#\n");
+    let (status, _, errors) = run("icpdas", &format!("play {connection} {}", log.display()));
+    assert!(status == 0 && errors.contains("can0 and vcan7, and both go to port 1"), "{errors}");
 }
 
 #[test]

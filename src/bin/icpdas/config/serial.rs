@@ -98,7 +98,10 @@ fn set_can(can: &Converter, settings: &Settings) -> Fallible {
     })?;
     let wanted = filter.into_iter().fold(wanted, CanSettings::with_filter);
     connection.check(Change::SetCan(wanted))?;
-    note!("warning: P3 overwrites both the ID format and the filter, and neither can be read back");
+    note!(
+        "warning: P3 overwrites both the ID format and the filter, and neither can be read back. A \
+         converter whose firmware lacks P3 says so only if its error replies are on"
+    );
     super::tell_filter(wanted.filter());
     can.configure(Change::SetCan(wanted))?;
     note!("done: {}", Command::SetCan(wanted));

@@ -108,7 +108,8 @@ fn number(name: &str, known: &mut Vec<String>, uses_both_ports: bool) -> usize {
         let bus_of = |name: &str| uses_both_ports.then(|| log::port_of(Some(name)));
         let mut sharing = known.iter().filter(|known| bus_of(known) == bus_of(name));
         if let (Some(first), None) = (sharing.next(), sharing.next()) {
-            note!("warning: the log has {first} and {name}, and all goes to the one bus");
+            let bus = bus_of(name).map_or("the one bus".into(), |port| port.to_string());
+            note!("warning: the log has {first} and {name}, and both go to {bus}");
         }
         known.extend((known.len() < INTERFACES).then(|| name.into()));
         known.len() - 1
