@@ -176,7 +176,8 @@ impl Emulator {
         Ok(mail.carried.pop_front())
     }
 
-    /// Returns how many frames it has carried and lost.
+    /// Returns how many frames it has carried and lost. A frame of [`send`](Self::send) is counted once
+    /// it has crossed the bus, which is a moment after that call.
     #[must_use]
     pub fn counts(&self) -> Counts {
         self.shared.mail().counts
@@ -210,7 +211,8 @@ impl Emulator {
 
     /// Starts it again at the same address, with what it has saved and its clock at zero. An I-7540D
     /// closes every connection that it had. So does a model that sends records, unless it is on a
-    /// pty. If it is on, nothing happens.
+    /// pty. There an I-7565-H1 or H2 stays off the bus until a client opens it anew, which a link does
+    /// by itself only with the keys `restart` and `reconnect`. If it is on, nothing happens.
     pub fn power_on(&self) {
         self.order(Order::PowerOn);
     }

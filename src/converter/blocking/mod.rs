@@ -225,7 +225,8 @@ impl Converter {
 
     /// Waits until every frame that was sent before is written, and a later status has come. That does
     /// not prove that a frame has reached the bus. An ECAN-200-FD has no status, and an I-7565-H1 or H2
-    /// without modem lines is not asked for one, so there it proves only that the operating system has them.
+    /// without modem lines is not asked for one, so there it proves only that the operating system has them,
+    /// and a link that is lost soon after still puts them in doubt.
     ///
     /// [`send`](Self::send) has an example.
     ///
@@ -413,7 +414,8 @@ impl Converter {
     ///
     /// # Errors
     ///
-    /// Fails if [`flush`](Self::flush) would fail. The link is closed all the same.
+    /// Fails if [`flush`](Self::flush) would fail, but not for a link that has ended
+    /// before and has lost no frame. The link is closed all the same.
     pub fn close(&self) -> Result<()> {
         self.0.shared.close(Duration::MAX)
     }

@@ -253,13 +253,15 @@ impl EthernetLink {
     }
 
     fn end_request(&mut self, cx: &mut Context) {
-        if let Some(&Call { mark, .. }) = self.state.call.as_ref().filter(|_| self.is_flushing()) {
+        if let Some(call) = self.state.call.as_ref().filter(|_| self.is_flushing()) {
+            let has_status = call.is_started && matches!(cx.answer, Some(Ok(_)));
             // Once the witness is lost, only a later frame shows that the data port still works.
             match &self.state.witness_lost {
                 Some(cause) if self.state.frame_at <= self.state.outflow.drain.written_at => {
-                    cx.doubt(CanPort::Can1, mark, cause.kind(), cause);
+                    cx.doubt(CanPort::Can1, call.mark, cause.kind(), cause);
                 }
-                _ => cx.confirm(CanPort::Can1, mark),
+                _ if has_status => cx.confirm(CanPort::Can1, call.mark),
+                _ => cx.end_unproven(CanPort::Can1, call.mark, &call.request),
             }
             cx.answer = Some(Ok(Answer::Done));
         } else if let (Some(Ok(Answer::Reply(Reply::Can(can)))), true) =

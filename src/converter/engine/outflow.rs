@@ -1,7 +1,7 @@
 //! Writes the frames of an I-7565-H1, I-7565-H2 or ECAN-200-FD, and settles them where no status can.
 //!
 //! The ECAN-200-FD has no status, and an H1 or H2 without RTS is not asked for one. There a frame is
-//! confirmed if the link is still up one to two timeouts later, or once a flush has seen the port take it.
+//! confirmed if the link is still up one to two timeouts later, or once a close has seen the port take it.
 //! Until then, a lost link or bus-off puts it in doubt. An I-7540D's link confirms its frames in the same
 //! rounds, and ends each round early at a status.
 
@@ -66,7 +66,7 @@ impl Outflow {
             (self.flush, cx.answer) = (None, Some(Err(cx.stalled())));
         } else if self.drain.advance(cx, request) {
             for port in CanPort::BOTH {
-                cx.confirm(port, cx.can(port).ledger.mark());
+                cx.end_unproven(port, cx.can(port).ledger.mark(), request);
             }
             (self.flush, cx.answer) = (None, Some(Ok(Answer::Done)));
         }

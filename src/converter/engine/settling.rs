@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::context::Context;
 use super::ledger::Mark;
+use super::link::Request;
 use super::pacer::Pacer;
 use crate::converter::{ErrorKind, Event};
 use crate::status::PASSIVE_LIMIT;
@@ -13,10 +14,24 @@ impl Context {
     /// Settles the frames up to `mark`, which the link takes the converter to have. They are confirmed,
     /// or in doubt if its latest status shows that it cannot send.
     pub(super) fn confirm(&mut self, port: CanPort, mark: Mark) {
+        self.doubt_if_it_cannot_send(port, mark);
+        self.can_mut(port).ledger.settle(mark);
+    }
+
+    /// Ends a flush or a close that no status backs. After a flush only the operating system is known to
+    /// have the frames, so they stay unsettled, and a link that is lost soon after puts them in doubt.
+    pub(super) fn end_unproven(&mut self, port: CanPort, mark: Mark, request: &Request) {
+        if *request == Request::Finish {
+            self.confirm(port, mark);
+        } else {
+            self.doubt_if_it_cannot_send(port, mark);
+        }
+    }
+
+    fn doubt_if_it_cannot_send(&mut self, port: CanPort, mark: Mark) {
         if let Some(cause) = self.can(port).status.and_then(why_it_cannot_send) {
             self.doubt(port, mark, ErrorKind::NotSent, cause);
         }
-        self.can_mut(port).ledger.settle(mark);
     }
 
     /// Only models with one CAN port refuse frames.

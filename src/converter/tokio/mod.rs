@@ -218,7 +218,8 @@ impl TokioConverter {
 
     /// Waits until every frame that was sent before is written, and a later status has come. That does
     /// not prove that a frame has reached the bus. An ECAN-200-FD has no status, and an I-7565-H1 or H2
-    /// without modem lines is not asked for one, so there it proves only that the operating system has them.
+    /// without modem lines is not asked for one, so there it proves only that the operating system has them,
+    /// and a link that is lost soon after still puts them in doubt.
     ///
     /// [`send`](Self::send) has an example.
     ///
@@ -363,7 +364,7 @@ impl TokioConverter {
     /// # Errors
     ///
     /// Fails if no status comes, the link is down or read-only, or an I-7540D's configuration port
-    /// is out of reach.
+    /// is out of reach. An ECAN-200-FD cannot be asked.
     pub async fn status(&self) -> Result<Status> {
         self.run(Task::Status).await.and_then(|_| given(self.last_status()))
     }
@@ -446,7 +447,8 @@ impl TokioConverter {
     ///
     /// # Errors
     ///
-    /// Fails if [`flush`](Self::flush) would fail. The link is closed all the same.
+    /// Fails if [`flush`](Self::flush) would fail, but not for a link that has ended
+    /// before and has lost no frame. The link is closed all the same.
     pub async fn close(&self) -> Result<()> {
         let shared = &self.0.shared;
         let outcome = match shared.submit(CanPort::Can1, Task::Close) {

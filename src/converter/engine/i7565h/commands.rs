@@ -4,7 +4,7 @@ use std::boxed::Box;
 use std::format;
 use std::time::Duration;
 
-use super::{I7565HLink, Stage, has_modem_lines, put, set_rts};
+use super::{I7565HLink, Stage, has_modem_lines, is_watched, put, set_rts};
 use crate::converter::engine::ledger::Mark;
 use crate::converter::engine::link::{Answer, Context, Request};
 use crate::converter::engine::timers::{Timer, Timers};
@@ -98,7 +98,7 @@ impl I7565HLink {
                 }
                 self.plan(cx, Purpose::Call, *command);
             }
-            _ if has_modem_lines(cx) && CanPort::BOTH.into_iter().any(has_frames) => {
+            _ if is_watched(cx) && CanPort::BOTH.into_iter().any(has_frames) => {
                 self.plan_statuses(cx, Purpose::Call, has_frames);
             }
             _ => self.outflow.flush = Some(request),
@@ -265,21 +265,28 @@ impl I7565HLink {
             }
             (AnyCommand::Short(Command::Open(settings)), _) => {
                 cx.connection.follow_open(settings);
-                self.stage = Stage::Serving;
+                (self.stage, self.shown_rates) = (Stage::Serving, [None; 2]);
                 // An earlier status may show another rate, or a bus-off that opening has ended.
                 let is_asked = exchange.ask.purpose == Purpose::Call;
                 let is_stale =
                     |port| cx.can(port).status.is_some_and(|it| is_asked || it.is_bus_off());
                 self.plan_statuses(cx, exchange.ask.purpose, |port| {
-                    has_modem_lines(cx) || is_stale(port)
+                    is_watched(cx) || is_stale(port)
                 });
             }
             (
                 AnyCommand::Short(Command::ReadStatus(port)),
                 AnyReply::Short(Reply::Status(status)),
             ) => {
-                let mark = *port.of(&exchange.marks);
-                cx.note_status(port, status.to_status(self.variant), mark);
+                let (status, mark) = (status.to_status(self.variant), *port.of(&exchange.marks));
+                // Only an open command sets the rate, and a converter that has lost it carries no frames.
+                let before = port.of_mut(&mut self.shown_rates).replace(status.bitrate());
+                if before.is_some_and(|before| before != status.bitrate()) {
+                    let text =
+                        "the converter has been reset, since its status shows another bit rate";
+                    return Err(cx.error(ErrorKind::Disconnected, text));
+                }
+                cx.note_status(port, status, mark);
                 cx.confirm(port, mark);
             }
             _ => {}

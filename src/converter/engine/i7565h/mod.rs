@@ -22,7 +22,7 @@ use super::trace::trace;
 use super::wires::{Output, PortRole};
 use crate::converter::{Connection, Error, ErrorKind, Result};
 use crate::i7565h::{Command, Variant};
-use crate::{Bitrate, CanPort, Frame, Instant, Timestamp};
+use crate::{Bitrate, BitrateSetting, CanPort, Frame, Instant, Timestamp};
 use commands::{Ask, Exchange, Purpose};
 use reader::{Due, Item, Reader, Silence};
 
@@ -67,6 +67,8 @@ pub(super) struct I7565HLink {
     watched_at: Instant,
     /// Until then, a repeated open command may still get a second reply.
     spare_until: Option<Instant>,
+    /// The rate in each port's latest status since the open command.
+    shown_rates: [Option<BitrateSetting>; 2],
     outflow: Outflow,
 }
 
@@ -85,6 +87,7 @@ impl I7565HLink {
             rests_until: Instant::ZERO,
             watched_at: Instant::ZERO,
             spare_until: None,
+            shown_rates: [None; 2],
             outflow: Outflow::default(),
         }
     }
@@ -143,12 +146,10 @@ impl I7565HLink {
         self.stage == Stage::Serving && !has_call
     }
 
-    /// When to ask for the status. With RTS, its reply also shows where a record starts. Without, only
-    /// the key `restart` asks for it.
+    /// When to ask for the status. With RTS, its reply also shows where a record starts.
     fn watches_at(&self, cx: &Context) -> Option<Instant> {
-        let is_wanted = has_modem_lines(cx) || cx.connection.restart().is_some();
         let pause = if self.place_lost_at.is_some() { LISTEN } else { cx.heartbeat() };
-        (is_wanted && cx.is_serving && self.is_free()).then(|| self.watched_at + pause)
+        (is_watched(cx) && cx.is_serving && self.is_free()).then(|| self.watched_at + pause)
     }
 
     /// When to open anew, since the bus is never silent and only a reply can show where a record starts.
@@ -212,6 +213,11 @@ fn has_modem_lines(cx: &Context) -> bool {
     cx.connection.modem_lines() && !cx.wires[PortRole::Data].lacks_modem_lines
 }
 
+/// Whether the link asks for the status by itself. Without RTS, only the key `restart` has it do so.
+fn is_watched(cx: &Context) -> bool {
+    has_modem_lines(cx) || cx.connection.restart().is_some()
+}
+
 fn set_rts(cx: &mut Context, is_on: bool) {
     if has_modem_lines(cx) {
         trace!(cx, "turning RTS {}", crate::support::text::on_off(is_on));
@@ -266,7 +272,7 @@ impl Link for I7565HLink {
         self.advance_stage(cx)?;
         self.advance_commands(cx)?;
         // Only a status settles frames where the link asks for one by itself.
-        if !has_modem_lines(cx) || self.outflow.flush.is_some() {
+        if !is_watched(cx) || self.outflow.flush.is_some() {
             self.outflow.settle(cx);
         }
         if self.stage == Stage::Serving && self.outflow.flush.is_none() && !self.holds_frames(cx) {
@@ -283,7 +289,7 @@ impl Link for I7565HLink {
         timers.set(Timer::Session, self.reopens_at(cx));
         timers.set(Timer::Heartbeat, self.watches_at(cx));
         self.set_command_timers(cx, timers);
-        if !has_modem_lines(cx) || self.outflow.flush.is_some() {
+        if !is_watched(cx) || self.outflow.flush.is_some() {
             self.outflow.set_timers(cx, timers);
         }
     }

@@ -274,6 +274,16 @@ fn a_flush_fails_once_an_i7540d_that_has_answered_falls_silent() {
 }
 
 #[test]
+fn a_flush_without_the_configuration_port_leaves_its_frames_to_be_doubted() {
+    let mut line = paced_module("125k", "pace=125k");
+    send_all(&mut line, bulk(3));
+    assert_eq!(flush(&mut line), Ok(()));
+    let (now, ticket) = (line.now(), line.host.ticket.unwrap());
+    line.host.engine.handle_closed(now, ticket, &Ok(()));
+    assert_eq!(line.host.counts().unconfirmed, 3);
+}
+
+#[test]
 fn sent_frames_are_reported_in_order_and_through_the_filter_to_a_handle_that_asks() {
     for is_modbus in [false, true] {
         let mut line = opened(is_modbus, "");

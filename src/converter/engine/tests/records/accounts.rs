@@ -172,3 +172,48 @@ fn every_frame_is_carried_or_counted_through_outages() {
         }
     });
 }
+
+#[test]
+fn a_flush_that_no_status_backs_leaves_its_frames_to_be_doubted() {
+    for (kind, wait, in_doubt) in [
+        (Kind::NoRts, 50, 1),
+        (Kind::Ethernet, 50, 1),
+        (Kind::Ethernet, 6100, 0),
+        (Kind::Rts, 50, 0),
+    ] {
+        let mut line = opened(kind, Bitrate::K500, "");
+        assert!(send(&mut line, Can1, numbered(0)));
+        run(&mut line, Can1, Task::Flush).unwrap();
+        assert_eq!(line.host.engine.take_send_failure_on(Can1), Ok(()));
+        line.run_for(ms(wait));
+        let (now, ticket) = (line.now(), line.host.ticket.unwrap());
+        line.host.engine.handle_closed(now, ticket, &Ok(()));
+        assert_eq!(line.host.counts().unconfirmed, in_doubt, "{kind:?} {wait}");
+    }
+}
+
+#[test]
+fn with_restart_a_flush_asks_for_the_status_without_modem_lines_too() {
+    let mut line = opened(Kind::NoRts, Bitrate::K500, "restart=1s");
+    line.device.set_error_state(Can1, ErrorState::BusOff);
+    assert!(send(&mut line, Can1, numbered(0)));
+    run(&mut line, Can1, Task::Flush).unwrap();
+    assert_eq!(kind(line.host.engine.take_send_failure_on(Can1)), Some(ErrorKind::NotSent));
+}
+
+#[test]
+fn a_converter_that_has_reset_behind_an_open_port_is_opened_anew() {
+    for (kind, keys) in [(Kind::Rts, "reconnect=on"), (Kind::NoRts, "reconnect=on,restart=1s")] {
+        let mut line = opened(kind, Bitrate::K500, keys);
+        line.power_cycle(Side::Device, ms(100));
+        line.run_for(ms(200));
+        assert!(send(&mut line, Can1, numbered(0)));
+        line.run_for(ms(2000));
+        assert!(send(&mut line, Can1, numbered(1)));
+        line.run_for(ms(100));
+        let counts = line.host.counts();
+        assert_eq!((counts.outages, counts.unconfirmed), (1, 1), "{kind:?}");
+        assert_eq!(line.device.bus(Can1).sent, [numbered(1)]);
+        assert_eq!(line.host.notes("has been reset"), 1);
+    }
+}
