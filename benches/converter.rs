@@ -15,7 +15,7 @@ use std::time::{Duration, Instant};
 use std::{fs, thread};
 
 use icpdas_can::Frame;
-use icpdas_can::converter::{Converter, TokioConverter};
+use icpdas_can::converter::{Converter, Counts, TokioConverter};
 use tokio::runtime::Runtime;
 
 type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
@@ -23,7 +23,8 @@ type Result<T> = std::result::Result<T, Box<dyn Error + Send + Sync>>;
 /// A full bus at 1 Mbit/s, in frames a millisecond.
 const FULL_BUS: u32 = 20;
 const PEAK_FRAMES: u32 = 1_000_000;
-/// At the peak rate, no more than so many frames are sent ahead of those that have come back.
+/// At the peak rate, no more than so many frames are sent ahead of those that the receiver has
+/// taken. It can otherwise fall a whole queue behind, and frames are dropped.
 const PEAK_AHEAD: u64 = 10_000;
 const ROUND_TRIPS: u32 = 5000;
 const IDLE: Duration = Duration::from_secs(5);
@@ -86,6 +87,10 @@ fn check(number: u32, received: Option<Frame>) -> Result<()> {
     }
 }
 
+fn taken(counts: Counts) -> u64 {
+    counts.received - counts.unread
+}
+
 /// What each front does in its own way.
 trait Front: Sized {
     const NAME: &str;
@@ -112,20 +117,20 @@ impl Front for Converter {
     }
 
     fn carry(&self, frames: u32, is_paced: bool) -> Result<()> {
-        let (start, before) = (Instant::now(), self.counts().received);
+        let (start, before) = (Instant::now(), taken(self.counts()));
         thread::scope(|scope| {
             let receiver = scope.spawn(|| {
                 (0..frames).try_for_each(|number| check(number, self.recv_timeout(PATIENCE)?))
             });
             for number in 0..frames {
                 let ahead =
-                    if is_paced { 0 } else { u64::from(number) + before - self.counts().received };
+                    if is_paced { 0 } else { u64::from(number) + before - taken(self.counts()) };
                 if let Some(turn) = turn_of(number, start, is_paced, ahead) {
                     thread::sleep(turn.saturating_duration_since(Instant::now()));
                 }
                 self.send(&frame(number))?;
             }
-            receiver.join().unwrap()
+            receiver.join().unwrap().map_err(|cause| format!("{cause}: {:?}", self.counts()).into())
         })
     }
 
@@ -150,11 +155,11 @@ impl Front for OnTokio {
     }
 
     fn carry(&self, frames: u32, is_paced: bool) -> Result<()> {
-        let (can, start, before) = (&self.0, Instant::now(), self.0.counts().received);
+        let (can, start, before) = (&self.0, Instant::now(), taken(self.0.counts()));
         let sender = async {
             for number in 0..frames {
                 let ahead =
-                    if is_paced { 0 } else { u64::from(number) + before - can.counts().received };
+                    if is_paced { 0 } else { u64::from(number) + before - taken(can.counts()) };
                 if let Some(turn) = turn_of(number, start, is_paced, ahead) {
                     tokio::time::sleep_until(turn.into()).await;
                 }
@@ -168,7 +173,8 @@ impl Front for OnTokio {
             }
             Ok(())
         };
-        self.1.block_on(async { tokio::try_join!(sender, receiver) }).map(drop)
+        let carried = self.1.block_on(async { tokio::try_join!(sender, receiver) });
+        carried.map(drop).map_err(|cause| format!("{cause}: {:?}", can.counts()).into())
     }
 
     fn round_trips(&self) -> Result<Vec<Duration>> {
