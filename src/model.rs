@@ -14,6 +14,7 @@ use crate::{Bitrate, IdFormat, UartSettings};
 pub(crate) use codes::UartCodes;
 pub use feature::Feature;
 pub use firmware::{Firmware, ParseFirmwareError};
+pub(crate) use records::I7565H_TICK_MICROS;
 pub(crate) use table::StatusLayout;
 pub use unsupported::Unsupported;
 

@@ -5,6 +5,7 @@ use core::{fmt, time::Duration};
 use super::error::exactly;
 use super::{EncodeError, Encoded, ParseError};
 use crate::frame::checked_id;
+use crate::model::I7565H_TICK_MICROS;
 use crate::support::buffer::Buffer;
 use crate::{CanPort, Frame, IdFormat};
 
@@ -12,7 +13,7 @@ const REMOTE: u32 = 1 << 29;
 const EXTENDED: u32 = 1 << 30;
 const SECOND_PORT: u32 = 1 << 31;
 const TIME_BITS: u32 = 60;
-const TICKS_PER_SECOND: u64 = 10_000;
+const TICKS_PER_SECOND: u64 = 1_000_000 / I7565H_TICK_MICROS;
 
 /// A frame that the device has received, with its CAN port and its time.
 ///

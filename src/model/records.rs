@@ -8,6 +8,9 @@ use super::table::ALWAYS;
 use super::{Feature, Firmware, Model, Unsupported};
 use crate::Bitrate;
 
+/// Assumed: the tick of an I-7565-H1 or H2, which the vendor's common driver documents for these models.
+pub(crate) const I7565H_TICK_MICROS: u64 = 100;
+
 const fn kilobits(rate: u32) -> Bitrate {
     Bitrate::constant(1000 * rate)
 }
@@ -62,8 +65,7 @@ impl Model {
 
     pub(super) const fn record_tick(self) -> Option<Duration> {
         match self {
-            // Assumed: the vendor's common driver documents this unit for these models.
-            Self::I7565H1 | Self::I7565H2 => Some(Duration::from_micros(100)),
+            Self::I7565H1 | Self::I7565H2 => Some(Duration::from_micros(I7565H_TICK_MICROS)),
             Self::Ecan200Fd => Some(Duration::from_micros(1)),
             _ => None,
         }

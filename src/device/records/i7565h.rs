@@ -11,13 +11,13 @@ use crate::i7565h::{
     AnyCommand, AnyEncoded, AnyReply, Command, Decoder, Encoded, FilterList, ModuleInfo,
     OpenSettings, ParseError, PortSettings, Record, Refusal, Reply, Timing, Variant,
 };
+use crate::model::I7565H_TICK_MICROS;
 use crate::time::earliest;
 use crate::{BitrateSetting, CanPort, ErrorState, Frame, Instant, Model, Sja1000Flags, Status};
 
 /// Assumed, like those of the serial models: the wait for the rest of a command, and a reset.
 const COMMAND_TIMEOUT_US: u64 = 1_000_000;
 const REBOOT_TIME_US: u64 = 100_000;
-const MICROS_PER_TICK: u64 = 100;
 /// Assumed: 13, 2 and 2 quanta for TSEG1, TSEG2 and SJW, whatever the bit rate.
 const TIMING: u32 = 0x001C_4005;
 
@@ -268,7 +268,7 @@ impl<const RX: usize, const TX: usize> I7565HDevice<RX, TX> {
     fn next_record(&mut self) -> Option<Record> {
         let port = port::first_to_receive(&self.ports)?;
         let (time, frame) = port.of_mut(&mut self.ports).from_bus.pop()?;
-        let ticks = time.as_micros().saturating_sub(self.started.as_micros()) / MICROS_PER_TICK;
+        let ticks = time.as_micros().saturating_sub(self.started.as_micros()) / I7565H_TICK_MICROS;
         Record::new(port, frame).with_ticks(ticks).ok()
     }
 
