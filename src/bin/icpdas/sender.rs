@@ -31,7 +31,7 @@ pub struct Sender {
 
 impl Sender {
     pub fn open(connection: Connection) -> Fallible<Self> {
-        let uses_both = conn::uses_both_ports(&connection) && connection.can_port().is_none();
+        let uses_both = conn::uses_both_ports(&connection);
         let can = conn::open_to_write(connection)?;
         let second = uses_both.then(|| can.can_port(CanPort::Can2)).transpose()?;
         if can.connection().restart().is_some() && can.last_status().is_some_and(Status::is_bus_off)

@@ -6,7 +6,7 @@ use std::{fmt, format, mem};
 use log::Level;
 
 use super::job::Rates;
-use super::ledger::Ledger;
+use super::ledger::{Ledger, Mark};
 use super::link::Answer;
 use super::pacer::Pacer;
 use super::reports::Reports;
@@ -216,6 +216,16 @@ impl Context {
                 .pacer
                 .follow(&self.connection, bitrate);
         }
+    }
+
+    /// When the written frames of both CAN ports will have left their buses.
+    pub(super) fn buses_idle_at(&self) -> Instant {
+        self.can1.pacer.idle_at().max(self.can2.pacer.idle_at())
+    }
+
+    /// Stands for the frames that each CAN port has written so far.
+    pub(super) fn marks(&self) -> [Mark; 2] {
+        CanPort::BOTH.map(|port| self.can(port).ledger.mark())
     }
 
     /// The rate of a bus, if the status shows it or this link has set it.

@@ -8,11 +8,12 @@ use std::vec::Vec;
 
 use super::link::{Context, Link, Request};
 use super::outflow::{BATCH, Outflow};
+use super::pacer::{LONGEST_BITS, bit_time};
 use super::timers::Timers;
 use super::wires::PortRole;
 use crate::converter::{Connection, Error, ErrorKind, Result};
 use crate::ecan200fd::{Content, Decoder, Encoder, Record};
-use crate::{CanPort, Frame, Timestamp};
+use crate::{Bitrate, CanPort, Frame, Timestamp};
 
 #[derive(Debug, Default)]
 pub(super) struct Ecan200FdLink {
@@ -95,7 +96,7 @@ impl Link for Ecan200FdLink {
 
     /// The longest classic frame on a bus at 1 Mbit/s.
     fn frame_time(&self, _: &Connection) -> Duration {
-        Duration::from_micros(160)
+        bit_time(LONGEST_BITS, Bitrate::M1)
     }
 
     fn burst(&self, _: &Context, _: &Frame) -> usize {

@@ -14,12 +14,13 @@ use super::config_port::ConfigPort;
 use super::ledger::Mark;
 use super::link::{Answer, Context, Link, Request};
 use super::outflow::Outflow;
+use super::pacer::{LONGEST_BITS, bit_time};
 use super::timers::{Timer, Timers};
 use super::wires::PortRole;
 use crate::ascii::config::{self, DATA_PORT, Reply};
 use crate::ascii::{Decoder, Message, ParseError};
 use crate::converter::{Connection, Error, ErrorKind, Result};
-use crate::{CanPort, Frame, Instant};
+use crate::{Bitrate, CanPort, Frame, Instant};
 
 /// The most bytes of frames in one write.
 const BATCH: usize = 4096;
@@ -366,7 +367,7 @@ impl Link for EthernetLink {
 
     /// The longest frame on a bus at 1 Mbit/s.
     fn frame_time(&self, _: &Connection) -> Duration {
-        Duration::from_micros(160)
+        bit_time(LONGEST_BITS, Bitrate::M1)
     }
 
     fn burst(&self, cx: &Context, frame: &Frame) -> usize {

@@ -43,8 +43,7 @@ impl Entry {
     /// When it can start, once the link has taken the frames before it. A converter drops the frames
     /// that it still holds when it reboots or restarts its controller.
     fn starts_at(&self, cx: &Context) -> Option<Instant> {
-        let idle_at = || cx.can1.pacer.idle_at().max(cx.can2.pacer.idle_at());
-        let at = if self.is_change() { idle_at() } else { Instant::ZERO };
+        let at = if self.is_change() { cx.buses_idle_at() } else { Instant::ZERO };
         self.awaited_ports(cx).next().is_none().then_some(at)
     }
 

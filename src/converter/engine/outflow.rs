@@ -54,7 +54,7 @@ impl Outflow {
             for port in CanPort::BOTH {
                 cx.confirm(port, *port.of(&self.awaited.0));
             }
-            self.awaited = (CanPort::BOTH.map(|port| cx.can(port).ledger.mark()), cx.now);
+            self.awaited = (cx.marks(), cx.now);
         }
     }
 

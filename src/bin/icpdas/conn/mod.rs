@@ -75,15 +75,16 @@ pub fn own_port(connection: &Connection) -> CanPort {
     connection.can_port().or(connection.can_ports().first().copied()).unwrap_or(CanPort::Can1)
 }
 
-/// Whether a tool that can use both CAN ports is to do so.
+/// Whether a tool that can use both CAN ports is to do so, since both are on and the connection names none.
 pub fn uses_both_ports(connection: &Connection) -> bool {
-    connection.can_ports().len() > 1 && (connection.can_port().is_none() || connection.both_ports())
+    connection.can_ports().len() > 1 && connection.can_port().is_none()
 }
 
-/// Has the handle receive from both CAN ports, unless the connection names one.
+/// Has the handle receive from both CAN ports, unless the connection names one and lacks `both-ports=on`.
 pub fn hearing_both(connection: Connection) -> Connection {
-    let uses_both = uses_both_ports(&connection);
-    connection.with_both_ports(uses_both)
+    let asks_for_both = connection.both_ports() && connection.can_ports().len() > 1;
+    let hears_both = asks_for_both || uses_both_ports(&connection);
+    connection.with_both_ports(hears_both)
 }
 
 /// The rate that the connection sets on `port`.

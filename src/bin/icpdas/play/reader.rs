@@ -37,7 +37,7 @@ pub struct Reader {
 impl Reader {
     pub fn open(path: &Path, connection: &Connection) -> Fallible<Self> {
         let has_fd = connection.model().supports(Feature::CanFd);
-        let uses_both = conn::uses_both_ports(connection) && connection.can_port().is_none();
+        let uses_both = conn::uses_both_ports(connection);
         let off = port_that_is_off(connection);
         let (input, (sender, frames)) = (text::open(path)?, mpsc::sync_channel(READ_AHEAD));
         let thread = thread::spawn(move || {

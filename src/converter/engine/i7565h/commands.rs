@@ -112,8 +112,11 @@ impl I7565HLink {
     /// the frames that are still on their way to the bus.
     fn starts_at(&self, cx: &Context) -> Option<Instant> {
         let ask = self.plan.front().filter(|_| self.exchange.is_none())?;
-        let idle_at = cx.can1.pacer.idle_at().max(cx.can2.pacer.idle_at());
-        Some(if ask.is_open() { self.rests_until.max(idle_at) } else { self.rests_until })
+        Some(if ask.is_open() {
+            self.rests_until.max(cx.buses_idle_at())
+        } else {
+            self.rests_until
+        })
     }
 
     /// Frames wait from when a command wants the port until its reply has come.
@@ -181,7 +184,7 @@ impl I7565HLink {
             cx.reboot_ends_by =
                 (!cx.is_borrowed).then(|| cx.now + RESET_TIME + 2 * cx.connection.timeout());
         }
-        let marks = CanPort::BOTH.map(|port| cx.can(port).ledger.mark());
+        let marks = cx.marks();
         for port in CanPort::BOTH.into_iter().filter(|_| ask.is_open()) {
             // Without a pace, nothing says that they have left the converter.
             if !cx.can(port).pacer.is_pacing() {
